@@ -1,0 +1,1 @@
+"""Samples in and out: LSL, timing, channels, files and the simulated participant."""

@@ -1,0 +1,16 @@
+"""Where this user's settings and caches live. BCICOACH_HOME moves both."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+
+def settings_folder() -> Path:
+    home = os.environ.get("BCICOACH_HOME")
+    return Path(home) / "settings" if home else platformdirs.user_config_path("bcicoach", False)
+
+
+def cache_folder() -> Path:
+    home = os.environ.get("BCICOACH_HOME")
+    return Path(home) / "cache" if home else platformdirs.user_cache_path("bcicoach", False)

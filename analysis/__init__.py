@@ -1,0 +1,1 @@
+"""After the fact: evaluation, statistics, head model, reports and export."""

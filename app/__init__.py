@@ -1,0 +1,1 @@
+"""Wiring: threads, storage, the experimenter's console and the command line."""

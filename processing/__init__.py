@@ -1,0 +1,1 @@
+"""Maths on arrays: filters, covariances, decoders, skill metrics, band power, artefacts."""

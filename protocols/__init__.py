@@ -1,0 +1,1 @@
+"""What happens when: protocols, the trial timeline and the engine that steps it."""

@@ -1,0 +1,44 @@
+"""Keeps every test, and every process that it starts, on loopback and out of the user's files."""
+
+import os
+import tempfile
+import uuid
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Set before anything can load liblsl, which reads its configuration once. The session ID
+# hides the streams of one test process from the others.
+_scratch = tempfile.TemporaryDirectory(prefix="bcicoach-tests-")
+_lsl_config = Path(_scratch.name) / "lsl_api.cfg"
+_lsl_config.write_text(
+    "[ports]\nIPv6 = disable\n"
+    "[multicast]\nResolveScope = machine\nListenAddress = 127.0.0.1\n"
+    "MachineAddresses = {127.0.0.1}\nInterfaces = {127.0.0.1}\n"
+    f"[lab]\nKnownPeers = {{127.0.0.1}}\nSessionID = {uuid.uuid4().hex}\n"
+    "[log]\nlevel = -3\n"
+)
+os.environ["LSLAPICFG"] = str(_lsl_config)
+os.environ["BCICOACH_HOME"] = str(Path(_scratch.name) / "home")
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("MPLBACKEND", "Agg")
+for _threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(_threads, "1")
+
+settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+def pytest_unconfigure():
+    _scratch.cleanup()
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which the project does not ship."""
+    from benchmarks.recordings import DATA
+
+    if not DATA.is_dir():
+        pytest.skip(f"no real recordings at {DATA}; set BCICOACH_DATA to their folder")
+    return DATA
