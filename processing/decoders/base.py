@@ -1,0 +1,86 @@
+"""What every decoder provides. A decoder holds settings only; all it learns is in a model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array, NamedArrays
+from processing.filters import Band
+from processing.windows import BandSignal, Tap
+
+Model = NamedArrays
+
+
+@dataclass(frozen=True)
+class DecoderSpec:
+    """`rows` are the channels that the protocol names; empty leaves the choice to the decoder."""
+
+    name: str
+    class_count: int
+    labels: tuple[str, ...]
+    rate_hz: float
+    band: Band
+    rows: tuple[int, ...] = ()
+    csp_pairs: int = 3
+    recentre: bool = True
+
+
+@dataclass(frozen=True)
+class LabelledTrial:
+    """One trial's windows as `Decoder.describe` gave them, stacked on the first axis."""
+
+    examples: Array
+    class_index: int
+    session: int = 1
+    run: int = 1
+
+
+class Decoder(ABC):
+    """Every method is deterministic and leaves its arguments unchanged."""
+
+    def __init__(self, spec: DecoderSpec) -> None:
+        self.spec = spec
+
+    @property
+    def taps(self) -> tuple[Tap, ...]:
+        """The filtered signals that `describe` and `scorer` are given, in order."""
+        return (Tap(self.spec.band, self.spec.rows or tuple(range(len(self.spec.labels)))),)
+
+    @abstractmethod
+    def describe(self, signals: Sequence[BandSignal]) -> Array:
+        """The newest window as a training example."""
+
+    @abstractmethod
+    def fit(self, trials: Sequence[LabelledTrial]) -> Model:
+        """Learn from trials given oldest first, at least two of each class."""
+
+    @abstractmethod
+    def score(self, model: Model, examples: Array) -> Array:
+        """Shape (examples, classes); the highest score names the class recognised."""
+
+    def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
+        """The live path: a function that scores the newest window, shape (classes,)."""
+        return lambda: self.score(model, self.describe(signals)[np.newaxis])[0]
+
+    def strength(self, scores: Sequence[float]) -> float:
+        """How sure one window's scores are. The bar is this over the model's `bar_scale`."""
+        second, first = sorted(scores)[-2:]
+        return (first - second) / 2
+
+    def begin_run(self, model: Model, new_day: bool) -> Model:
+        """The model to start a run with."""
+        return model
+
+    def adapt(self, model: Model, examples: Array) -> Model:
+        """The model after a clean trial, whose label is not used. Takes a few milliseconds."""
+        return model
+
+    def take_over(self, model: Model, refitted: Model) -> Model:
+        """The model in use once a refit, begun some trials ago, replaces the current one."""
+        return refitted
+
+    def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:
+        """Rows, and a scalp pattern over them for each class, shape (classes, rows)."""
+        return None

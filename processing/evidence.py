@@ -1,0 +1,85 @@
+"""What the coach is told about a trial, and what it answers. Plain values only."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from processing.arrays import Array
+
+AdviceKind = Literal["listening", "like_rest", "alike", "unstable", "tense", "working", "improving"]
+WarningKind = Literal["stale_decoder", "muscle_confound", "eye_confound"]
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class TrialEvidence:
+    """A trial that was not voided. Segments are band-passed, all channels, (channels, samples).
+
+    Powers are means over the imagery period, and None where the feature is off. `tense_share` is
+    the share of that period with muscle power above the participant's threshold, None until there
+    is one. `accuracy` is the share of windows classified right, None without a model.
+    """
+
+    class_index: int
+    task: Array
+    rest: Array | None
+    artefact: bool = False
+    accuracy: float | None = None
+    muscle_power_uv2: float | None = None
+    eye_power_uv2: float | None = None
+    tense_share: float | None = None
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """A metric relative to chance: 0 is chance, and `chance_high` bounds what chance gives."""
+
+    value: float
+    low: float
+    high: float
+    chance_high: float
+    p: float | None = None
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`classes` names the task (like_rest, unstable) or the pair (alike) that it is about."""
+
+    kind: AdviceKind = "listening"
+    classes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Recent trials of one class, oldest first, or of rest where `name` is None."""
+
+    name: str | None
+    points: tuple[Point, ...]
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The coach's view of the recent trials. Map coordinates lie within -1 to 1."""
+
+    trials: int = 0
+    advice: Advice = Advice()
+    class_dis: Corrected | None = None
+    rest_dis: dict[str, Corrected] = field(default_factory=dict)
+    class_stab: dict[str, Corrected] = field(default_factory=dict)
+    class_dis_by_region: dict[str, Corrected] = field(default_factory=dict)
+    warnings: tuple[WarningKind, ...] = ()
+    clouds: tuple[Cloud, ...] = ()
+    newest: Point | None = None
+
+
+@dataclass(frozen=True)
+class RawSkill:
+    """The published metrics over a run so far. They are biased by the number of trials.
+
+    With more than two classes `class_dis` is the multiclass form, on half the two-class scale.
+    Pairs are keyed `a|b`. A value is absent until its classes have two trials each.
+    """
+
+    class_dis: float | None = None
+    pairs: dict[str, float] = field(default_factory=dict)
+    rest_dis: dict[str, float] = field(default_factory=dict)
+    class_stab: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,84 @@
+"""Causal IIR filters, applied a block at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.arrays import Array
+
+NOTCH_QUALITY = 15.0
+# Closer to Nyquist than this, a Butterworth edge is numerically fragile.
+NYQUIST_MARGIN = 0.95
+
+
+@dataclass(frozen=True)
+class Band:
+    """A Butterworth band-pass, with notches for the mains hum that lies in it."""
+
+    low_hz: float
+    high_hz: float
+    order: int = 4
+    notches_hz: tuple[float, ...] = ()
+
+    def sections(self, rate_hz: float) -> Array:
+        """The filter as second-order sections, shape (sections, 6)."""
+        from scipy import signal
+
+        edges_hz = (self.low_hz, self.high_hz)
+        parts = [signal.butter(self.order, edges_hz, "bandpass", fs=rate_hz, output="sos")]
+        for notch_hz in self.notches_hz:
+            if notch_hz < rate_hz / 2:
+                parts.append(signal.tf2sos(*signal.iirnotch(notch_hz, NOTCH_QUALITY, rate_hz)))
+        return np.concatenate(parts)
+
+    def below_nyquist(self, rate_hz: float) -> "Band | None":
+        """This band, narrowed to what the rate can carry; None if under a quarter is left."""
+        high_hz = min(self.high_hz, NYQUIST_MARGIN * rate_hz / 2)
+        if high_hz - self.low_hz < (self.high_hz - self.low_hz) / 4:
+            return None
+        return Band(self.low_hz, high_hz, self.order, self.notches_hz)
+
+
+class BlockFilter:
+    """`scipy.signal.sosfilt` with carried state, as one matrix product a block.
+
+    A block's output and final state are linear in its input and initial state, so
+    [y | z'] = [x | z] M. Blocks are short, and this avoids sosfilt's cost per call.
+    The first sample is subtracted throughout: a band-pass then starts settled, whatever
+    the amplifier's offset.
+    """
+
+    def __init__(self, band: Band, rate_hz: float, channels: int) -> None:
+        self._sections = band.sections(rate_hz)
+        self._state = np.zeros((channels, 2 * len(self._sections)))
+        self._offset: Array | None = None
+        self._by_length: dict[int, tuple[Array, Array]] = {}
+
+    def reset(self) -> None:
+        self._state = np.zeros_like(self._state)
+        self._offset = None
+
+    def __call__(self, block: Array) -> Array:
+        """Filter the next samples, shape (channels, samples)."""
+        length = block.shape[1]
+        if length not in self._by_length:
+            operand = np.empty((len(self._state), length + self._state.shape[1]))
+            self._by_length[length] = (operand, self._matrix(length))
+        operand, matrix = self._by_length[length]
+        if self._offset is None:
+            self._offset = block[:, :1].copy()
+        np.subtract(block, self._offset, out=operand[:, :length])
+        operand[:, length:] = self._state
+        result = operand @ matrix
+        self._state = result[:, length:]
+        return result[:, :length]
+
+    def _matrix(self, length: int) -> Array:
+        """M, whose rows are sosfilt's answers to each unit input and unit state."""
+        from scipy.signal import sosfilt
+
+        size = length + self._state.shape[1]
+        units = np.eye(size)
+        states = units[:, length:].reshape(size, -1, 2).swapaxes(0, 1)
+        outputs, final = sosfilt(self._sections, units[:, :length], zi=states)
+        return np.hstack([outputs, final.swapaxes(0, 1).reshape(size, -1)])

@@ -1,0 +1,287 @@
+"""The protocol file's schema. docs/protocols.md explains each key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    model_validator,
+)
+
+FORMAT_VERSION = 1
+
+
+def _folded(value: Any) -> Any:
+    return value.strip().casefold() if isinstance(value, str) else value
+
+
+def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] > pair[1]:
+        raise ValueError("the smaller number must come first")
+    return pair
+
+
+def _not_empty(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("the first number must be smaller than the second")
+    return pair
+
+
+AnyCase = BeforeValidator(_folded)
+Name = Annotated[str, AnyCase, Field(pattern=r"^[^\x00-\x1f|]+$", max_length=40)]
+Seconds = Annotated[float, Field(ge=0, le=600)]
+Offset = Annotated[float, Field(ge=-30, le=60)]
+Hertz = Annotated[float, Field(ge=0.1, le=5000)]
+Range = Annotated[tuple[Seconds, Seconds], AfterValidator(_ordered)]
+Span = Annotated[tuple[Offset, Offset], AfterValidator(_not_empty)]
+BandHz = Annotated[tuple[Hertz, Hertz], AfterValidator(_not_empty)]
+Channels = Annotated[tuple[str, ...], Field(max_length=1024)]
+
+Direction = Annotated[Literal["left", "right", "up", "down", "none"], AnyCase]
+Picture = Annotated[
+    Literal[
+        "none",
+        "left-hand",
+        "right-hand",
+        "feet",
+        "tongue",
+        "subtraction",
+        "rotation",
+        "dot-static",
+        "dot-two-ways",
+        "dot-four-ways",
+    ],
+    AnyCase,
+]
+BarStyle = Annotated[Literal["two-sided", "positive-only", "sham", "none"], AnyCase]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Task(Section):
+    """One class of mental task."""
+
+    name: Name
+    label: str = ""
+    direction: Direction = "none"
+    picture: Picture = "none"
+    sound_file: str = ""
+    # An interleaved task comes before every other trial, for this long, instead of being drawn.
+    interleaved_s: Annotated[float, Field(gt=0, le=60)] | None = None
+
+
+class Timing(Section):
+    """Seconds from the start of the trial, where the cross appears."""
+
+    beep_s: Seconds | None = None
+    cue_s: Seconds = 3.0
+    feedback_s: Seconds = 4.0
+    end_s: Seconds = 8.0
+    between_s: Range = (1.5, 3.5)
+    lead_in_s: Seconds = 3.0
+    break_s: Seconds = 30.0
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if not self.cue_s <= self.feedback_s < self.end_s:
+            raise ValueError("cue_s, feedback_s and end_s must follow one another in that order")
+        if self.end_s - self.cue_s > 60:
+            raise ValueError("end_s must come at most 60 s after cue_s")
+        return self
+
+
+class Signal(Section):
+    """Spans are in seconds after the cue."""
+
+    band_hz: BandHz = (8.0, 30.0)
+    filter_order: Annotated[int, Field(ge=1, le=8)] = 4
+    mains_hz: Annotated[tuple[Hertz, ...], Field(max_length=4)] = (50.0, 60.0)
+    window_s: Annotated[float, Field(ge=0.125, le=10)] = 1.0
+    step_s: Annotated[float, Field(ge=0.015625, le=0.5)] = 0.0625
+    imagery_s: Span = (0.5, 4.0)
+    task_s: Span = (0.5, 2.5)
+    rest_s: Span = (-2.0, 0.0)
+    metric_channels: Channels = ()
+    max_lost_share: Annotated[float, Field(ge=0, le=1)] = 0.25
+
+    @property
+    def window_steps(self) -> int:
+        return round(self.window_s / self.step_s)
+
+    @model_validator(mode="after")
+    def _windows_fit(self) -> Self:
+        if abs(self.window_steps * self.step_s - self.window_s) > 1e-9:
+            raise ValueError("window_s must be a whole multiple of step_s")
+        if self.imagery_s[0] < 0 or self.imagery_s[1] - self.imagery_s[0] < self.window_s:
+            raise ValueError("imagery_s must start at or after the cue, and hold a whole window_s")
+        if min(self.task_s[1] - self.task_s[0], self.rest_s[1] - self.rest_s[0]) < 0.25:
+            raise ValueError("task_s and rest_s must each last at least 0.25 s")
+        return self
+
+
+class Decoding(Section):
+    name: Name = "adaptive"
+    channels: Channels = ()
+    band_hz: BandHz | None = None
+    csp_pairs: Annotated[int, Field(ge=1, le=16)] = 3
+    train_on: Annotated[Literal["imagery", "task"], AnyCase] = "imagery"
+    recentre: bool = True
+    # These two apply to `adaptive`; `refit_any` extends them to the other decoders.
+    refit_every: Annotated[int, Field(ge=0, le=1000)] = 5
+    refit_when_stale: bool = True
+    refit_any: bool = False
+    history_trials: Annotated[int, Field(ge=10, le=1000)] = 160
+
+
+class Feature(Section):
+    """Band power, over some channels or behind a beamformer."""
+
+    band_hz: BandHz
+    channels: Channels = ()
+    beamformer: Annotated[Literal["superior-parietal"], AnyCase] | None = None
+    percentile: Annotated[float, Field(gt=0, lt=100)] = 60.0
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.channels) == bool(self.beamformer):
+            raise ValueError("give either channels or beamformer")
+        return self
+
+
+class RelaxSound(Section):
+    feature: Name = "muscle"
+    period_s: Range = (1.0, 4.0)
+
+
+class Hold(Section):
+    """Delay the cue until the feature has stayed under its threshold for `calm_s`."""
+
+    feature: Name = "muscle"
+    calm_s: Seconds = 0.5
+    timeout_s: Annotated[float, Field(gt=0, le=60)] = 8.0
+
+
+class Coaching(Section):
+    recent_trials: Annotated[int, Field(ge=12, le=200)] = 48
+    channels: Channels = ()
+    live_point: bool = False
+
+
+class Display(Section):
+    photodiode: bool = False
+    # For stimuli of a set visual angle. Without a width, the screen's own figure is trusted.
+    screen_width_cm: Annotated[float, Field(gt=0, le=2000)] | None = None
+    distance_cm: Annotated[float, Field(gt=0, le=2000)] = 70.0
+    dot_deg: Annotated[float, Field(gt=0, le=20)] = 0.64
+    travel_deg: Annotated[float, Field(gt=0, le=60)] = 2.5
+    speed_deg_s: Annotated[float, Field(gt=0, le=200)] = 5.0
+
+
+class Run(Section):
+    """A stimulation run is only watched: it neither trains the decoder nor gives feedback."""
+
+    kind: Annotated[Literal["calibration", "feedback", "stimulation"], AnyCase]
+    trials_per_class: Annotated[int, Field(ge=1, le=500)] = 20
+    repeat: Annotated[int, Field(ge=1, le=100)] = 1
+    bar: BarStyle = "none"
+    panel: bool = False
+    relax_sound: bool = False
+    output_sound: bool = False
+    eyes_closed: bool = False
+    sets_threshold: bool = False
+
+
+class Condition(Section):
+    """One arm of a controlled study. A channel that is off is off in every run."""
+
+    name: Name = "real"
+    feedback: Annotated[Literal["real", "sham", "yoked"], AnyCase] = "real"
+    yoked_to: str = ""
+    bar: bool = True
+    panel: bool = True
+    relax_sound: bool = True
+    output_sound: bool = True
+
+
+class Study(Section):
+    seed: Annotated[int, Field(ge=0)] = 0
+    blind: bool = False
+    conditions: Annotated[tuple[Condition, ...], Field(max_length=32)] = ()
+
+
+class Protocol(Section):
+    format: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    name: Annotated[str, Field(min_length=1, max_length=80)]
+    description: str = ""
+    language: str = "en"
+    classes: Annotated[tuple[Task, ...], Field(min_length=2, max_length=12)]
+    runs: Annotated[tuple[Run, ...], Field(min_length=1, max_length=100)]
+    timing: Timing = Timing()
+    signal: Signal = Signal()
+    decoder: Decoding = Decoding()
+    features: Annotated[dict[Name, Feature], Field(max_length=16)] = {}
+    relax_sound: RelaxSound = RelaxSound()
+    hold: Hold | None = None
+    coach: Coaching = Coaching()
+    display: Display = Display()
+    study: Study = Study()
+    words: dict[str, str] = {}
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        return tuple(task.name for task in self.classes)
+
+    @property
+    def schedule(self) -> tuple[Run, ...]:
+        """The runs in order, with repeats written out."""
+        return tuple(run for run in self.runs for _ in range(run.repeat))
+
+    def task(self, name: str) -> Task:
+        return self.classes[self.class_names.index(name)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for problem in (self._class_problem(), self._span_problem(), self._feature_problem()):
+            if problem:
+                raise ValueError(problem)
+        return self
+
+    def _class_problem(self) -> str | None:
+        if len(set(self.class_names)) < len(self.classes):
+            return "two classes have the same name; give each its own"
+        if sum(task.interleaved_s is not None for task in self.classes) > 1:
+            return "only one class can have interleaved_s"
+        conditions = [condition.name for condition in self.study.conditions]
+        if len(set(conditions)) < len(conditions):
+            return "two study.conditions have the same name; give each its own"
+        return None
+
+    def _span_problem(self) -> str | None:
+        lengths = [task.interleaved_s for task in self.classes if task.interleaved_s]
+        shortest_s = min([self.timing.end_s - self.timing.cue_s, *lengths])
+        for key in ("imagery_s", "task_s", "rest_s"):
+            if getattr(self.signal, key)[1] > shortest_s + 1e-9:
+                return (
+                    f"signal.{key} runs past the end of the trial, {shortest_s:g} s after the "
+                    "cue; shorten it or raise timing.end_s"
+                )
+        task_s = self.signal.task_s
+        if self.decoder.train_on == "task" and task_s[1] - task_s[0] < self.signal.window_s:
+            return "decoder.train_on = 'task' needs signal.task_s to hold a whole window_s"
+        return None
+
+    def _feature_problem(self) -> str | None:
+        used = {"hold": self.hold.feature} if self.hold else {}
+        if any(run.relax_sound for run in self.runs):
+            used["relax_sound"] = self.relax_sound.feature
+        for key, name in used.items():
+            if name not in self.features:
+                return f"{key}.feature is '{name}'; add a [features.{name}] table that defines it"
+            if not any(run.sets_threshold for run in self.runs):
+                return f"{key} needs a threshold; put sets_threshold = true in an earlier run"
+        return None
