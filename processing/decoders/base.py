@@ -5,12 +5,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.arrays import Array, NamedArrays
 from processing.filters import Band
 from processing.windows import BandSignal, Tap
 
 Model = NamedArrays
+# A named length may be anything, so long as it is the same wherever the name appears.
+Shapes = dict[str, tuple[int | str, ...]]
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,19 @@ class Decoder(ABC):
         self.spec = spec
 
     @property
+    def rows(self) -> tuple[int, ...]:
+        """The channels decoded."""
+        return self.spec.rows or tuple(range(len(self.spec.labels)))
+
+    @property
+    def model_shapes(self) -> Shapes:
+        """The arrays that `fit` returns."""
+        return {}
+
+    @property
     def taps(self) -> tuple[Tap, ...]:
         """The filtered signals that `describe` and `scorer` are given, in order."""
-        return (Tap(self.spec.band, self.spec.rows or tuple(range(len(self.spec.labels)))),)
+        return (Tap(self.spec.band, self.rows),)
 
     @abstractmethod
     def describe(self, signals: Sequence[BandSignal]) -> Array:
@@ -84,3 +97,9 @@ class Decoder(ABC):
     def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:
         """Rows, and a scalp pattern over them for each class, shape (classes, rows)."""
         return None
+
+
+def stacked(trials: Sequence[LabelledTrial]) -> tuple[Array, NDArray[np.intp]]:
+    """Every example of the trials, and the class of each."""
+    classes = np.repeat([t.class_index for t in trials], [len(t.examples) for t in trials])
+    return np.concatenate([t.examples for t in trials]), classes

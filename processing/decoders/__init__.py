@@ -1,0 +1,1 @@
+"""Decoders: from a window of filtered EEG to a score for each class."""
