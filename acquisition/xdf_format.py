@@ -27,13 +27,22 @@ def varint(number: int) -> bytes:
     return struct.pack("<BI", 4, number) if number < 2**32 else struct.pack("<BQ", 8, number)
 
 
+def read_varint(content: bytes, at: int) -> tuple[int, int]:
+    """The number at `at`, and where it ends. Raises ValueError if there is none."""
+    width = content[at] if at < len(content) else 0
+    end = at + 1 + width
+    if width not in (1, 4, 8) or end > len(content):
+        raise ValueError("not a variable-length integer")
+    return int.from_bytes(content[at + 1 : end], "little"), end
+
+
 def chunk(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:
     head = struct.pack("<H", tag) if stream_id is None else struct.pack("<HI", tag, stream_id)
     return varint(len(head) + len(content)) + head + content
 
 
-def file_start() -> bytes:
-    xml = b'<?xml version="1.0"?><info><version>1.0</version></info>'
+def file_start(xml: bytes | None = None) -> bytes:
+    xml = xml or b'<?xml version="1.0"?><info><version>1.0</version></info>'
     return MAGIC + chunk(Tag.FILE_HEADER, xml)
 
 

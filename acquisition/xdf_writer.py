@@ -34,13 +34,13 @@ class XdfWriter:
     ending in a whole chunk wherever the system allows, so writing can go on after it.
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, file_header: bytes | None = None) -> None:
         self.path = Path(path)
         self._streams: dict[int, _Stream] = {}
         self._size = 0
         self._file = self.path.open("xb", buffering=0)
         try:
-            self._append(xdf_format.file_start())
+            self._append(xdf_format.file_start(file_header))
         except OSError:
             self._file.close()
             raise
