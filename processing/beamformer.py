@@ -6,7 +6,7 @@ from processing.arrays import Array
 from processing.errors import DataError
 
 
-def lcmv_weights(covariance: Array, leadfield: Array, regularisation: float = 0.05) -> Array:
+def lcmv_weights(covariance: Array, leadfield: Array, regularisation: float = 0.2) -> Array:
     """Spatial filters (outputs, channels), one for each column of `leadfield` (channels, outputs).
 
     W = (L' C^-1 L)^-1 L' C^-1 (Van Veen et al. 1997): each output passes its own column with

@@ -22,11 +22,11 @@ class Electrodes:
     labels: tuple[str, ...]
     positions_m: Array  # (electrodes, 3)
 
-    def info(self, rate_hz: float = 1000.0) -> Any:
+    def info(self) -> Any:
         """An `mne.Info` whose head coordinates are the template's own."""
         import mne
 
-        info = mne.create_info(list(self.labels), rate_hz, "eeg")
+        info = mne.create_info(list(self.labels), 1000.0, "eeg")
         for channel, position in zip(info["chs"], self.positions_m, strict=True):
             channel["loc"][:] = 0
             channel["loc"][:3] = position
