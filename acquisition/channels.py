@@ -28,6 +28,7 @@ __all__ = [
 ]
 
 LAYOUT_VERSION = 1
+_STAND_IN_RATE_HZ = 250.0  # To judge amplitudes by, where a stream declares none.
 
 
 class DeadChannel(NamedTuple):
@@ -125,7 +126,7 @@ class ChannelLayout:
             if stored["version"] > LAYOUT_VERSION:
                 raise ValueError("a newer bcicoach wrote it")
             layout = cls(
-                **{name: tuple(map(kind, stored[name])) for name, kind in _LISTS.items()},  # type: ignore[arg-type]
+                **{name: tuple(map(kind, stored[name])) for name, kind in _LISTS.items()},
                 rate_hz=float(stored["rate_hz"]),
                 rate_is_wrong=bool(stored["rate_is_wrong"]),
                 dead=tuple(DeadChannel(**dead) for dead in stored["dead"]),
@@ -168,8 +169,8 @@ def infer_layout(
         raise InputError(
             f"'{printable(header.name)}' carries text, not EEG. Choose another stream."
         )
-    has_rate = profile is not None and profile.rate_hz is not None
-    rate = RateCheck(profile.rate_hz) if has_rate else check_rate(header.rate_hz, stamps)  # type: ignore[union-attr,arg-type]
+    chosen_hz = profile.rate_hz if profile else None
+    rate = RateCheck(chosen_hz) if chosen_hz else check_rate(header.rate_hz, stamps)
     columns, notices = classify_columns(header, raw, profile, rate.rate_hz)
     eeg, eog, triggers = (_usable(columns, kind) for kind in ("EEG", "EOG", "trigger"))
     if not eeg:
@@ -213,9 +214,6 @@ def describe_columns(
         )
         for column in columns
     ]
-
-
-_STAND_IN_RATE_HZ = 250.0
 
 
 def _usable(columns: list[Column], kind: str) -> dict[int, Column]:

@@ -11,6 +11,7 @@ from acquisition.timing import burst_s, measured_rate_hz, steady_times_s
 
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _SHORTEST_S = 1.5
+_MOST_DOUBT_S = 1.5  # How far a busy sender was seen to fall behind, and catch up.
 _MOST_STAMPS = 2**19
 _LOWEST_EEG_RATE_HZ = 60.0
 
@@ -69,10 +70,13 @@ def _even_rate_hz(stamps: np.ndarray, declared_hz: float) -> float | None:
     measured_hz = measured_rate_hz(stamps)
     rates_hz = _local_rates_hz(times_s, max(times_s[-1] / 40, 0.5, 2.5 * burst_s(stamps)))
     low_hz, middle_hz, high_hz = np.quantile(rates_hz or [measured_hz], [0.15, 0.5, 0.85])
-    tolerance = max(0.02, 0.4 / times_s[-1])
+    wander_s = np.ptp(times_s - np.linspace(0, times_s[-1], len(times_s)))
+    tolerance = max(0.02, (0.05 + min(5 * wander_s, _MOST_DOUBT_S)) / times_s[-1])
     too_fast = min(low_hz, measured_hz) > declared_hz * (1 + tolerance)
     too_slow = max(high_hz, measured_hz) < declared_hz * (1 - tolerance)
     even = high_hz - low_hz < min(0.2 * middle_hz, abs(declared_hz - middle_hz) / 3)
+    if len(rates_hz) < 4:  # Too few to compare, so the bursts themselves must be regular.
+        even = wander_s < 0.05 + 1.1 * burst_s(stamps)
     if not (too_fast or (too_slow and even)) or not 0.01 < middle_hz <= MAX_RATE_HZ:
         return None
     return _rounded(middle_hz if len(rates_hz) > 20 else measured_hz)

@@ -75,7 +75,7 @@ def inspect_file(
     stream: str | None = None,
     profile: DeviceProfile | None = None,
 ) -> dict[str, Any]:
-    """What a file holds, ready for JSON. Without usable EEG, `eeg` is None and a notice says why."""
+    """What a file holds, for JSON. Without usable EEG, `eeg` is None and a notice says why."""
     path = Path(path)
     content = _read(path)
     if isinstance(content, XdfFile):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -103,7 +104,7 @@ def _parts_of(best: XdfStream, streams: list[XdfStream]) -> list[XdfStream]:
         for stream in streams
         if replace(stream.header, source_id=best.header.source_id) == best.header
     ]
-    for earlier, later in zip(alike, alike[1:], strict=False):
+    for earlier, later in pairwise(alike):
         interleaved = later.arrivals[0, 0] < earlier.arrivals[-1, 0]
         if interleaved or later.stamps[0] < earlier.stamps[len(earlier.stamps) // 2]:
             return [best]

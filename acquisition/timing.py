@@ -17,6 +17,7 @@ MAX_BURST_S = 2.5
 
 _BLOCK_S = 0.125
 _SMALLEST_LOSS_S = 0.02
+_MOST_DOUBT_S = 0.35
 _SHORTEST_WAIT_S = 0.5
 _BURST_MEMORY_S = 10.0
 _DRIFT = 0.005  # Seconds a second; OpenBCI's clock is off by 0.001.
@@ -56,6 +57,8 @@ class GapDetector:
         self._stamp = math.nan
         self._lag_s = 0.0
         self._floor_s: float | None = None
+        self._highest_floor_s = -math.inf
+        self._caught_up_s = 0.0
         self._burst_s = 0.0
         self._tooth_top_s = 0.0
         self._tallest_tooth_s = 0.0
@@ -149,8 +152,7 @@ class GapDetector:
         if self._floor_s is None:
             self._floor_s = later_floor_s if self._burst_s else block.lowest_lag_s
         rise_s = later_floor_s - self._floor_s
-        noise_s = max(_SMALLEST_LOSS_S, 1.5 * self._period_s, min(0.4 * self._burst_s, 0.15))
-        if rise_s > noise_s:
+        if rise_s > self._doubt_s(later_floor_s):
             stepped = max(block, self._unjudged[0], key=lambda each: each.largest_step_s)
             if stepped.largest_step_s > self._period_s / 2:
                 gaps.append(Gap(stepped.step_sample, rise_s, long=False))
@@ -161,6 +163,16 @@ class GapDetector:
             self._floor_s += min(rise_s, _DRIFT * self._block_s)
         else:
             self._floor_s += max(rise_s, _FLOOR_FALL * rise_s - _DRIFT * self._block_s)
+
+    def _doubt_s(self, floor_s: float) -> float:
+        """The rise that proves nothing: more, if the sender has lately caught up from as much."""
+        self._highest_floor_s = max(floor_s, self._highest_floor_s - 4 * _DRIFT * self._block_s)
+        self._caught_up_s = max(
+            min(self._highest_floor_s - floor_s, _MOST_DOUBT_S),
+            self._caught_up_s * (1 - self._block_s / (self._block_s + 3 * _BURST_MEMORY_S)),
+        )
+        bursts_s = min(0.4 * self._burst_s, 0.15)
+        return max(_SMALLEST_LOSS_S, 1.5 * self._period_s, bursts_s, self._caught_up_s)
 
 
 def find_gaps(stamps: np.ndarray, rate_hz: float) -> list[Gap]:

@@ -9,6 +9,7 @@ UNIT_NAMES = {"V": "volts", "mV": "millivolts", "uV": "microvolts", "nV": "nanov
 PLAUSIBLE_UV = (0.1, 1500.0)
 _TYPICAL_UV = 8.0
 _LARGEST_INPUT_UV = 5e6
+_CONVERTER_MIDPOINT_UV = 1e4
 
 _SPELLINGS = {
     **{unit.lower(): unit for unit in SCALES_TO_UV},
@@ -44,6 +45,8 @@ def likely_unit(declared: str | None, amplitude: float, level: float) -> str | N
     ]
     if (expected := declared or "uV") in fitting:
         return expected
+    if expected == "uV" and PLAUSIBLE_UV[1] < amplitude < level < _CONVERTER_MIDPOINT_UV:
+        return None  # Noise about an Emotiv's 4200 µV. No amplifier has an offset of 4200 nV.
     return min(
         fitting,
         key=lambda unit: abs(math.log(amplitude * SCALES_TO_UV[unit] / _TYPICAL_UV)),
