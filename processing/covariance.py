@@ -56,3 +56,9 @@ def whitened_distance(whitener: Array, matrices: Array) -> Array:
     """The distance to each matrix from the M for which whitener M whitenerᵀ is the identity."""
     values = np.linalg.eigvalsh(whitener @ matrices @ whitener.T)
     return np.linalg.norm(np.log(_positive(values)), axis=-1)
+
+
+def log_eigh(matrices: Array) -> tuple[Array, Array]:
+    """The logarithms of the eigenvalues, and the eigenvectors."""
+    values, vectors = np.linalg.eigh(matrices)
+    return np.log(_positive(values)), vectors

@@ -17,6 +17,7 @@ class TrialEvidence:
     Powers are means over the imagery period, and None where the feature is off. `tense_share` is
     the share of that period with muscle power above the participant's threshold, None until there
     is one. `accuracy` is the share of windows classified right, None without a model.
+    `rest_muscle_power_uv2` is the mean before the cue, and shows who tenses for every task.
     """
 
     class_index: int
@@ -27,6 +28,7 @@ class TrialEvidence:
     muscle_power_uv2: float | None = None
     eye_power_uv2: float | None = None
     tense_share: float | None = None
+    rest_muscle_power_uv2: float | None = None
 
 
 @dataclass(frozen=True)

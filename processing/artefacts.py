@@ -1,0 +1,150 @@
+"""Telling spoiled trials from ordinary ones, and measuring eye activity."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from processing.arrays import Array, NamedArrays
+from processing.covariance import expm, ledoit_wolf, logm, powm
+from processing.errors import DataError
+
+STATE_FORMAT = 1
+HISTORY_TRIALS = 20
+# Whatever happens in more than the remaining share of recent trials has become usual, so a
+# lasting change costs a few trials and can never lock the rest out.
+USUAL_QUANTILE = 0.7
+TRIALS_FOR_USUAL, TRIALS_FOR_POTATO = 3, 8
+SWING_UV, FIRST_SWING_UV = 700.0, 2000.0  # both above a large blink
+TIMES_USUAL = 4.0
+POTATO_CHANNELS = 12
+POTATO_Z = 3.0
+# Very even data would otherwise make a potato so tight that a change of task falls outside it.
+POTATO_MIN_STD = 0.17
+POTATO_PASSES = 3
+FLAT_UV = 1e-9
+
+EYE_BIN_S = 0.1
+_EYE_ROWS = (r"(fp|af)(z|\d+)", r"f(z|\d+)")
+
+
+class ArtefactScreen:
+    """Judges each trial against the recent ones of the same day, flagged or not."""
+
+    def __init__(
+        self, labels: Sequence[str], rate_hz: float, state: NamedArrays | None = None
+    ) -> None:
+        self._rate_hz = rate_hz
+        self._channels = len(labels)
+        self._rows = np.linspace(0, len(labels) - 1, min(len(labels), POTATO_CHANNELS)).astype(int)
+        self.begin_run(new_day=True)
+        if state and int(state["format"]) > STATE_FORMAT:
+            raise DataError("A newer bcicoach stored this artefact screen; upgrade to read it.")
+        if state and state["levels_uv"].shape[1:] == self._levels_uv.shape[1:]:
+            self._levels_uv = np.array(state["levels_uv"])
+            self._covariances = np.array(state["covariances"])
+
+    def begin_run(self, new_day: bool) -> None:
+        if new_day:
+            # By trial, raw swing or band-passed RMS, and channel.
+            self._levels_uv = np.zeros((0, 2, self._channels), np.float32)
+            self._covariances = np.zeros((0, len(self._rows), len(self._rows)), np.float32)
+
+    def state(self) -> NamedArrays:
+        return {
+            "format": np.array(STATE_FORMAT),
+            "levels_uv": self._levels_uv,
+            "covariances": self._covariances,
+        }
+
+    def judge(self, raw: Array, task: Array) -> str | None:
+        """Why the trial is spoiled: "NaN", "flat", "amplitude" or "potato". None if it is not.
+
+        `raw` is the unfiltered imagery period and `task` the band-passed task segment, both
+        (channels, samples) in microvolts.
+        """
+        rms_uv = np.sqrt(np.einsum("ct,ct->c", task, task) / task.shape[1])
+        if not (rms_uv < 1e15).all():
+            return "NaN"
+        if rms_uv[self._rows].max() < FLAT_UV:
+            return "flat"
+        levels_uv = np.array([_swing_uv(raw, self._rate_hz), rms_uv], np.float32)
+        covariance = ledoit_wolf(task[self._rows]).astype(np.float32)
+        reason = self._reason(levels_uv, covariance)
+        self._levels_uv = np.concatenate([self._levels_uv, [levels_uv]])[-HISTORY_TRIALS:]
+        self._covariances = np.concatenate([self._covariances, [covariance]])[-HISTORY_TRIALS:]
+        return reason
+
+    def _reason(self, levels_uv: Array, covariance: Array) -> str | None:
+        history = self._levels_uv
+        missing = np.isinf(levels_uv[0])
+        if len(history) < TRIALS_FOR_USUAL:
+            if missing.any():
+                return "NaN"
+            return "amplitude" if np.median(levels_uv[0]) > FIRST_SWING_UV else None
+        usual_uv = np.sort(history, axis=0)[int(USUAL_QUANTILE * (len(history) - 1) + 0.5)]
+        if (missing & np.isfinite(usual_uv[0])).any():
+            return "NaN"
+        limits_uv = np.maximum(TIMES_USUAL * usual_uv, [[SWING_UV], [FLAT_UV]])
+        if (levels_uv > limits_uv).any():
+            return "amplitude"
+        ordinary = self._covariances[(history <= limits_uv).all(axis=(1, 2))]
+        if len(ordinary) < TRIALS_FOR_POTATO:
+            return None
+        return "potato" if potato_z(ordinary, covariance, POTATO_MIN_STD) > POTATO_Z else None
+
+
+def _swing_uv(raw: Array, rate_hz: float) -> Array:
+    """Peak to peak within any half second, which drift hardly adds to; infinite if not finite."""
+    starts = np.arange(0, raw.shape[1], max(1, round(rate_hz / 4)))
+    highs, lows = np.maximum.reduceat(raw, starts, 1), np.minimum.reduceat(raw, starts, 1)
+    later = np.minimum(np.arange(len(starts)) + 1, len(starts) - 1)
+    with np.errstate(invalid="ignore"):
+        swings = np.maximum(highs, highs[:, later]) - np.minimum(lows, lows[:, later])
+    return np.where(swings < 1e30, swings, np.inf).max(axis=1)
+
+
+def potato_z(history: Array, covariance: Array, min_std: float = 0.0) -> float:
+    """pyRiemann's `Potato().fit(history).transform(covariance)`, with a bounded number of passes.
+
+    The z-score of the log distance to the mean of the history, less the history's own outliers.
+    """
+    matrices = np.concatenate([history, [covariance]]).astype(float)
+    kept = np.arange(len(matrices)) < len(history)
+    whitener = powm(expm(logm(matrices[kept]).mean(axis=0)), -0.5)
+    for _ in range(POTATO_PASSES):
+        vectors = logm(whitener @ matrices @ whitener.T)
+        step = vectors[kept].mean(axis=0)
+        log_distances = np.log(np.linalg.norm(vectors - step, axis=(1, 2)) + 1e-3)
+        std = max(log_distances[kept].std(), min_std, 1e-9)
+        scores = (log_distances - log_distances[kept].mean()) / std
+        if (scores[kept] < POTATO_Z).all():
+            break
+        kept &= scores < POTATO_Z
+        whitener = expm(step / -2) @ whitener
+    return float(scores[-1])
+
+
+def eye_power_uv2(raw: Array, labels: Sequence[str], rate_hz: float) -> float | None:
+    """Slow power (under about 5 Hz) of blinks and of sideways eye movements.
+
+    It is the variance of the mean of the most frontal channels, plus that of the difference
+    between the outermost frontal pair, each less its linear trend. None without such channels.
+    """
+    names = [label.casefold() for label in labels]
+    size = max(1, round(EYE_BIN_S * rate_hz))
+    bins = raw.shape[1] // size
+    found = [[row for row, name in enumerate(names) if re.fullmatch(r, name)] for r in _EYE_ROWS]
+    front = next(filter(None, found), None)
+    if front is None or bins < 4 or not np.isfinite(raw[front]).all():
+        return None
+    traces = [raw[front].mean(axis=0, dtype=float)]
+    for pair in ("f9 f10", "af7 af8", "f7 f8", "f5 f6", "ft7 ft8", "fp1 fp2", "f3 f4"):
+        rows = [names.index(name) for name in pair.split() if name in names]
+        if len(rows) == 2 and np.isfinite(raw[rows]).all():
+            traces.append(raw[rows[0]].astype(float) - raw[rows[1]])
+            break
+    slow = np.array(traces)[:, : bins * size].reshape(len(traces), bins, size).mean(axis=2)
+    ramp = np.arange(bins) - (bins - 1) / 2
+    slow -= np.outer(slow @ ramp / (ramp @ ramp), ramp)
+    return float(slow.var(axis=1).sum())

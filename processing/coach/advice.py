@@ -1,0 +1,141 @@
+"""From findings to the one thing most worth saying, which changes only slowly."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from processing.coach.findings import Findings
+from processing.evidence import Advice, AdviceKind, Corrected
+
+# The order is stored in recordings: add at the end.
+KINDS: tuple[AdviceKind, ...] = (
+    "listening",
+    "like_rest",
+    "alike",
+    "unstable",
+    "tense",
+    "working",
+    "improving",
+)
+# These tasks are meant to look like rest.
+RESTING_TASKS = ("rest", "idle", "static", "relax", "neutral")
+TRIALS_A_CLASS = 5
+CONFIRM_TRIALS, STAY_TRIALS = 3, 8
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What it takes to say a thing."""
+
+    distinct_p: float
+    distinct_value: float
+    part_p: float
+    same_high: float
+    unstable_value: float
+    unstable_high: float
+    tense_fraction: float
+    gain_z: float
+
+
+# The coach looks after every trial, so starting takes strong evidence, and keeping takes less.
+TO_START = Limits(0.004, 0.08, 0.02, 0.16, -0.22, -0.1, 0.6, 2.5)
+TO_KEEP = Limits(0.03, 0.05, 0.2, 0.25, -0.15, -0.03, 0.35, 1.0)
+
+# An index into KINDS, and up to two class indices; -1 for none.
+Code = tuple[int, int, int]
+LISTENING: Code = (0, -1, -1)
+
+
+class Adviser:
+    def __init__(self, class_names: Sequence[str]) -> None:
+        self._names = tuple(class_names)
+        self._active = [k for k, n in enumerate(class_names) if n.casefold() not in RESTING_TASKS]
+        self.arrays: dict[str, np.ndarray] = {}
+        self.restart()
+
+    def restart(self) -> None:
+        self._store(LISTENING, STAY_TRIALS, LISTENING, 0)
+
+    @property
+    def advice(self) -> Advice:
+        kind, *classes = self.arrays["current"].tolist()
+        return Advice(KINDS[kind], tuple(self._names[k] for k in classes if k >= 0))
+
+    def update(self, found: Findings, tense_fraction: float, gain_z: float, fresh: bool) -> None:
+        """`fresh` is False after a spoiled trial, which can confirm nothing but tension."""
+        current, rival = (tuple(self.arrays[key].tolist()) for key in ("current", "rival"))
+        age, streak = self.arrays["trials"].tolist()
+        options = list(self._supported(found, tense_fraction, gain_z, TO_START))
+        if current in self._supported(found, tense_fraction, gain_z, TO_KEEP):
+            options.insert(0, current)
+        best = min(options, key=lambda code: _URGENCY.index(KINDS[code[0]]), default=LISTENING)
+        if not fresh and _code("tense") not in (best, current):
+            return
+        streak = 0 if best == current else streak + 1 if best[0] == rival[0] else 1
+        if streak >= CONFIRM_TRIALS and (age >= STAY_TRIALS or current == LISTENING):
+            current, age, streak = best, 0, 0
+        self._store(current, min(age + 1, STAY_TRIALS), best, streak)
+
+    def _store(self, current: Code, age: int, rival: Code, streak: int) -> None:
+        self.arrays = {
+            "current": np.array(current),
+            "rival": np.array(rival),
+            "trials": np.array([age, streak]),
+        }
+
+    def _supported(
+        self, found: Findings, tense_fraction: float, gain_z: float, limits: Limits
+    ) -> Iterator[Code]:
+        """Everything that could truthfully be said; within a kind, the clearest case first."""
+        if tense_fraction >= limits.tense_fraction:
+            yield _code("tense")
+        if min(found.counts) < TRIALS_A_CLASS:
+            return
+        from_rest = {k: found.rest_dis[k] for k in self._active if k in found.rest_dis}
+        for k, metric in _lowest_first(found.class_stab):
+            wanders = metric.value <= limits.unstable_value and metric.high <= limits.unstable_high
+            if wanders and k in self._active:
+                yield _code("unstable", k)
+        for k, metric in _lowest_first(from_rest):
+            if _same(metric, limits):
+                yield _code("like_rest", k)
+        unproven = {k for k, metric in from_rest.items() if not _differs(metric, limits.part_p)}
+        for pair, metric in _lowest_first(found.pairs):
+            if _same(metric, limits) and not unproven.intersection(pair):
+                yield _code("alike", *pair)
+        if not unproven and _distinct(found, limits):
+            yield _code("working")
+            if gain_z >= limits.gain_z:
+                yield _code("improving")
+
+
+_URGENCY = ("tense", "unstable", "like_rest", "alike", "improving", "working", "listening")
+
+
+def _code(kind: AdviceKind, first: int = -1, second: int = -1) -> Code:
+    return KINDS.index(kind), first, second
+
+
+def _lowest_first(metrics: dict) -> list:
+    return sorted(metrics.items(), key=lambda item: item[1].value)
+
+
+def _differs(metric: Corrected, most_p: float) -> bool:
+    return metric.p is not None and metric.p <= most_p
+
+
+def _same(metric: Corrected, limits: Limits) -> bool:
+    """Not merely unproven: even the top of the interval is too small to be of use."""
+    return metric.high <= limits.same_high
+
+
+def _distinct(found: Findings, limits: Limits) -> bool:
+    overall = found.class_dis
+    return (
+        overall is not None
+        and not found.explained_away
+        and overall.value >= limits.distinct_value
+        and _differs(overall, limits.distinct_p)
+        and all(_differs(pair, limits.part_p) for pair in found.pairs.values())
+    )

@@ -1,0 +1,113 @@
+"""The skill metrics relative to chance, on vectors of shape (trials, features).
+
+Trials are compared only within their block (a run, or one trial and its rest), so whatever
+shifts a whole block counts neither as distinctness nor as instability.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from processing.arrays import Array
+from processing.evidence import Corrected
+
+Indices = NDArray[np.integer]
+
+PERMUTATIONS = 499
+Z_90 = 1.645  # intervals are 90%, so each end is a one-sided 95% bound
+FEWEST_DEGREES = 3
+
+
+def centred(values: Array, blocks: Indices) -> Array:
+    """Each row less the mean of its block."""
+    members = (blocks == np.unique(blocks)[:, None]).astype(float)
+    return values - members.T @ (members @ values / members.sum(axis=1, keepdims=True))
+
+
+class Contrast:
+    """A labelling of trials, with its shuffles within blocks. `blocks` must be sorted."""
+
+    def __init__(self, labels: Indices, blocks: Indices, rng: np.random.Generator) -> None:
+        self._blocks = blocks
+        design = centred((labels[:, None] == np.unique(labels)).astype(float), blocks)
+        weights, axes = np.linalg.eigh(design.T @ design)
+        used = weights > 1e-9
+        self._basis = design @ axes[:, used] / np.sqrt(weights[used])
+        self._rank = int(used.sum())
+        self._degrees = len(labels) - len(np.unique(blocks)) - self._rank
+        self._scale = 2 / max(weights.sum(), 1e-9)
+        orders = np.argsort(blocks + rng.random((PERMUTATIONS, len(labels))), axis=1)
+        self._shuffled = self._basis.T[:, orders]
+
+    def distinctness(self, vectors: Array) -> Corrected | None:
+        """Squared distance between class means, less its chance level, over the squared spread.
+
+        This is classDis² without its bias; for more than two classes, the mean over pairs.
+        """
+        if not self._rank or self._degrees < FEWEST_DEGREES:
+            return None
+        vectors = centred(vectors, self._blocks)
+        effects = self._basis.T @ vectors
+        residuals = vectors - self._basis @ effects
+        between, within = np.vdot(effects, effects), np.vdot(residuals, residuals)
+        if within <= 1e-9 * (1 + between):
+            return None
+        if vectors.shape[1] > len(vectors):
+            by_chance = ((self._shuffled @ (vectors @ vectors.T)) * self._shuffled).sum(axis=(0, 2))
+        else:
+            by_chance = np.square(self._shuffled @ vectors).sum(axis=(0, 2))
+        value = self._value(between, between + within)
+        margin = Z_90 * self._standard_error(effects, residuals, value)
+        chance_high = self._value(np.sort(by_chance)[int(0.95 * PERMUTATIONS)], between + within)
+        p = (1 + np.count_nonzero(by_chance >= between * (1 - 1e-9))) / (1 + PERMUTATIONS)
+        return Corrected(value, value - margin, value + margin, chance_high, float(p))
+
+    def _value(self, between: float, total: float) -> float:
+        variance = max(total - between, 1e-9 * total) / self._degrees
+        return float(self._scale * (between / variance - self._rank))
+
+    def _standard_error(self, effects: Array, residuals: Array, value: float) -> float:
+        """From the variance of a Gaussian quadratic form, 2 tr Σ² + 4 δᵀΣδ, and of its divisor."""
+        degrees = self._degrees
+        gram = residuals @ residuals.T / degrees
+        variance = np.trace(gram)
+        squares = max(np.vdot(gram, gram) - variance**2 / degrees, 0)
+        squares *= degrees**2 / ((degrees - 1) * (degrees + 2))
+        along = max(np.square(residuals @ effects.T).sum() / degrees - self._rank * squares, 0)
+        numerator = self._scale**2 * (2 * self._rank * squares + 4 * along)
+        divisor = (value + self._scale * self._rank) ** 2 * 2 * squares / degrees
+        return float(np.sqrt(numerator + divisor) / variance)
+
+    def without(self, vectors: Array, nuisance: Array) -> Array:
+        """The vectors less what `nuisance` (trials, 1) explains, by its slope within classes."""
+        nuisance = centred(nuisance, self._blocks)
+        free = nuisance - self._basis @ (self._basis.T @ nuisance)
+        return vectors - nuisance @ (free.T @ vectors) / (np.vdot(free, free) + 1e-12)
+
+
+def log_spreads(vectors: Array, cells: Indices) -> Array:
+    """The log distance of each trial from its cell's mean, unbiased by the size of the cell."""
+    sizes = (cells[:, None] == cells).sum(axis=1)
+    squares = np.square(centred(vectors, cells)).sum(axis=1)
+    # In a cell of two, both trials would repeat one distance.
+    used = (sizes > 2) & (squares > 1e-12)
+    return 0.5 * np.log(squares[used] * sizes[used] / (sizes[used] - 1))
+
+
+def stability(task: Array, reference: Array) -> Corrected | None:
+    """log(spread of the reference / spread of the task), from the `log_spreads` of each."""
+    if min(len(task), len(reference)) <= FEWEST_DEGREES:
+        return None
+    value = float(reference.mean() - task.mean())
+    margin = Z_90 * float(np.sqrt(sum(x.var(ddof=1) / (len(x) - 1) for x in (task, reference))))
+    return Corrected(value, value - margin, value + margin, margin)
+
+
+def left_out_hits(vectors: Array, labels: Indices, blocks: Indices) -> NDArray[np.bool_]:
+    """Whether each trial is nearest to its own class's mean, taken without it."""
+    vectors = centred(vectors, blocks)
+    members = labels == np.unique(labels)[:, None]
+    counts = members.sum(axis=1, keepdims=True)
+    means = members @ vectors / counts
+    distances = np.square(vectors - means[:, None]).sum(axis=2)
+    distances = np.where(members, distances * (counts / np.maximum(counts - 1, 1)) ** 2, distances)
+    return members[distances.argmin(axis=0), np.arange(len(labels))]

@@ -1,0 +1,95 @@
+"""The Riemannian mean of a growing set of covariances, and their spread, at a fixed cost."""
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.covariance import expm, log_eigh, powm
+
+KEPT = 16
+# After a step that leaves this error, as one towards an outlier does, another is taken.
+TOLERANCE = 0.02
+MAX_STEPS = 3
+
+
+class RunningMean:
+    """Each matrix is a tangent vector at the mean, in a frame that travels with the mean.
+
+    A new matrix costs one step towards it. The other vectors follow that step to second order,
+    and the one that has strayed most is measured afresh, so errors do not build up. Beyond
+    KEPT matrices, the oldest are merged into one vector and a spread about it.
+    """
+
+    def __init__(self, first: Array) -> None:
+        self.count = 1
+        self.whitener = powm(first, -0.5)
+        self._matrices = np.zeros((KEPT, *first.shape))
+        self._matrices[0] = first
+        # The last row is the centre of the merged matrices.
+        self._vectors = np.zeros((KEPT + 1, first.size))
+        self._weights = np.zeros(KEPT + 1)
+        self._weights[0] = 1
+        self._curvatures = np.ones(KEPT + 1)
+        self._squares = np.zeros(KEPT + 1)
+        self._strayed = np.zeros(KEPT + 1)
+        self._merged_ratio = 1.0
+
+    @property
+    def matrix(self) -> Array:
+        return np.linalg.inv(self.whitener.T @ self.whitener)
+
+    @property
+    def dispersion(self) -> float:
+        """The mean distance of the matrices to their mean."""
+        distances = np.sqrt(np.maximum(self._squares, 0))
+        distances[KEPT] *= self._merged_ratio
+        return float(self._weights @ distances / self.count)
+
+    def add(self, matrix: Array) -> None:
+        slot = self.count % KEPT
+        if self.count >= KEPT:
+            self._merge(slot)
+        self.count += 1
+        self._matrices[slot] = matrix
+        self._weights[slot] = 1
+        self._strayed[slot] = np.inf
+        for _ in range(MAX_STEPS):
+            strayed = self._strayed[: min(self.count, KEPT)]
+            self._measure(np.argsort(-strayed, kind="stable")[:2])
+            self._step()
+            if strayed.max() < TOLERANCE * self.dispersion:
+                break
+
+    def _measure(self, slots: Array) -> None:
+        logs, axes = log_eigh(self.whitener @ self._matrices[slots] @ self.whitener.T)
+        vectors = (axes * logs[:, None]) @ axes.swapaxes(1, 2)
+        self._vectors[slots] = vectors.reshape(len(logs), -1)
+        self._squares[slots] = (logs**2).sum(axis=1)
+        self._strayed[slots] = 0
+        # The mean eigenvalue of the Hessian of d²/2, which is 1 in a flat space.
+        halves = np.abs(logs[:, None] - logs[:, :, None]) / 2 + 1e-9
+        self._curvatures[slots] = (halves / np.tanh(halves)).mean(axis=(1, 2))
+
+    def _step(self) -> None:
+        """One Newton step."""
+        vectors, curvatures = self._vectors, self._curvatures
+        gradient = self._weights @ vectors
+        # Along a matrix's own geodesic the space is flat; across it, it is curved.
+        flat = (curvatures - 1) / (np.einsum("ij,ij->i", vectors, vectors) + 1e-30)
+        along = vectors @ gradient
+        length = gradient @ gradient
+        size = length / (self._weights @ (curvatures * length - flat * along**2) + 1e-300)
+        step, along, length = size * gradient, size * along, size**2 * length
+        self._squares += curvatures * length - flat * along**2 - 2 * along
+        self._strayed += (curvatures - 1 + 1e-3) * np.sqrt(length)
+        vectors *= (1 + flat * along)[:, None]
+        vectors -= curvatures[:, None] * step
+        self.whitener = expm(step.reshape(self.whitener.shape) / -2) @ self.whitener
+
+    def _merge(self, slot: int) -> None:
+        share = 1 / (self._weights[KEPT] + 1)
+        distances = np.sqrt(np.maximum(self._squares[[KEPT, slot]], 0))
+        mean_distance = (1 - share) * self._merged_ratio * distances[0] + share * distances[1]
+        for values in (self._vectors, self._squares, self._curvatures):
+            values[KEPT] = (1 - share) * values[KEPT] + share * values[slot]
+        self._weights[KEPT] += 1
+        self._merged_ratio = mean_distance / np.sqrt(max(self._squares[KEPT], 1e-30))
