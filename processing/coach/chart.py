@@ -6,7 +6,7 @@ from processing.arrays import Array
 from processing.covariance import log_eigh, logm, powm
 
 # Fixed, so that trials and live windows of any length are shrunk alike.
-SHRINKAGE = 0.005
+SHRINKAGE = 0.001
 
 
 class Chart:

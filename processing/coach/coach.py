@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -73,6 +74,7 @@ class Coach:
         if state:
             self._restore(state)
         self._found = self._examine()
+        self.assessment = self._assess()
 
     def begin_run(self, new_day: bool) -> None:
         """Later trials are no longer compared directly with earlier ones."""
@@ -81,14 +83,17 @@ class Coach:
         if new_day:
             # Muscle power depends on the day's contacts, and old advice on the old day.
             self._muscles.forget("task", "rest", "share")
-            self._trials.forget("muscle", "eye")
+            self._trials.forget("muscle", "eye", "accuracy")
             self._adviser.restart()
-            self.model_changed()
+            self._found = self._examine()
+        self.assessment = self._assess()
 
     def model_changed(self) -> None:
         """The old model's accuracy says nothing about the new one."""
         self._trials.forget("accuracy")
-        self._found = self._examine()
+        kept = tuple(kind for kind in self._found.warnings if kind != "stale_decoder")
+        self._found = replace(self._found, warnings=kept)
+        self.assessment = replace(self.assessment, warnings=kept)
 
     def observe(self, trial: TrialEvidence) -> Assessment:
         if not 0 <= trial.class_index < len(self.class_names):
@@ -108,26 +113,8 @@ class Coach:
             self._found = self._examine()
             self._note_progress()
         self._adviser.update(self._found, tense_fraction(self._muscles), self._gain_z(), clean)
+        self.assessment = self._assess()
         return self.assessment
-
-    @property
-    def assessment(self) -> Assessment:
-        found, names = self._found, self.class_names
-        labels, points = self._trials["class"], self._trials["point"]
-        clouds = [Cloud(name, _placed(points[labels == k])) for k, name in enumerate(names)]
-        clouds.append(Cloud(None, _placed(self._trials["rest_point"])))
-        newest = _placed(points[-1:]) if self.arrays["newest_is_clean"] else ()
-        return Assessment(
-            trials=len(self._trials),
-            advice=self._adviser.advice,
-            class_dis=found.class_dis,
-            rest_dis={names[k]: metric for k, metric in found.rest_dis.items()},
-            class_stab={names[k]: metric for k, metric in found.class_stab.items()},
-            class_dis_by_region=dict(found.regions),
-            warnings=found.warnings,
-            clouds=tuple(cloud for cloud in clouds if cloud.points),
-            newest=newest[0] if newest else None,
-        )
 
     def locate(self, window_covariance: Array) -> Point | None:
         """Where X Xᵀ / n of `rows` lies on the map; None until a run's first trial anchors it."""
@@ -198,6 +185,24 @@ class Coach:
             }
         )
         self._map.learn(trial.class_index, vector, rest_vector)
+
+    def _assess(self) -> Assessment:
+        found, names = self._found, self.class_names
+        labels, points = self._trials["class"], self._trials["point"]
+        clouds = [Cloud(name, _placed(points[labels == k])) for k, name in enumerate(names)]
+        clouds.append(Cloud(None, _placed(self._trials["rest_point"])))
+        newest = _placed(points[-1:]) if self.arrays["newest_is_clean"] else ()
+        return Assessment(
+            trials=len(self._trials),
+            advice=self._adviser.advice,
+            class_dis=found.class_dis,
+            rest_dis={names[k]: metric for k, metric in found.rest_dis.items()},
+            class_stab={names[k]: metric for k, metric in found.class_stab.items()},
+            class_dis_by_region=dict(found.regions),
+            warnings=found.warnings,
+            clouds=tuple(cloud for cloud in clouds if cloud.points),
+            newest=newest[0] if newest else None,
+        )
 
     def _examine(self) -> Findings:
         standing = [kind for kind, on in zip(WARNINGS, self.arrays["warnings"], strict=True) if on]
