@@ -107,7 +107,8 @@ class Timeline:
     ) -> tuple[np.ndarray, str]:
         """For a foreign clock when the file's order says nothing."""
         for offsets in (self._eeg.clock_offsets, stream.clock_offsets):
-            if len(offsets) and 0 <= first_s - (began_s := offsets[0].sum()) < _FAR_S:
+            # A recorder that measures offsets at intervals takes the first as it starts.
+            if len(offsets) > 1 and 0 <= first_s - (began_s := offsets[0].sum()) < _FAR_S:
                 return times_s - began_s + self._times_s[0], (
                     "are on another clock than the EEG. They are placed from the start of the "
                     "recording, which may be several seconds out."

@@ -82,14 +82,15 @@ def load_profile(path: str | os.PathLike[str]) -> DeviceProfile:
             f"{origin} is not valid TOML: {printable(str(error))}. Write lines like "
             'labels = ["C3", "Cz"], with straight quotes and a point for decimals.'
         ) from None
-    values = _by_known_key(table, origin)
-    version = values.pop("version", PROFILE_VERSION)
+    version = next((table[key] for key in table if key.lower() == "version"), PROFILE_VERSION)
     if str(version).strip() not in ("1", "1.0"):
         raise InputError(
             f"{origin}: version is {printable(repr(version)[:40])}, and this bcicoach reads "
             f"version {PROFILE_VERSION}. Correct it, or update bcicoach."
         )
-    if not values and not table:
+    values = _by_known_key(table, origin)
+    values.pop("version", None)
+    if not table:
         raise InputError(f"{origin} is empty. Set at least one of {', '.join(_PARSERS)}.")
     return DeviceProfile(**values, origin=origin)
 

@@ -67,16 +67,17 @@ def _even_rate_hz(stamps: np.ndarray, declared_hz: float) -> float | None:
     times_s = steady_times_s(stamps)
     if len(times_s) < 32 or times_s[-1] < _SHORTEST_S or _skips_whole_samples(times_s, declared_hz):
         return None
-    measured_hz = measured_rate_hz(stamps)
-    rates_hz = _local_rates_hz(times_s, max(times_s[-1] / 40, 0.5, 2.5 * burst_s(stamps)))
+    measured_hz, burst = measured_rate_hz(stamps), burst_s(stamps)
+    rates_hz = _local_rates_hz(times_s, max(times_s[-1] / 40, 0.5, 2.5 * burst))
     low_hz, middle_hz, high_hz = np.quantile(rates_hz or [measured_hz], [0.15, 0.5, 0.85])
-    wander_s = np.ptp(times_s - np.linspace(0, times_s[-1], len(times_s)))
-    tolerance = max(0.02, (0.05 + min(5 * wander_s, _MOST_DOUBT_S)) / times_s[-1])
+    wander_s = np.ptp(times_s - np.arange(len(times_s)) / measured_hz)
+    doubt_s = min(wander_s + 8 * max(0, wander_s - burst), _MOST_DOUBT_S)
+    tolerance = max(0.02, (0.05 + doubt_s) / times_s[-1])
     too_fast = min(low_hz, measured_hz) > declared_hz * (1 + tolerance)
     too_slow = max(high_hz, measured_hz) < declared_hz * (1 - tolerance)
     even = high_hz - low_hz < min(0.2 * middle_hz, abs(declared_hz - middle_hz) / 3)
     if len(rates_hz) < 4:  # Too few to compare, so the bursts themselves must be regular.
-        even = wander_s < 0.05 + 1.1 * burst_s(stamps)
+        even = wander_s < 0.05 + 1.1 * burst
     if not (too_fast or (too_slow and even)) or not 0.01 < middle_hz <= MAX_RATE_HZ:
         return None
     return _rounded(middle_hz if len(rates_hz) > 20 else measured_hz)

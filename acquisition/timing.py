@@ -150,7 +150,8 @@ class GapDetector:
         block = self._unjudged.popleft()
         later_floor_s = min(self._unjudged).lowest_lag_s
         if self._floor_s is None:
-            self._floor_s = later_floor_s if self._burst_s else block.lowest_lag_s
+            bursty = self._burst_s > _SMALLEST_LOSS_S
+            self._floor_s = later_floor_s if bursty else block.lowest_lag_s
         rise_s = later_floor_s - self._floor_s
         if rise_s > self._doubt_s(later_floor_s):
             stepped = max(block, self._unjudged[0], key=lambda each: each.largest_step_s)
@@ -185,17 +186,23 @@ def measured_rate_hz(stamps: ArrayLike) -> float:
     times_s = steady_times_s(stamps)
     if len(times_s) < 2 or times_s[-1] <= 0:
         return 0.0
-    # Between the ends of two bursts, which are the samples that waited least.
-    lag_s = times_s - np.linspace(0, times_s[-1], len(times_s))
-    edge = max(1, min(len(times_s) // 3, round(MAX_BURST_S * len(times_s) / times_s[-1])))
-    if np.ptp(lag_s) > 1e-6:
-        first, last = np.argmin(lag_s[:edge]), len(lag_s) - edge + np.argmin(lag_s[-edge:])
-        bursts = np.flatnonzero(np.diff(times_s) > times_s[-1] / 8)
-        if len(bursts) > 1 and np.ptp(bursts) > len(times_s) / 3:
-            first, last = bursts[0], bursts[-1]
-        if times_s[last] > times_s[first] and last - first > 0.3 * len(times_s):
-            return float((last - first) / (times_s[last] - times_s[first]))
-    return float((len(times_s) - 1) / times_s[-1])
+    first, last = _promptest_pair(times_s)
+    if times_s[last] <= times_s[first] or last - first < 0.3 * len(times_s):
+        first, last = 0, len(times_s) - 1
+    return float((last - first) / (times_s[last] - times_s[first]))
+
+
+def _promptest_pair(times_s: np.ndarray) -> tuple[int, int]:
+    """An early and a late sample that each end a burst, so that whole bursts lie between."""
+    count, steps_s = len(times_s), np.diff(times_s)
+    waits = np.flatnonzero(steps_s > times_s[-1] / 8)
+    if len(waits) > 1 and waits[-1] - waits[0] > count / 3:
+        return int(waits[0]), int(waits[-1])
+    if len(waits) and steps_s[waits].sum() > 0.8 * times_s[-1]:
+        return int(waits[0]), count - 1
+    lag_s = times_s - np.linspace(0, times_s[-1], count)
+    edge = max(1, int(min(count / 3, MAX_BURST_S * count / times_s[-1])))
+    return int(np.argmin(lag_s[:edge])), count - edge + int(np.argmin(lag_s[-edge:]))
 
 
 def burst_s(stamps: ArrayLike) -> float:

@@ -23,11 +23,12 @@ def credible_offsets(offsets: list[tuple[float, float]]) -> np.ndarray:
     rows = np.array(offsets, dtype=np.float64).reshape(-1, 2)
     with np.errstate(invalid="ignore"):
         rows = rows[(np.abs(rows) < _ABSURD_S).all(axis=1)]
-    steps = np.abs(np.diff(rows, axis=0))
-    agrees = (steps[:, 1] < _AGREEMENT_S) & (steps[:, 0] < _FOREIGN_S)
-    if not agrees.any():
-        return rows
-    return rows[np.append(agrees, False) | np.append(False, agrees)]
+    confirmed = np.zeros(len(rows), bool)
+    for apart in (1, 2):
+        agrees = (np.abs(rows[apart:] - rows[:-apart]) < (_FOREIGN_S, _AGREEMENT_S)).all(axis=1)
+        confirmed[apart:] |= agrees
+        confirmed[:-apart] |= agrees
+    return rows[confirmed] if confirmed.any() else rows
 
 
 def synchronise(stamps: np.ndarray, offsets: np.ndarray) -> np.ndarray:
