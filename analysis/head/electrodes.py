@@ -14,7 +14,7 @@ import numpy as np
 from processing.arrays import Array
 from processing.errors import DataError
 
-_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "O9": "I1", "O10": "I2"}
 
 
 @dataclass(frozen=True, eq=False)
