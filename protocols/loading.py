@@ -77,6 +77,22 @@ def amended(protocol: Protocol, source: str = "the protocol", **changes: Any) ->
     return validate(document, source)
 
 
+def resized(
+    protocol: Protocol, trials_per_class: int | None, feedback_runs: int | None
+) -> Protocol:
+    """With other numbers of trials or of feedback runs. The last feedback run is what repeats."""
+    if trials_per_class is None and feedback_runs is None:
+        return protocol
+    runs = [{**run.model_dump(), "repeat": 1} for run in protocol.schedule]
+    feedback = [n for n, run in enumerate(runs) if run["kind"] == "feedback"]
+    if feedback_runs is not None and feedback:
+        last = feedback[min(feedback_runs, len(feedback)) - 1]
+        runs = runs[: last + 1] + [runs[last]] * (feedback_runs - len(feedback))
+    if trials_per_class is not None:
+        runs = [{**run, "trials_per_class": trials_per_class} for run in runs]
+    return amended(protocol, runs=runs)
+
+
 def _too_deep(source: str) -> ProtocolError:
     return ProtocolError(
         f"{source} nests tables or lists more than {MAX_NESTING} deep, which no protocol needs. "

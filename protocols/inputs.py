@@ -1,0 +1,42 @@
+"""Everything besides samples that changes a run. Each is recorded with its sample index."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from processing.decoders.base import Model
+
+Action = Literal["pause", "resume", "void", "stop", "note", "signal_lost", "signal_back"]
+
+
+@dataclass(frozen=True)
+class Command:
+    action: Action
+    text: str = ""
+
+
+@dataclass(frozen=True)
+class CueShown:
+    """The cue reached the screen at sample `at`, from which the trial's segments are measured."""
+
+    trial: int
+    at: int
+
+
+@dataclass(frozen=True)
+class SignalGap:
+    """Samples were lost just before sample `at`. Short drops are noticed some time later."""
+
+    at: int
+    lost_s: float
+    long: bool
+
+
+@dataclass(frozen=True)
+class NewModel:
+    """A refit is ready. It takes over between trials."""
+
+    model: Model
+
+
+Input = Command | CueShown | SignalGap | NewModel
+TimedInput = tuple[int, Input]

@@ -1,0 +1,76 @@
+"""Cutting the incoming samples into steps, and keeping track of which windows are sound."""
+
+import math
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.windows import Frontend
+
+# Far beyond any amplifier's range, yet small enough for squares to stay finite as float32.
+MAX_PLAUSIBLE_UV = 1e12
+
+
+class Intake:
+    """Step k ends at sample floor(k × step), so no remainder is ever lost."""
+
+    def __init__(self, frontend: Frontend, step_samples: float, window_steps: int) -> None:
+        self.samples = 0
+        self._frontend = frontend
+        self._step_samples = step_samples
+        self._window_steps = window_steps
+        self._steps = 0
+        self._step_end = self._end_of(1)
+        self._pieces: list[Array] = []
+        self._last_good: Array | None = None
+        self._restart_before_step: int | None = None
+        self._whole_from_step = window_steps
+        self._damaged_until_step = 0
+
+    @property
+    def until_step(self) -> int:
+        return self._step_end - self.samples
+
+    @property
+    def window_is_whole(self) -> bool:
+        return self._steps >= self._whole_from_step
+
+    @property
+    def window_is_damaged(self) -> bool:
+        return self._steps < self._damaged_until_step
+
+    def take(self, piece: Array) -> Array | None:
+        """Take at most `until_step` samples. Returns the step's block when they complete it."""
+        self._pieces.append(piece)
+        self.samples += piece.shape[1]
+        if self.samples < self._step_end:
+            return None
+        block = np.concatenate(self._pieces, axis=1, dtype=np.float64)
+        self._pieces.clear()
+        if self._steps == self._restart_before_step:
+            self._frontend.restart_filters()
+        self._steps += 1
+        self._step_end = self._end_of(self._steps + 1)
+        usable = block if np.vdot(block, block) < MAX_PLAUSIBLE_UV**2 else self._mended(block)
+        self._last_good = usable[:, -1:]
+        self._frontend.push(usable)
+        return block
+
+    def break_here(self) -> None:
+        """After a long gap the filters start afresh, with the first block that lies past it."""
+        self._restart_before_step = self._steps + bool(self._pieces)
+        self._whole_from_step = self._restart_before_step + self._window_steps
+
+    def _end_of(self, step: int) -> int:
+        return math.floor(step * self._step_samples + 1e-6)
+
+    def _mended(self, block: Array) -> Array:
+        """Each bad value replaced by the last good one: a NaN would stay in a filter for ever."""
+        self._damaged_until_step = self._steps + self._window_steps
+        good = np.abs(block) < MAX_PLAUSIBLE_UV
+        before = self._last_good
+        if before is None:
+            first_good = block[np.arange(len(block)), good.argmax(axis=1)]
+            before = np.where(good.any(axis=1), first_good, 0.0)[:, np.newaxis]
+        source = np.maximum.accumulate(good * np.arange(1, block.shape[1] + 1), axis=1)
+        return np.take_along_axis(np.hstack([before, block]), source, axis=1)
