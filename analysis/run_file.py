@@ -1,0 +1,133 @@
+"""Reading the XDF file of one of our own runs. docs/formats.md describes it."""
+
+import json
+import os
+import platform
+import zlib
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from acquisition.channels import ChannelLayout
+from acquisition.errors import InputError
+from acquisition.recording import Recording, read_recording
+from analysis.outcome import Outcome
+from analysis.playback import Playback
+from processing.arrays import Array
+from protocols.events import Occurrence, update_columns
+from protocols.records import (
+    INPUT_KINDS,
+    OCCURRENCE_KINDS,
+    Record,
+    input_from,
+    occurrence_from,
+    setup_from,
+)
+
+RUN_FORMAT = 1
+OWN_TYPE = "bcicoach"
+MARKERS = "bcicoach-markers"
+LOG = "bcicoach-log"
+UPDATES = "bcicoach-updates"
+LATENCY = "bcicoach-latency"
+PAINTING = "bcicoach-painting"
+LATENCY_COLUMNS = ("sample", "decision_ms", "delivery_ms")
+PAINTING_COLUMNS = ("sample", "paint_ms")
+
+
+@dataclass(frozen=True)
+class RecordedRun:
+    """What was recorded, not recomputed.
+
+    `about` is the first record: participant, start time, versions, notices. The three tables have
+    a row a step, and the columns `update_columns`, LATENCY_COLUMNS and PAINTING_COLUMNS.
+    """
+
+    playback: Playback
+    about: Record
+    occurrences: list[Occurrence]
+    checksums: list[tuple[int, int]]
+    updates: Array
+    latency: Array
+    painting: Array
+
+    @property
+    def outcome(self) -> Outcome:
+        outcome = Outcome(self.playback.setup.protocol.class_names)
+        for event in self.occurrences:
+            outcome.take(event)
+        return outcome
+
+
+def is_own_run(recording: Recording) -> bool:
+    return LOG in recording.own_streams
+
+
+def open_run(path: str | os.PathLike[str]) -> RecordedRun:
+    return recorded_run(read_recording(path))
+
+
+def recorded_run(recording: Recording) -> RecordedRun:
+    if not is_own_run(recording):
+        raise InputError(
+            f"{recording.path} was not recorded by bcicoach, so it holds no decisions of ours. "
+            "Give a run file from a session folder."
+        )
+    try:
+        return _parse(recording)
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"The run log in {recording.path} cannot be read ({str(error)[:300]}). Restore the "
+            "file from a copy; other XDF tools can still read its signal."
+        ) from error
+
+
+def add_to_checksum(checksum: int, raw: NDArray[Any]) -> int:
+    """CRC-32 of the samples as little-endian bytes, one sample after another."""
+    return zlib.crc32(np.ascontiguousarray(raw, raw.dtype.newbyteorder("<")).data, checksum)
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in ("bcicoach", "numpy", "scipy", "scikit-learn", "pyriemann", "mne", "pylsl"):
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "not installed"
+    return found
+
+
+def _parse(recording: Recording) -> RecordedRun:
+    about, *records = (json.loads(row[0]) for row in recording.own_streams[LOG].values)
+    if about["format"] > RUN_FORMAT:
+        raise InputError(
+            f"{recording.path} is in run format {about['format']}, and this bcicoach reads up to "
+            f"{RUN_FORMAT}. Upgrade bcicoach."
+        )
+    setup = setup_from(about.pop("setup"), str(recording.path))
+    layout = ChannelLayout.from_json(about["layout"])
+    fits = layout.labels == setup.labels and layout.rate_hz == setup.rate_hz
+    if not fits or not all(0 <= column < recording.raw.shape[1] for column in layout.columns):
+        raise ValueError("its channels do not match its signal")
+    inputs = [input_from(record) for record in records if record["kind"] in INPUT_KINDS]
+    return RecordedRun(
+        Playback(recording, layout, setup, inputs),
+        about,
+        [occurrence_from(record) for record in records if record["kind"] in OCCURRENCE_KINDS],
+        [(int(r["samples"]), int(r["crc32"])) for r in records if r["kind"] == "checksum"],
+        _table(recording, UPDATES, len(update_columns(setup.protocol))),
+        _table(recording, LATENCY, len(LATENCY_COLUMNS)),
+        _table(recording, PAINTING, len(PAINTING_COLUMNS)),
+    )
+
+
+def _table(recording: Recording, name: str, columns: int) -> Array:
+    stream = recording.own_streams.get(name)
+    return np.asarray(stream.values if stream else [], dtype=np.float64).reshape(-1, columns)
