@@ -1,0 +1,128 @@
+"""The commands that read recordings: `evaluate`, `inspect` and `recover`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from app.cli import options
+from app.cli.output import number, print_json, print_table, progress_bar, remark, say, share
+
+MARKERS_SHOWN = 30
+File = Annotated[Path, typer.Argument(help="A recording.")]
+
+
+def evaluate(
+    files: options.Files,
+    protocol: options.ProtocolName = None,
+    decoder: options.DecoderName = None,
+    events: options.Events = None,
+    imagery: options.Imagery = None,
+    stream: options.FileStream = None,
+    profile: options.Profile = None,
+    shuffle: Annotated[
+        int | None, typer.Option(min=0, metavar="SEED", help="Shuffle the labels, as a control.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Accuracy and skill metrics. The first file calibrates; a single file is split."""
+    from analysis import evaluation
+
+    with progress_bar() as progress:
+        document = evaluation.evaluate(
+            files,
+            protocol=protocol,
+            decoder=decoder,
+            events=events,
+            imagery=imagery,
+            stream=stream,
+            profile=profile,
+            shuffle_seed=shuffle,
+            progress=progress,
+        ).to_json()
+    for run in document["runs"]:
+        for notice in run["notices"]:
+            remark(f"{Path(run['file']).name}: {notice}")
+    if as_json:
+        print_json(document)
+    else:
+        _print_evaluation(document)
+
+
+def _print_evaluation(document: dict[str, Any]) -> None:
+    def by_class(values: dict[str, float | None]) -> str:
+        return " ".join(map(number, values.values()))
+
+    say(f"{document['protocol']}, {document['decoder']}; classes {', '.join(document['classes'])}")
+    runs = document["runs"]
+    names = [Path(run["file"]).name + " (simulated)" * run["simulated"] for run in runs]
+    print_table(
+        ("File", "Kind", "Trials", "Void", "By window", "By trial", "Cross-validated"),
+        (
+            (
+                *(name, run["kind"], run["trials"], run["voided_trials"]),
+                *(share(run[f"{key}_accuracy"]) for key in ("window", "trial", "rwcv")),
+            )
+            for name, run in zip(names, runs, strict=True)
+        ),
+    )
+    print_table(
+        ("File", "classDis", "restDis", "classStab", "Coach's p", "Advice"),
+        (
+            (
+                name,
+                number(run["class_dis"]),
+                by_class(run["rest_dis"]),
+                by_class(run["class_stab"]),
+                number(run["class_dis_p"]),
+                " ".join((run["advice"]["kind"].replace("_", " "), *run["advice"]["classes"])),
+            )
+            for name, run in zip(names, runs, strict=True)
+        ),
+    )
+    say("Raw metrics fall as trials are added. The p-value tests recent trials against chance.")
+
+
+def inspect(
+    file: File,
+    stream: options.FileStream = None,
+    profile: options.Profile = None,
+    as_json: options.Json = False,
+) -> None:
+    """List a recording's streams and markers, and anything odd about it."""
+    from acquisition.profiles import load_profile
+    from acquisition.recording import inspect_file
+
+    document = inspect_file(file, stream=stream, profile=load_profile(profile) if profile else None)
+    if as_json:
+        print_json(document)
+        return
+    print_table(
+        ("Stream", "Type", "Channels", "Samples", "Rate (Hz)"),
+        (
+            (s["name"], s["type"], s["channels"], s["samples"], f"{s['rate']:g}")
+            for s in document["streams"]
+        ),
+    )
+    if eeg := document["eeg"]:
+        simulated = "Simulated " if eeg["simulated"] else ""
+        say(f"{simulated}EEG: {eeg['duration_s']:.1f} s of {', '.join(eeg['labels'])}")
+    if markers := list(document["markers"].items()):
+        print_table(("Marker", "Count"), ((text[:80], n) for text, n in markers[:MARKERS_SHOWN]))
+        if len(markers) > MARKERS_SHOWN:
+            say(f"{len(markers) - MARKERS_SHOWN} rarer markers are listed by --json.")
+    for notice in document["notices"]:
+        say(f"Note: {notice}")
+
+
+def recover(
+    file: File,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The copy's name.")] = None,
+) -> None:
+    """Write a clean copy of a damaged XDF file. The original is left as it is."""
+    from acquisition.xdf_reader import recover as recover_file
+
+    recovery = recover_file(file, out)
+    for notice in recovery.notices:
+        remark(notice)
+    say(f"Wrote {recovery.path}. {recovery.lost_bytes} bytes could not be used.")

@@ -1,0 +1,170 @@
+"""The commands that run a session: `demo` and `run`."""
+
+import math
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from acquisition.errors import InputError
+from app.cli import options
+
+if TYPE_CHECKING:
+    from app.cli.presenting import Show
+    from app.runtime.autopilot import Autopilot
+    from protocols.schema import Protocol
+
+READING_S = 15.0
+Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Decides the trial order.")]
+
+
+def demo(
+    protocol: options.ProtocolName = "coach",
+    headless: options.Headless = False,
+    speed: options.Speed = "1",
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Decides all that happens.")] = 0,
+    out: options.Out = options.DEFAULT_OUT,
+    decoder: options.DecoderName = None,
+    trials: options.Trials = None,
+    runs: options.Runs = None,
+    skill: options.Skill = 0.7,
+    kind: options.Kind = "good",
+    sound: options.Sound = True,
+    report: options.Report = True,
+) -> None:
+    """Watch a simulated participant train. Calibration is fast-forwarded."""
+    pace = options.parse_speed(speed)
+    from acquisition.simulator import SimulatedParticipant
+    from app.cli.output import remark
+    from app.cli.presenting import Outputs, present
+    from app.runtime.course import Plan
+    from app.runtime.demo import Demo
+
+    chosen = _chosen_protocol(protocol, decoder, trials, runs)
+    participant = SimulatedParticipant(seed=seed, skill=skill, kind=kind)
+    remark("The participant is simulated. Fast-forwarding through calibration; Ctrl-C stops.")
+    with ExitStack() as resources:
+        plan = Plan(chosen, "simulated", out, seed=seed, report=report)
+        running = Demo(plan, participant, pace, resources)
+        show = _show_of(running.autopilot)
+        show.latest = running.latest_scene
+        present(show, Outputs(headless, sound and math.isfinite(pace)))
+    _conclude(running.autopilot, show)
+
+
+def run(
+    stream: Annotated[str, typer.Option(metavar="NAME", help="The amplifier's LSL stream.")],
+    participant: Annotated[str, typer.Option(metavar="ID", help="A code, not a name.")],
+    protocol: options.ProtocolName = "coach",
+    out: options.Out = options.DEFAULT_OUT,
+    headless: options.Headless = False,
+    publish: options.Publish = False,
+    carry_on: Annotated[
+        bool, typer.Option("--continue", help="Start from the participant's last model.")
+    ] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Take up their unfinished session at its next run.")
+    ] = False,
+    decoder: options.DecoderName = None,
+    trials: options.Trials = None,
+    runs: options.Runs = None,
+    seed: Seed = None,
+    profile: options.Profile = None,
+    screen: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Go full screen on this monitor.")
+    ] = None,
+    audio: Annotated[str | None, typer.Option(metavar="DEVICE", help="The sound device.")] = None,
+    sound: options.Sound = True,
+    report: options.Report = True,
+    give_up: Annotated[
+        float, typer.Option(min=1, metavar="S", help="Headless, stop after so long with no signal.")
+    ] = 60.0,
+    peers: options.Peers = None,
+    network: options.Network = None,
+) -> None:
+    """Take a participant through calibration, fitting and the feedback runs."""
+    if carry_on and resume:
+        raise InputError("--continue starts a new session and --resume an old one. Give one.")
+    from dataclasses import replace
+
+    from acquisition import lsl
+    from acquisition.amplifier import find_amplifier
+    from acquisition.profiles import load_profile
+    from app.cli.output import remark
+    from app.cli.presenting import Outputs, present
+    from app.runtime.autopilot import Autopilot
+    from app.runtime.course import Plan
+    from app.runtime.session import Session
+    from app.runtime.sources import LslSource
+    from app.runtime.storage import participant_folder
+
+    participant_folder(out, participant)
+    plan = Plan(
+        _chosen_protocol(protocol, decoder, trials, runs),
+        participant,
+        out,
+        "resume" if resume else "continue" if carry_on else "new",
+        profile=load_profile(profile) if profile else None,
+        publish=publish,
+        report=report,
+    )
+    lsl.configure(peers or (), network)
+    if publish:
+        remark(lsl.OPEN_PORTS)
+    with ExitStack() as resources:
+        source = LslSource(find_amplifier(stream))
+        resources.callback(source.close)
+        session = Session(plan if seed is None else replace(plan, seed=seed), source)
+        pauses = (0.0, 0.0) if headless else (session.protocol.timing.break_s, READING_S)
+        autopilot = Autopilot(session, lambda _: pauses, give_up if headless else None)
+        show = _show_of(autopilot)
+        present(show, Outputs(headless, sound, audio, screen))
+    _conclude(autopilot, show)
+
+
+def _chosen_protocol(
+    name: str | None, decoder: str | None, trials: int | None, runs: int | None
+) -> "Protocol":
+    from analysis.protocol_files import load_protocol, with_decoder
+    from protocols.loading import resized
+
+    return resized(with_decoder(load_protocol(name or "coach"), decoder), trials, runs)
+
+
+def _show_of(autopilot: "Autopilot") -> "Show":
+    from app.cli.presenting import Show
+
+    session = autopilot.session
+
+    def tick() -> bool:
+        autopilot.tick()
+        return autopilot.done
+
+    monitor = session.monitor
+    return Show(
+        session.protocol,
+        monitor,
+        monitor.latest_scene,
+        tick,
+        session.close,
+        session,
+        autopilot.hurry,
+    )
+
+
+def _conclude(autopilot: "Autopilot", show: "Show") -> None:
+    from app.cli.output import remark, say
+
+    session = autopilot.session
+    if folder := session.course.folder:
+        say(f"Recordings: {folder.path}")
+    if session.status.report:
+        say(f"Report: {session.status.report}")
+    if failure := autopilot.failure or session.status.error:
+        if failure not in session.monitor.notices:
+            remark(failure)
+        raise typer.Exit(2 if session.status.error_is_bad_input else 1)
+    if session.status.stage != "finished":
+        remark("Stopped before the end. The recording is closed and whole.")
+        if show.interrupted:
+            raise typer.Exit(130)

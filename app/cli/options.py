@@ -1,0 +1,74 @@
+"""Options that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acquisition.errors import InputError
+
+DEFAULT_OUT = Path("recordings")
+
+Files = Annotated[list[Path], typer.Argument(help="XDF, EDF, BDF, GDF, FIF or BrainVision files.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the recordings.")]
+ProtocolName = Annotated[
+    str | None,
+    typer.Option(
+        "--protocol", metavar="P", help="coach, lotte2017, schumacher2015, sousa2017 or a file."
+    ),
+]
+DecoderName = Annotated[
+    str | None,
+    typer.Option(
+        "--decoder", metavar="D", help="csp-lda, mdm, tangent, adaptive, rsp-svm or your own."
+    ),
+]
+Events = Annotated[
+    str | None, typer.Option(metavar="MAP", help="Markers to classes, such as 'T1=left,T2=right'.")
+]
+Imagery = Annotated[
+    str | None, typer.Option(metavar="A:B", help="Seconds after the cue to score, such as 0.5:4.")
+]
+FileStream = Annotated[
+    str | None, typer.Option("--stream", metavar="NAME", help="Which stream of a file is the EEG.")
+]
+Profile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A device profile: labels, unit and rate.")
+]
+Speed = Annotated[str, typer.Option(metavar="N|max", help="A multiple of real time.")]
+Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
+Sound = Annotated[bool, typer.Option(help="Play the beep and the feedback sounds.")]
+Report = Annotated[bool, typer.Option(help="Write the session's report when it ends.")]
+Publish = Annotated[
+    bool, typer.Option("--publish", help="Send markers, output and metrics as LSL streams.")
+]
+Trials = Annotated[
+    int | None, typer.Option(min=2, max=500, metavar="N", help="Trials of each class in a run.")
+]
+Runs = Annotated[
+    int | None, typer.Option(min=1, max=50, metavar="N", help="The number of feedback runs.")
+]
+Peers = Annotated[
+    list[str] | None,
+    typer.Option("--peer", metavar="HOST", help="Also look for streams on this computer."),
+]
+Network = Annotated[
+    str | None,
+    typer.Option(metavar="machine|lab", help="With 'lab', search the whole local network."),
+]
+Skill = Annotated[float, typer.Option(min=0, max=1, help="The simulated participant's control.")]
+Kind = Annotated[
+    str, typer.Option(help="The kind of simulated participant: good, tense, like-rest and others.")
+]
+
+
+def parse_speed(text: str) -> float:
+    try:
+        speed = math.inf if text.casefold() == "max" else float(text.replace(",", "."))
+    except ValueError:
+        speed = math.nan
+    if not speed >= 0.01:
+        raise InputError(f"--speed {text!r} is not a speed. Give a number from 0.01 up, or max.")
+    return speed

@@ -1,0 +1,79 @@
+"""Printing. Whatever came from a user or a file is made harmless first."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from acquisition.text import printable
+
+
+def harmless(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
+def say(text: str) -> None:
+    print(harmless(text), flush=True)
+
+
+def remark(text: str) -> None:
+    """For all that is not the command's result."""
+    print(harmless(text), file=sys.stderr, flush=True)
+
+
+def print_json(document: Any) -> None:
+    print(json.dumps(_without_nan(document), indent=2))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich.box import SIMPLE_HEAD
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    table = Table(*(Column(Text(h), overflow="fold") for h in headings), box=SIMPLE_HEAD)
+    for row in rows:
+        table.add_row(*(Text(printable(str(cell))) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 240).print(table)
+
+
+def share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1%}"
+
+
+def number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3f}"
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Yields a function that takes what is being done and the share that is finished."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+    if not sys.stderr.isatty():
+        said: set[str] = set()
+
+        def say_once(doing: str, done: float) -> None:
+            if doing not in said:
+                said.add(doing)
+                remark(f"{printable(doing)} ...")
+
+        yield say_once
+        return
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True) as progress:
+        task = progress.add_task("Reading", total=1.0)
+        yield lambda doing, done: progress.update(
+            task, description=printable(doing), completed=done
+        )
+
+
+def _without_nan(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

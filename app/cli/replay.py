@@ -1,0 +1,87 @@
+"""The `replay` command."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from acquisition.errors import InputError
+from app.cli import options
+
+
+def replay(
+    files: options.Files,
+    speed: options.Speed = "1",
+    headless: options.Headless = False,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Recompute our own runs and compare; shows nothing.")
+    ] = False,
+    publish: options.Publish = False,
+    protocol: options.ProtocolName = None,
+    decoder: options.DecoderName = None,
+    events: options.Events = None,
+    imagery: options.Imagery = None,
+    stream: options.FileStream = None,
+    profile: options.Profile = None,
+    sound: options.Sound = True,
+    peers: options.Peers = None,
+    network: options.Network = None,
+) -> None:
+    """Show the feedback for recordings. Of others' files, the first calibrates the decoder."""
+    pace = options.parse_speed(speed)
+    if verify:
+        if protocol or decoder or events or imagery or profile:
+            raise InputError("--verify checks a run as it was recorded. Leave other settings out.")
+        raise typer.Exit(0 if all([_verify(file) for file in files]) else 1)  # noqa: C419
+    from acquisition import lsl
+    from app.cli.output import progress_bar, remark
+    from app.cli.presenting import Outputs, Show, present
+    from app.runtime.replay import Replay, open_programme
+
+    if publish:
+        lsl.configure(peers or (), network)
+        remark(lsl.OPEN_PORTS)
+    with progress_bar() as progress:
+        programme = open_programme(
+            files,
+            protocol=protocol,
+            decoder=decoder,
+            events=events,
+            imagery=imagery,
+            stream=stream,
+            profile=profile,
+            progress=progress,
+        )
+    player = Replay(programme, pace, publish)
+    show = Show(
+        programme.playbacks[0].setup.protocol,
+        player.monitor,
+        player.monitor.latest_scene,
+        lambda: player.status.finished,
+        player.close,
+        on_space=lambda: player.play() if player.status.paused else player.pause(),
+    )
+    present(show, Outputs(headless, sound and not headless and math.isfinite(pace)))
+    if player.status.error:
+        raise InputError(player.status.error)
+    if show.interrupted:
+        raise typer.Exit(130)
+
+
+def _verify(file: Path) -> bool:
+    from analysis import verification
+    from analysis.run_file import open_run
+    from app.cli.output import remark, say
+
+    run = open_run(file)
+    for notice in run.playback.recording.notices:
+        remark(notice)
+    verdict = verification.verify(run)
+    if verdict.problems:
+        say(f"{file}: NOT verified: {'; '.join(verdict.problems)}.")
+        return False
+    how = "identical" if verdict.identical else f"equal within {verification.RELATIVE_TOLERANCE:g}"
+    cut = "" if verdict.was_closed else " The run was cut short; all that it holds was checked."
+    say(f"{file}: verified. {verdict.updates} updates and {verdict.trials} trials are {how}.{cut}")
+    return True

@@ -1,0 +1,99 @@
+"""A session or replay in the terminal: a line for each trial, and a live bar if it can be drawn."""
+
+import shutil
+import sys
+from collections.abc import Callable
+
+from acquisition.text import printable
+from analysis.outcome import Outcome
+from app.cli.output import remark, say, share
+from app.runtime.monitor import Monitor, RunRecord
+from protocols.events import TrialEnded
+from protocols.scene import Scene
+from protocols.words import Words
+
+BAR_CELLS = 20
+
+
+class TerminalView:
+    def __init__(self, monitor: Monitor, latest: Callable[[], Scene], draw_bar: bool) -> None:
+        self._monitor = monitor
+        self._latest = latest
+        self._draw_bar = draw_bar and sys.stdout.isatty()
+        self._notices_said = 0
+        self._runs_said = 0
+        self._trials_said: int | None = None
+        self._line = ""
+
+    def refresh(self) -> None:
+        for notice in self._monitor.notices[self._notices_said :]:
+            self._erase()
+            remark(notice)
+            self._notices_said += 1
+        for record in self._monitor.runs[self._runs_said :]:
+            self._report(record)
+        if self._draw_bar and self._monitor.setup:
+            self._draw(self._status_line(self._latest()))
+
+    def close(self) -> None:
+        self.refresh()
+        self._erase()
+
+    def _report(self, record: RunRecord) -> None:
+        setup, outcome = record
+        has_ended = outcome.end is not None  # Read first: trials may still be coming in.
+        if self._trials_said is None:
+            simulated = " (simulated participant)" if setup.simulated else ""
+            self._say(f"Run {setup.run_number} of {setup.run_count}: {setup.run.kind}{simulated}")
+            self._trials_said = 0
+        for trial in outcome.trials[self._trials_said :]:
+            advice = Words(setup.protocol).advice(trial.assessment.advice)
+            self._say(describe_trial(trial) + (f"  | {advice}" if setup.run.panel else ""))
+            self._trials_said += 1
+        if has_ended:
+            self._say(describe_outcome(outcome))
+            self._runs_said, self._trials_said = self._runs_said + 1, None
+
+    def _status_line(self, scene: Scene) -> str:
+        left = right = ""
+        if (bar := scene.bar or scene.output) and self._monitor.setup:
+            cells = "#" * round(bar.length * BAR_CELLS)
+            points_left = self._monitor.setup.protocol.task(bar.toward).direction == "left"
+            left, right = (cells, "") if points_left else ("", cells)
+        doing = f"cue: {scene.cue}" if scene.cue else scene.phase.replace("_", " ")
+        sound = " (relax)" if scene.relax_sound else ""
+        toward = bar.toward if bar else ""
+        return f"  {doing + sound:<24}{left:>{BAR_CELLS}}+{right:<{BAR_CELLS}} {toward}"
+
+    def _say(self, text: str) -> None:
+        self._erase()
+        say(text)
+
+    def _draw(self, line: str) -> None:
+        line = printable(line)[: shutil.get_terminal_size().columns - 1]
+        print("\r" + line.ljust(len(self._line)), end="" if line else "\r", flush=True)
+        self._line = line
+
+    def _erase(self) -> None:
+        if self._line:
+            self._draw("")
+
+
+def describe_trial(trial: TrialEnded) -> str:
+    line = f"  trial {trial.trial:>3}  cue {trial.cue:<11}"
+    if trial.void:
+        return f"{line} void: {trial.void}"
+    if trial.windows:
+        right = trial.correct_windows / trial.windows
+        line += f" recognised {trial.predicted:<11} {right:4.0%} of windows right"
+    return (line + (f"  artefact: {trial.artefact}" if trial.artefact else "")).rstrip()
+
+
+def describe_outcome(outcome: Outcome) -> str:
+    line = f"  {len(outcome.trials)} trials, {len(outcome.voided)} void"
+    if outcome.scored:
+        line += (
+            f"; accuracy {share(outcome.trial_accuracy)} by trial and "
+            f"{share(outcome.window_accuracy)} by window"
+        )
+    return line

@@ -1,0 +1,1 @@
+"""Threads and storage for sessions and replay. Nothing here imports Qt."""

@@ -1,0 +1,75 @@
+"""Taking a session from its first run to its last with no experimenter at the controls."""
+
+import time
+from collections.abc import Callable
+
+from app.runtime.reviews import CalibrationReview
+from app.runtime.session import Session
+from protocols.schema import Run
+
+
+class Autopilot:
+    """Call `tick` often, from one thread, until `done`. `failure` is set if it had to give up.
+
+    `pauses` gives the seconds of break and of instructions before a run.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        pauses: Callable[[Run], tuple[float, float]] = lambda run: (0.0, 0.0),
+        give_up_s: float | None = None,
+    ) -> None:
+        self.session = session
+        self.done = False
+        self.failure: str | None = None
+        self._pauses = pauses
+        self._give_up_s = give_up_s
+        self._ready_since_s: float | None = None
+        self._heard_s = time.monotonic()
+        self._hurried = False
+
+    def hurry(self) -> None:
+        """Cut the wait before the next run short."""
+        self._hurried = self._ready_since_s is not None
+
+    def tick(self) -> None:
+        session, status, now_s = self.session, self.session.status, time.monotonic()
+        if session.source.problem is None:
+            self._heard_s = now_s
+        if status.error:
+            self.failure, self.done = status.error, True
+        elif status.stage == "finished":
+            self.done = True
+        elif status.stage == "review" and status.review:
+            session.monitor.tell(describe_review(status.review))
+            session.accept_model()
+        elif status.stage == "ready" and not status.remaining:
+            session.finish()
+        elif status.remaining and self._give_up_s and now_s - self._heard_s > self._give_up_s:
+            self.done = True
+            self.failure = (
+                f"There has been no signal for {self._give_up_s:g} s. What was recorded is kept; "
+                "go on with --resume."
+            )
+        elif status.stage == "ready":
+            self._lead_up_to(status.remaining[0], bool(status.done), now_s)
+
+    def _lead_up_to(self, run: Run, after_a_run: bool, now_s: float) -> None:
+        if self._ready_since_s is None:
+            self._ready_since_s = now_s
+        break_s, reading_s = self._pauses(run)
+        past_break_s = now_s - self._ready_since_s - break_s * after_a_run
+        if past_break_s >= reading_s or self._hurried:
+            self._ready_since_s, self._hurried = None, False
+            self.session.start_run()
+        elif past_break_s >= 0 and self.session.monitor.scene.phase != "instructions":
+            self.session.show_instructions()
+
+
+def describe_review(review: CalibrationReview) -> str:
+    verdict = "above" if review.beats_chance else "NOT above"
+    return (
+        f"Calibration: {review.accuracy:.0%} of {review.trials} trials right in cross-validation, "
+        f"{verdict} the chance bound of {review.chance_bound:.0%}."
+    )

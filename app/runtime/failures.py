@@ -1,0 +1,25 @@
+"""Turning any exception into a sentence for the user."""
+
+import traceback
+from contextlib import suppress
+
+from acquisition.errors import InputError
+from acquisition.folders import cache_folder
+from processing.errors import DataError
+from protocols.errors import ProtocolError
+
+BAD_INPUT = (InputError, DataError, ProtocolError)
+
+
+def describe_failure(error: BaseException) -> str:
+    """Bad input explains itself. Anything else is our fault, and its traceback is kept."""
+    if isinstance(error, BAD_INPUT):
+        return str(error)
+    message = f"bcicoach hit an error of its own ({type(error).__name__}: {error})."
+    with suppress(OSError):
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        log = cache_folder() / "errors.log"
+        with log.open("a", encoding="utf-8", errors="replace") as file:
+            traceback.print_exception(error, file=file)
+        message += f" Please report it, with {log}."
+    return message

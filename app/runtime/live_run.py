@@ -1,0 +1,177 @@
+"""One live run: the loop of the processing thread."""
+
+import time
+from collections import deque
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.channels import ChannelLayout
+from acquisition.ring import Chunk
+from acquisition.timing import GapDetector
+from analysis.run_file import LATENCY, PAINTING
+from app.runtime.monitor import Monitor
+from app.runtime.publisher import Publisher
+from app.runtime.recorder import Recorder
+from app.runtime.refitter import Refitter
+from app.runtime.sources import Source
+from protocols.engine import Engine
+from protocols.events import Event, RefitDue, TrialEnded, Update
+from protocols.inputs import Command, CueShown, Input, NewModel, SignalGap
+from protocols.records import Record, setup_from, setup_record
+from protocols.scene import Scene
+from protocols.setup import RunSetup
+from protocols.trainer import Trainer
+
+# Bounds how long a command waits while no samples are coming.
+READ_TIMEOUT_S = 0.1
+# A source that is faster than real time must not outrun the disk.
+MAX_BACKLOG = 4000
+
+
+class LiveRun:
+    """`run` belongs to the processing thread; the other public methods are for any thread."""
+
+    def __init__(
+        self,
+        setup: RunSetup,
+        source: Source,
+        layout: ChannelLayout,
+        trainer: Trainer,
+        monitor: Monitor,
+        publisher: Publisher | None,
+    ) -> None:
+        # The engine starts from the setup as replay will read it.
+        self._setup_record = setup_record(setup)
+        self.engine = Engine(setup_from(self._setup_record, setup.protocol.name))
+        self.recorder: Recorder | None = None
+        self._source = source
+        self._layout = layout
+        self._trainer = trainer
+        self._monitor = monitor
+        self._publisher = publisher
+        self._refitter = Refitter(trainer)
+        self._gaps = GapDetector(layout.rate_hz)
+        self._inputs: deque[Input] = deque()
+        self._decided: deque[tuple[Update, float, float]] = deque(maxlen=8)
+        self._start = 0
+        self._stamp = 0.0
+        self._problem: str | None = None
+
+    def submit(self, given: Input) -> None:
+        self._inputs.append(given)
+
+    def cue_shown(self, trial: int) -> None:
+        if self._source.in_real_time:
+            self.submit(CueShown(trial, self._source.ring.position_now() - self._start))
+
+    def scene_painted(self, scene: Scene) -> None:
+        now_s = time.perf_counter()
+        for update, stamp, decided_s in self._decided.copy():
+            if update.scene is scene and self.recorder:
+                self.recorder.timing(PAINTING, stamp, (update.sample, 1e3 * (now_s - decided_s)))
+
+    def run(self, path: Path, about: Record) -> None:
+        """Returns when the run is over and its file is closed, which happens whatever is raised."""
+        source, ring = self._source, self._source.ring
+        latest = ring.recent(1.0).stamps
+        self._stamp = float(latest[-1]) if len(latest) else 0.0
+        about = {**about, "layout": self._layout.to_json(), "setup": self._setup_record}
+        self.recorder = recorder = Recorder(
+            path,
+            source.header,
+            self.engine.setup.protocol,
+            (self._stamp, about),
+            lambda: source.clock_offset_s,
+        )
+        try:
+            self._start = ring.listen(recorder.samples)
+            while not self.engine.finished and recorder.error is None:
+                self._take_inputs()
+                self._take_samples()
+                while not source.in_real_time and recorder.backlog > MAX_BACKLOG:
+                    time.sleep(0.01)
+                    if recorder.error:
+                        break
+        finally:
+            ring.listen(None)
+            self._refitter.close()
+            recorder.close()
+        if recorder.error:
+            raise recorder.error
+
+    def _take_inputs(self) -> None:
+        if (problem := self._source.problem) != self._problem:
+            self._monitor.tell(problem or "The signal is back.")
+            if not (problem and self._problem):
+                self._apply(Command("signal_lost" if problem else "signal_back"))
+            self._problem = problem
+        while self._inputs:
+            self._apply(self._inputs.popleft())
+        try:
+            model = self._refitter.collect(wait=not self._source.in_real_time)
+        except Exception as error:
+            self._monitor.tell(f"A refit failed, so the current model stays: {error}")
+            return
+        if model:
+            self._apply(NewModel(model))
+
+    def _take_samples(self) -> None:
+        engine = self.engine
+        if engine.finished:
+            return
+        first = engine.sample
+        chunk = self._source.read(self._start + first, engine.until_step, READ_TIMEOUT_S)
+        if not len(chunk.raw):
+            return
+        samples_uv = self._layout.to_microvolts(chunk.raw)
+        gaps = deque(self._gaps.push(chunk.stamps))
+        while not engine.finished and (taken := engine.sample - first) < len(chunk.raw):
+            while gaps and gaps[0].sample <= engine.sample:
+                gap = gaps.popleft()
+                self._apply(SignalGap(gap.sample, gap.lost_s, gap.long))
+            until_gap = gaps[0].sample - engine.sample if gaps else engine.until_step
+            stop = min(taken + min(engine.until_step, until_gap), len(chunk.raw))
+            # Whatever happens now falls on the next sample, which is where its marker belongs.
+            self._stamp = float(chunk.stamps[stop - 1]) + 1 / self._layout.rate_hz
+            self._step(samples_uv[:, taken:stop], chunk)
+
+    def _step(self, samples_uv: np.ndarray, chunk: Chunk) -> None:
+        events = self.engine.push(samples_uv)
+        if not events:
+            return
+        update, decided_s = events[-1], time.perf_counter()
+        if isinstance(update, Update):
+            self._decided.append((update, self._stamp, decided_s))
+        self._emit(events)
+        if isinstance(update, Update) and self._source.in_real_time and self.recorder:
+            decision_ms = 1e3 * (decided_s - chunk.arrived_s)
+            age_s = self._source.delivery_delay_s(self._stamp - 1 / self._layout.rate_hz)
+            delivery_ms = 1e3 * (age_s - (time.perf_counter() - chunk.arrived_s))
+            self._monitor.latencies_ms.append(decision_ms)
+            self.recorder.timing(LATENCY, self._stamp, (update.sample, decision_ms, delivery_ms))
+        self._emit(self.engine.settle())
+
+    def _apply(self, given: Input) -> None:
+        if self.recorder and not self.engine.finished:
+            self.recorder.input(self._stamp, self.engine.sample, given)
+            self._emit(self.engine.apply(given))
+
+    def _emit(self, events: Iterable[Event]) -> None:
+        self._monitor.show(self.engine.scene)
+        self._source.follow(self.engine.scene)
+        for event in events:
+            if self._publisher:
+                self._publisher.take(event)
+            if self.recorder:
+                self.recorder.event(self._stamp, event)
+            self._monitor.take(event)
+            self._learn_from(event)
+
+    def _learn_from(self, event: Event) -> None:
+        kind = self.engine.setup.run.kind
+        if isinstance(event, TrialEnded) and kind != "stimulation":
+            self._trainer.add(event, calibrating=kind == "calibration")
+        elif isinstance(event, RefitDue) and self._trainer.can_fit():
+            self._refitter.start()

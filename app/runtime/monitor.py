@@ -1,0 +1,63 @@
+"""The latest state of a session or a replay, for displays to read."""
+
+from collections import deque
+from collections.abc import Callable
+
+from analysis.outcome import Outcome
+from protocols.events import Event, Notice, Update
+from protocols.scene import Scene
+from protocols.setup import RunSetup
+
+RECENT_UPDATES = 512
+RunRecord = tuple[RunSetup, Outcome]
+
+
+class Monitor:
+    """Written by the processing thread. Any thread may read an attribute, or copy a collection.
+
+    Nothing queues up for a display: one that is slow just misses updates. `on_scene` callbacks run
+    on the writing thread and must return at once.
+    """
+
+    def __init__(self) -> None:
+        self.scene = Scene()
+        self.setup: RunSetup | None = None
+        self.outcome: Outcome | None = None
+        self.runs: list[RunRecord] = []
+        self.thresholds_uv2: dict[str, float] = {}
+        self.updates: deque[Update] = deque(maxlen=RECENT_UPDATES)
+        self.latencies_ms: deque[float] = deque(maxlen=RECENT_UPDATES)
+        self.notices: list[str] = []
+        self.on_scene: list[Callable[[], None]] = []
+
+    def latest_scene(self) -> Scene:
+        return self.scene
+
+    def show(self, scene: Scene) -> None:
+        if scene is not self.scene:
+            self.scene = scene
+            for wake in self.on_scene:
+                wake()
+
+    def begin(self, setup: RunSetup) -> Outcome:
+        self.updates.clear()
+        self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
+        self.setup, self.outcome = setup, Outcome(setup.protocol.class_names)
+        self.runs.append((setup, self.outcome))
+        return self.outcome
+
+    def take(self, event: Event) -> None:
+        if isinstance(event, Update):
+            self.updates.append(event)
+            return
+        if isinstance(event, Notice):
+            self.tell_once(event.text)
+        if self.outcome:
+            self.outcome.take(event)
+
+    def tell(self, text: str) -> None:
+        self.notices.append(text)
+
+    def tell_once(self, text: str) -> None:
+        if text not in self.notices:
+            self.tell(text)

@@ -1,0 +1,77 @@
+"""LSL outlets for other programs. docs/streams.md is their contract."""
+
+import math
+import socket
+from dataclasses import replace
+
+from acquisition import lsl
+from acquisition.header import StreamHeader
+from analysis.run_file import MARKERS, OWN_TYPE
+from protocols.events import Event, Mark, TrialEnded, Update, update_columns, update_row
+from protocols.schema import Protocol
+
+OUTPUT = "bcicoach-output"
+METRICS = "bcicoach-metrics"
+
+
+def metric_columns(class_names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(metric_values(TrialEnded(0, 0, class_names[0], None), class_names))
+
+
+def metric_values(ended: TrialEnded, class_names: tuple[str, ...]) -> dict[str, float]:
+    skill, coach = ended.skill, ended.assessment
+    values = {
+        "trial": ended.trial,
+        "cue": class_names.index(ended.cue),
+        "predicted": class_names.index(ended.predicted) if ended.predicted else None,
+        "void": ended.void is not None,
+        "artefact": ended.artefact is not None,
+        "window_accuracy": ended.correct_windows / ended.windows if ended.windows else None,
+        "class_dis": skill.class_dis,
+        "class_dis_corrected": coach.class_dis and coach.class_dis.value,
+        "class_dis_p": coach.class_dis and coach.class_dis.p,
+    }
+    for metric in ("rest_dis", "class_stab"):
+        for name in class_names:
+            corrected = getattr(coach, metric).get(name)
+            values[f"{metric}_{name}"] = getattr(skill, metric).get(name)
+            values[f"{metric}_corrected_{name}"] = corrected and corrected.value
+    return {key: math.nan if value is None else float(value) for key, value in values.items()}  # type: ignore[arg-type]
+
+
+def open_outlet(header: StreamHeader) -> lsl.Outlet:
+    """With a source ID that lets a recorder pick the stream up again after a restart."""
+    return lsl.Outlet(replace(header, source_id=f"bcicoach:{header.name}@{socket.gethostname()}"))
+
+
+def marker_header(name: str, simulated: bool) -> StreamHeader:
+    return StreamHeader(name, "Markers", 1, 0.0, "string", simulated=simulated)
+
+
+class Publisher:
+    def __init__(self, protocol: Protocol, simulated: bool) -> None:
+        self._names = protocol.class_names
+        tables = {OUTPUT: update_columns(protocol), METRICS: metric_columns(self._names)}
+        headers = [marker_header(MARKERS, simulated)] + [
+            StreamHeader(name, OWN_TYPE, len(columns), 0.0, labels=columns, simulated=simulated)
+            for name, columns in tables.items()
+        ]
+        self._outlets = {header.name: open_outlet(header) for header in headers}
+
+    def take(self, event: Event, stamp: float | None = None) -> None:
+        stamps = None if stamp is None else [stamp]
+        match event:
+            case Update():
+                self._outlets[OUTPUT].push([update_row(event, self._names)], stamps)
+            case Mark() if not event.text.startswith("note/"):  # Notes may be about the person.
+                self._outlets[MARKERS].push([[event.text]], stamps)
+            case TrialEnded():
+                row = list(metric_values(event, self._names).values())
+                self._outlets[METRICS].push([row], stamps)
+                if event.assessment.trials:
+                    advice = event.assessment.advice
+                    text = "/".join(("advice", advice.kind, *advice.classes))
+                    self._outlets[MARKERS].push([[text]], stamps)
+
+    def close(self) -> None:
+        self._outlets.clear()

@@ -1,0 +1,180 @@
+"""Playing recordings through the engine at any speed, on a thread of their own."""
+
+import math
+import threading
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from analysis.cued_recordings import open_source
+from analysis.evaluation import evaluate
+from analysis.outcome import Outcome
+from analysis.playback import Playback
+from analysis.run_file import RecordedRun
+from app.runtime.failures import describe_failure
+from app.runtime.monitor import Monitor
+from app.runtime.replay_publisher import ReplayPublisher
+from protocols.engine import Engine
+from protocols.events import Mark, Update
+
+# After a hiccup longer than this, replay carries on from where it is instead of rushing.
+MAX_CATCH_UP_S = 0.5
+
+
+@dataclass(frozen=True)
+class Programme:
+    """The runs to play, with what happened in each. `start` is where the feedback begins."""
+
+    playbacks: list[Playback]
+    outcomes: list[Outcome]
+    start: tuple[int, int] = (0, 0)
+
+
+def open_programme(files: Sequence[Path], **options: Any) -> Programme:
+    """Our own runs play as recorded. Others' files, and ours given another protocol, decoder,
+    events or imagery period, are calibrated on first. The options are those of `evaluate`.
+    """
+    if not any(options.get(key) for key in ("protocol", "decoder", "events", "imagery", "profile")):
+        sources = (open_source(file, options.get("stream"), None) for file in files)
+        runs = [source for source in sources if isinstance(source, RecordedRun)]
+        if len(runs) == len(files):
+            return Programme([run.playback for run in runs], [run.outcome for run in runs])
+    evaluated = evaluate(files, **options).runs
+    playbacks = [run.playback for run in evaluated]
+    first = next((n for n, p in enumerate(playbacks) if p.setup.run.kind == "feedback"), 0)
+    split = playbacks[first].setup.calibration_trials
+    return Programme(
+        playbacks, [run.outcome for run in evaluated], (first, split + 1 if split else 0)
+    )
+
+
+@dataclass(frozen=True)
+class ReplayStatus:
+    """`run` counts from 0. After the end, a jump starts it playing again."""
+
+    run: int = 0
+    position_s: float = 0.0
+    speed: float = 1.0
+    paused: bool = False
+    seeking: bool = False
+    finished: bool = False
+    error: str | None = None
+
+
+class Replay:
+    """Read `status` and `monitor` to see what is happening. Only `close` blocks."""
+
+    def __init__(
+        self,
+        programme: Programme,
+        speed: float = 1.0,
+        publish: bool = False,
+        monitor: Monitor | None = None,
+    ) -> None:
+        self.programme = programme
+        self.monitor = monitor or Monitor()
+        self.status = ReplayStatus(programme.start[0], speed=speed)
+        self._publisher = ReplayPublisher(programme.playbacks[0]) if publish else None
+        self._changed = threading.Condition()
+        self._target: tuple[int, int] | None = (0, 0) if publish else programme.start
+        self._closing = False
+        self._due_s = 0.0
+        self._thread = threading.Thread(target=self._work, name="replay", daemon=True)
+        self._thread.start()
+
+    def pause(self) -> None:
+        self._set(paused=True)
+
+    def play(self) -> None:
+        self._set(paused=False)
+
+    def set_speed(self, speed: float) -> None:
+        """A multiple of real time; `math.inf` for as fast as possible."""
+        self._set(speed=speed)
+
+    def jump(self, run: int, trial: int) -> None:
+        """To the start of a trial (from 1), or of the run (0). The engine fast-forwards there."""
+        with self._changed:
+            self._target = (run, trial)
+            self._set(finished=False, seeking=True)
+
+    def close(self) -> None:
+        self._closing = True
+        self._set()
+        self._thread.join()
+
+    def _set(self, **changes: Any) -> None:
+        with self._changed:
+            self.status = replace(self.status, **changes)
+            self._changed.notify_all()
+
+    def _is_called_away(self) -> bool:
+        return self._closing or self._target is not None
+
+    def _work(self) -> None:
+        try:
+            with threadpool_limits(1):
+                if self._publisher:
+                    self._publisher.wait_for_listeners()
+                while target := self._next_target():
+                    self._play_from(*target)
+        except Exception as error:
+            self._set(error=describe_failure(error), finished=True)
+        finally:
+            if self._publisher:
+                self._publisher.close()
+
+    def _next_target(self) -> tuple[int, int] | None:
+        with self._changed:
+            if not self._is_called_away():
+                self.monitor.show(replace(self.monitor.scene, phase="finished", cue=None, bar=None))
+                self._set(finished=True, seeking=False)
+                self._changed.wait_for(self._is_called_away)
+            target, self._target = self._target, None
+            return None if self._closing else target
+
+    def _play_from(self, first_run: int, trial: int) -> None:
+        for run in range(first_run, len(self.programme.playbacks)):
+            if not self._is_called_away():
+                self._play(run, trial if run == first_run else 0)
+
+    def _play(self, run: int, first_trial: int) -> None:
+        playback, monitor = self.programme.playbacks[run], self.monitor
+        engine, seeking = Engine(playback.setup), first_trial > 0
+        monitor.begin(playback.setup)
+        for notice in (*playback.recording.notices, *playback.layout.notices):
+            monitor.tell_once(notice)
+        self._set(run=run, position_s=0.0, seeking=seeking)
+        if self._publisher:
+            self._publisher.begin(playback)
+        for event in playback.play(engine):
+            if self._is_called_away():
+                return
+            is_start = isinstance(event, Mark) and event.text == "trial_start"
+            if seeking and is_start and engine.scene.trial >= first_trial:
+                seeking = False
+                self._set(seeking=False, position_s=event.sample / playback.setup.rate_hz)
+                monitor.show(engine.scene)
+            if not seeking and isinstance(event, Update):
+                self._wait_for_step(event.sample / playback.setup.rate_hz)
+                monitor.show(event.scene)
+            if self._publisher:
+                self._publisher.take(event, muted=seeking)
+            monitor.take(event)
+
+    def _wait_for_step(self, position_s: float) -> None:
+        with self._changed:
+            if self.status.paused:
+                quiet = replace(self.monitor.scene, relax_sound=False, output=None)
+                self.monitor.show(quiet)
+                self._changed.wait_for(lambda: not self.status.paused or self._is_called_away())
+            if math.isfinite(speed := self.status.speed):
+                now_s = time.monotonic()
+                start_s = self._due_s if now_s - self._due_s < MAX_CATCH_UP_S else now_s
+                self._due_s = start_s + (position_s - self.status.position_s) / speed
+                self._changed.wait_for(self._is_called_away, self._due_s - now_s)
+            self.status = replace(self.status, position_s=position_s)

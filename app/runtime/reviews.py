@@ -1,0 +1,38 @@
+"""What the experimenter is shown after calibration."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from analysis.statistics.classification import chance_bound
+from processing.arrays import Array
+from processing.decoders.base import Model
+from processing.decoders.training import cross_validate
+from protocols.trainer import Trainer
+
+
+@dataclass(frozen=True)
+class CalibrationReview:
+    """Cross-validated accuracy by trial. `patterns` is (classes, pattern_labels), or None."""
+
+    trials: int
+    accuracy: float
+    chance_bound: float
+    pattern_labels: tuple[str, ...]
+    patterns: Array | None
+
+    @property
+    def beats_chance(self) -> bool:
+        return self.accuracy > self.chance_bound
+
+
+def review_calibration(trainer: Trainer, model: Model) -> CalibrationReview:
+    decoder, trials = trainer.decoder, trainer.trials()
+    rows, patterns = decoder.patterns(model) or ((), None)
+    commonest = max(Counter(trial.class_index for trial in trials).values())
+    return CalibrationReview(
+        len(trials),
+        cross_validate(decoder, trials).trial_accuracy,
+        chance_bound(len(trials), commonest / len(trials)),
+        tuple(decoder.spec.labels[row] for row in rows),
+        patterns,
+    )

@@ -1,0 +1,118 @@
+"""Where a session's samples come from: an LSL amplifier, or a simulation in this process."""
+
+import math
+import socket
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+import numpy as np
+
+from acquisition import lsl
+from acquisition.amplifier import Amplifier
+from acquisition.header import StreamHeader
+from acquisition.ring import Chunk, RingBuffer
+from acquisition.simulation_server import cue_message, cue_port, simulated_header, tell_participant
+from acquisition.simulator import SimulatedParticipant
+from protocols.scene import Scene
+
+
+class Source(ABC):
+    """Read by one thread at a time, apart from `ring.recent`. Whoever opens a source closes it."""
+
+    header: StreamHeader
+    ring: RingBuffer
+    # False where a run may wait for a refit, because no participant is kept waiting.
+    in_real_time = True
+
+    @property
+    def problem(self) -> str | None:
+        """Why no signal is coming in, if none is."""
+        return None
+
+    @property
+    def clock_offset_s(self) -> float | None:
+        return 0.0
+
+    def delivery_delay_s(self, stamp: float) -> float:
+        """How long ago this stamp was made; NaN if that cannot be told."""
+        return math.nan
+
+    def read(self, position: int, count: int, timeout_s: float) -> Chunk:
+        return self.ring.read(position, count, timeout_s)
+
+    @abstractmethod
+    def follow(self, scene: Scene) -> None:
+        """Let a simulated participant see the screen."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def _as_perceived(scene: Scene) -> tuple[str | None, bool, bool]:
+    return scene.cue, scene.relax_sound, scene.run is not None and scene.run.kind == "feedback"
+
+
+class LslSource(Source):
+    def __init__(self, stream: lsl.FoundStream) -> None:
+        self._amplifier = Amplifier(stream)
+        self.header, self.ring = self._amplifier.header, self._amplifier.ring
+        self._cue_port = cue_port(self.header)
+        self._cues = socket.socket(type=socket.SOCK_DGRAM) if self._cue_port else None
+        self._perceived: tuple[str | None, bool, bool] | None = None
+
+    @property
+    def problem(self) -> str | None:
+        return self._amplifier.problem
+
+    @property
+    def clock_offset_s(self) -> float | None:
+        return self._amplifier.clock_offset_s
+
+    def delivery_delay_s(self, stamp: float) -> float:
+        offset_s = self._amplifier.clock_offset_s
+        delay_s = math.nan if offset_s is None else lsl.local_clock() - stamp - offset_s
+        return delay_s if abs(delay_s) < 600 else math.nan  # Else it is some other clock.
+
+    def follow(self, scene: Scene) -> None:
+        if self._cues and (perceived := _as_perceived(scene)) != self._perceived:
+            self._perceived = perceived
+            with suppress(OSError):
+                self._cues.sendto(cue_message(*perceived), ("127.0.0.1", self._cue_port))
+
+    def close(self) -> None:
+        self._amplifier.close()
+        if self._cues:
+            self._cues.close()
+
+
+class SimulatedSource(Source):
+    """Makes samples when they are asked for, `speed` times as fast as real time. No sockets."""
+
+    def __init__(self, participant: SimulatedParticipant, speed: float = math.inf) -> None:
+        self.header = simulated_header(participant)
+        self.ring = RingBuffer(self.header)
+        self.in_real_time = speed == 1
+        self._participant = participant
+        self._samples_per_s = speed * participant.rate_hz
+        self._due_s = time.monotonic()
+        self._make(round(4 * participant.rate_hz))
+
+    def read(self, position: int, count: int, timeout_s: float) -> Chunk:
+        if (missing := position + count - self.ring.written) > 0:
+            now_s = time.monotonic()
+            self._due_s = max(self._due_s, now_s - 0.1) + missing / self._samples_per_s
+            if self._due_s > now_s:
+                time.sleep(self._due_s - now_s)
+            self._make(missing)
+        return self.ring.read(position, count, 0)
+
+    def follow(self, scene: Scene) -> None:
+        tell_participant(self._participant, *_as_perceived(scene))
+
+    def close(self) -> None:
+        """It holds nothing to release."""
+
+    def _make(self, count: int) -> None:
+        stamps = 1 + (self.ring.written + np.arange(count)) / self.header.rate_hz
+        self.ring.write(self._participant.generate(count), stamps)

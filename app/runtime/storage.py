@@ -1,0 +1,124 @@
+"""Where a session's files go: OUT/sub-ID/ses-N/. Nothing here is ever overwritten."""
+
+import errno
+import json
+import os
+import re
+import tempfile
+import unicodedata
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from acquisition.errors import InputError
+
+JOURNAL_FORMAT = 1
+MAX_FOLDER_NAME_BYTES = 100
+
+
+def participant_folder(out: Path, participant: str) -> Path:
+    """Anything but letters, digits, - and _ is percent-encoded, so an ID cannot be a path."""
+    name = "".join(
+        c if c.isalnum() or c in "-_" else "".join(f"%{b:02X}" for b in _utf8(c))
+        for c in clean_id(participant)
+    )
+    if len(name.encode()) > MAX_FOLDER_NAME_BYTES:
+        raise InputError("The participant ID is too long for a file name. Use a short code.")
+    return out / f"sub-{name}"
+
+
+def _utf8(text: str) -> bytes:
+    return text.encode(errors="backslashreplace")
+
+
+def clean_id(participant: str) -> str:
+    if not (cleaned := unicodedata.normalize("NFC", participant.strip())):
+        raise InputError("The participant ID is empty. Give a short code, such as P01.")
+    return cleaned
+
+
+def now_text() -> str:
+    return datetime.now().astimezone().isoformat(timespec="seconds")
+
+
+def explain_os_error(error: OSError, folder: Path) -> str:
+    is_full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
+    if is_full:
+        return f"The disk that holds {folder} is full. Free some space, or choose another folder."
+    return f"Cannot write in {folder}: {error.strerror or error}. Choose another output folder."
+
+
+def check_writable(out: Path) -> None:
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=out, buffering=0) as probe:
+            probe.write(b"\0")
+    except OSError as error:
+        raise InputError(explain_os_error(error, out)) from None
+
+
+@dataclass(frozen=True)
+class SessionFolder:
+    path: Path
+
+    @classmethod
+    def existing(cls, out: Path, participant: str) -> list["SessionFolder"]:
+        """Oldest first."""
+        paths = participant_folder(out, participant).glob("ses-*")
+        folders = [cls(path) for path in paths if re.fullmatch(r"ses-[0-9]+", path.name)]
+        return sorted(folders, key=lambda folder: folder.number)
+
+    @classmethod
+    def create(cls, out: Path, participant: str) -> "SessionFolder":
+        number = max((folder.number for folder in cls.existing(out, participant)), default=0)
+        while True:
+            number += 1
+            path = participant_folder(out, participant) / f"ses-{number}"
+            try:
+                path.mkdir(parents=True)
+            except FileExistsError:
+                if not path.parent.is_dir():
+                    raise
+                continue
+            return cls(path)
+
+    @property
+    def number(self) -> int:
+        return int(self.path.name.removeprefix("ses-"))
+
+    def numbered(self, kind: str, suffix: str) -> dict[int, Path]:
+        """The files such as `..._run-03.xdf`, by number, in order."""
+        pattern = re.compile(rf".*_{kind}-([0-9]+){re.escape(suffix)}")
+        matches = ((pattern.fullmatch(path.name), path) for path in self.path.iterdir())
+        return dict(sorted((int(match[1]), path) for match, path in matches if match))
+
+    def next_number(self, kind: str, suffix: str) -> int:
+        return max(self.numbered(kind, suffix), default=0) + 1
+
+    def file(self, ending: str) -> Path:
+        return self.path / f"{self.path.parent.name}_{self.path.name}_{ending}"
+
+    def next_file(self, kind: str, suffix: str) -> Path:
+        return self.file(f"{kind}-{self.next_number(kind, suffix):02d}{suffix}")
+
+    def log(self, action: str, **details: Any) -> None:
+        """Add a line to the journal of what the experimenter did."""
+        entry = {"format": JOURNAL_FORMAT, "time": now_text(), "action": action, **details}
+        with self.file("journal.jsonl").open("a", encoding="utf-8") as journal:
+            journal.write(json.dumps(entry) + "\n")
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """The file appears whole or not at all."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            raise FileExistsError(errno.EEXIST, "The file exists already", str(path))
+        partial.rename(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,64 @@
+"""The participant's window by itself, for the `demo`, `run` and `replay` commands."""
+
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from PyQt5.QtCore import QTimer
+from PyQt5.QtGui import QKeySequence
+from PyQt5.QtWidgets import QShortcut
+
+from acquisition.errors import InputError
+from feedback.qt import application
+from feedback.window import ParticipantWindow
+
+if TYPE_CHECKING:
+    from app.cli.presenting import Show
+
+TICK_MS = 40
+
+
+def show_participant_window(show: "Show", tick: Callable[[], bool], screen: int | None) -> None:
+    """Full screen on `screen` (from 1), or else in a window. Returns when `tick` says so."""
+    app = application()
+    screens = app.screens()
+    if screen is not None and screen > len(screens):
+        raise InputError(f"There is no screen {screen}. Give --screen 1 to {len(screens)}.")
+    window = ParticipantWindow(show.protocol, show.latest)
+    window.notice.connect(show.monitor.tell_once)
+    window.closed.connect(app.quit)
+    if show.session:
+        window.cue_shown.connect(show.session.cue_shown)
+        window.scene_painted.connect(show.session.scene_painted)
+    if show.on_space:
+        QShortcut(QKeySequence("Space"), window).activated.connect(show.on_space)
+
+    def on_timer() -> None:
+        setup = show.monitor.setup
+        if setup and setup.protocol != show.protocol:  # A replay may mix protocols.
+            show.protocol = setup.protocol
+            window.view.set_protocol(setup.protocol)
+        if tick():
+            app.quit()
+
+    failures: list[BaseException] = []
+
+    def stop_instead_of_aborting(kind: object, error: BaseException, trace: object) -> None:
+        failures.append(error)
+        app.quit()
+
+    timer = QTimer()
+    timer.timeout.connect(on_timer)
+    previous_hook, sys.excepthook = sys.excepthook, stop_instead_of_aborting
+    show.monitor.on_scene.append(window.wake)
+    try:
+        window.present(screens[screen - 1] if screen else None, full_screen=screen is not None)
+        timer.start(TICK_MS)
+        app.exec()
+    finally:
+        timer.stop()
+        show.monitor.on_scene.remove(window.wake)
+        window.close()
+        sys.excepthook = previous_hook
+    if failures:
+        raise failures[0]
