@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _MOST_SEGMENTS = 32
-_MOST_VALUES = 2**21
+_MOST_VALUES = 2**19
 _FEWEST_SAMPLES = 16
 _EEG_BAND_HZ = (4.0, 30.0)
 _ABSURD = 1e30  # Squares of larger values overflow.
@@ -41,7 +41,7 @@ def column_stats(raw: np.ndarray, rate_hz: float) -> ColumnStats | None:
         still_share=still.mean(axis=(1, 2)),
         clipped_share=np.maximum(at_limit - 2, 0) / segments[0].size,
         counts=_counts(steps),
-        whole_numbers=(segments[:, :, ::7] % 1 == 0).all(axis=(1, 2)),
+        whole_numbers=(segments == np.rint(segments)).all(axis=(1, 2)),
     )
 
 
@@ -58,10 +58,11 @@ def power_density(segments: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.
     """Frequencies, and the one-sided Hann periodogram of each detrended last axis."""
     length = segments.shape[-1]
     ramp = np.linspace(-1, 1, length)
-    centred = segments - segments.mean(axis=-1, keepdims=True)
-    centred -= (centred @ (ramp / (ramp @ ramp)))[..., None] * ramp
+    tapered = segments - segments.mean(axis=-1, keepdims=True)
+    tapered -= (tapered @ (ramp / (ramp @ ramp)))[..., None] * ramp
     window = np.hanning(length + 1)[:-1]
-    spectrum = np.fft.rfft(centred * window)
+    tapered *= window
+    spectrum = np.fft.rfft(tapered)
     density = (spectrum.real**2 + spectrum.imag**2) / (rate_hz * (window @ window))
     density[..., 1 : (length + 1) // 2] *= 2
     return np.fft.rfftfreq(length, 1 / rate_hz), density

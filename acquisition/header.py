@@ -48,7 +48,7 @@ class StreamHeader:
     def __post_init__(self) -> None:
         if not 0 <= self.channel_count <= limits.MAX_CHANNELS:
             problem = f"{self.channel_count} channels; the limit is {limits.MAX_CHANNELS}"
-        elif not 0 <= self.rate_hz <= limits.MAX_RATE_HZ:
+        elif self.rate_hz and not 1 / limits.MAX_RATE_HZ <= self.rate_hz <= limits.MAX_RATE_HZ:
             problem = f"a rate of {self.rate_hz:g} Hz; it must be 0 to {limits.MAX_RATE_HZ:.0f}"
         elif self.channel_format not in _DTYPES:
             problem = f"the format {self.channel_format[:40]!r}, not one of {', '.join(_DTYPES)}"

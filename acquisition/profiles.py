@@ -74,7 +74,7 @@ class DeviceProfile:
 def load_profile(path: str | os.PathLike[str]) -> DeviceProfile:
     origin = printable(str(path))
     try:
-        table = tomllib.loads(read_text(path))
+        table = tomllib.loads(read_text(path).replace("\xa0", " "))  # As pasted from a web page.
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

@@ -39,6 +39,8 @@ def read_text(path: str | os.PathLike[str]) -> str:
             f"{path} is larger than {MAX_TEXT_BYTES // 2**20} MB, too large for a typed file. "
             "Check that it is the file you meant."
         )
+    if line := _stray_byte_line(content):
+        raise InputError(f"{path} mixes two encodings. Retype line {line} and save it as UTF-8.")
     text = _decode(content)
     if text is None or _BINARY.search(text := text.rstrip("\x1a")):
         raise InputError(f"{path} is not plain text. Save it from a text editor, as UTF-8.")
@@ -64,6 +66,16 @@ def listed(names: list[str] | tuple[str, ...], most: int = 12) -> str:
     """Names for a message: printable, and cut short when there are many."""
     shown = ", ".join(printable(name) for name in names[:most])
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def _stray_byte_line(content: bytes) -> int | None:
+    """Where text that is mostly UTF-8 is not. Read as a code page, all its accents would break."""
+    text = content.decode("utf-8", "surrogateescape")
+    strays = [match.start() for match in re.finditer("[\udc80-\udcff]", text)]
+    accents = len(text) - len(text.encode("ascii", "ignore")) - len(strays)
+    if b"\0" in content or not 0 < len(strays) <= accents:
+        return None
+    return text.count("\n", 0, strays[0]) + 1
 
 
 def _decode(content: bytes) -> str | None:

@@ -65,6 +65,8 @@ def test_what_is_not_a_typed_file_is_refused(tmp_path):
     (tmp_path / "binary").write_bytes(b"PK\x03\x04\x14\x00\x00\x00\x08\x00")
     (tmp_path / "large").write_bytes(b"a" * (2**20 + 1))
     causes = {"binary": "not plain text", "large": "too large", "no": "not exist", "": "folder"}
+    (tmp_path / "mixed").write_bytes("é\n".encode() + "é\n".encode("cp1252"))
+    causes["mixed"] = "Retype line 2"
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             read_text(tmp_path / name)
