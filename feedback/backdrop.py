@@ -48,9 +48,11 @@ class Backdrop:
             return Scene(phase=phase, run=scene.run, simulated=scene.simulated)
         # The inset stays up through a step that has no live point, rather than flicker.
         expects_point = self._protocol.coach.live_point and scene.assessment is not None
-        inset = scene.phase == "feedback" and (expects_point or scene.live_point is not None)
+        inset = scene.cue is not None and (expects_point or scene.live_point is not None)
         return replace(
             scene,
+            # One backdrop serves both, so that the first bar is as quick as the rest.
+            phase="cue" if scene.phase == "feedback" else scene.phase,
             since_cue_s=0.0,
             bar=None,
             output=None,
@@ -90,7 +92,7 @@ class Backdrop:
         if still.phase in ("lead_in", "hold"):
             draw_text(painter, box(0, 130, 1200, 110), self.words.text(still.phase), 38, QUIET_TEXT)
         if still.cue is not None:
-            with_bar = still.phase == "feedback" and (still.run is None or still.run.bar != "none")
+            with_bar = still.run is None or still.run.bar != "none"
             self.trial.draw_cue(painter, still.cue, still.trial_seed, with_bar)
         if still.live_point is not None:
             self._panel.draw_inset(painter, still.assessment)

@@ -152,9 +152,23 @@ def draw_text(
 ) -> None:
     """Plain text, never markup, wrapped and shrunk until it fits."""
     size = fitting_size(text, rect, size, bold)
+    if align != TOP_LEADING:
+        spare = (rect.width() - _even_width(text, rect.width(), size, bold)) / 2
+        rect = rect.adjusted(spare, 0, -spare, 0)
     painter.setFont(font(size, bold))
     painter.setPen(QColor(colour))
     painter.drawText(rect, align | _wrapping(size), text)
+
+
+def _even_width(text: str, width: float, size: int, bold: bool) -> float:
+    """The narrowest width that takes no more lines, so that no word is left alone on the last."""
+    height = measure(text, width, size, bold)[1]
+    while height > 2 * size and width > 4 * size:
+        used, needed = measure(text, width * 0.92, size, bold)
+        if needed > height or used > width * 0.92:
+            break
+        width *= 0.92
+    return width
 
 
 def _wrapping(size: int) -> int:

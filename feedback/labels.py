@@ -10,7 +10,7 @@ from feedback.drawing import box
 
 _BEARINGS, _GAPS = (
     grid.ravel()
-    for grid in np.meshgrid(np.linspace(0, math.tau, 24, endpoint=False), [18, 50, 95, 160, 250])
+    for grid in np.meshgrid(np.linspace(0, math.tau, 24, endpoint=False), [24, 55, 95, 160, 250])
 )
 _RAYS = np.column_stack([np.cos(_BEARINGS), np.sin(_BEARINGS)])
 MARGIN = 10
@@ -37,7 +37,7 @@ class LabelPlacer:
         edge: Callable[[np.ndarray], np.ndarray],
         outward: QPointF,
     ) -> tuple[QRectF, QLineF]:
-        """The label's place and the line to it. `edge` gives the named shape's outline by bearing."""
+        """The label's place and the line to it. `edge` gives its subject's outline by bearing."""
         half = np.array([width, height]) / 2
         anchors = edge(_BEARINGS)
         ends = anchors + _GAPS[:, None] * _RAYS
@@ -46,14 +46,17 @@ class LabelPlacer:
         covered = (np.abs(centres[:, None] - self._marks) < half + MARGIN).all(axis=2)
         cost += COST_ON_MARK * covered.sum(axis=1)
         cost += COST_OFF_CARD * ~_within(centres, self._card, -half)
+        leaders = np.linspace(anchors, ends, 12, axis=1)
         for other in self._placed:
             cost += COST_ON_LABEL * _within(centres, other, half + MARGIN)
+            cost += COST_ON_MARK * _within(leaders, other, np.array([4, 4])).sum(axis=1)
         best = int(cost.argmin())
+        self._marks = np.vstack([self._marks, leaders[best]])
         x, y = centres[best]
         self._placed.append(box(x, y, width, height))
-        return self._placed[-1], QLineF(*anchors[best], *(ends[best] - 5 * _RAYS[best]))
+        return self._placed[-1], QLineF(*anchors[best], *(ends[best]))
 
 
 def _within(points: np.ndarray, rect: QRectF, grown_by: np.ndarray) -> np.ndarray:
     offsets = np.abs(points - [rect.center().x(), rect.center().y()])
-    return (offsets < np.array([rect.width(), rect.height()]) / 2 + grown_by).all(axis=1)
+    return (offsets < np.array([rect.width(), rect.height()]) / 2 + grown_by).all(axis=-1)

@@ -23,9 +23,12 @@ from protocols.scene import Scene
 from protocols.schema import Protocol, Run, Task
 from protocols.words import Words
 
-CARDS = QRectF(-700, -325, 1400, 290)
-BRIEFING = QRectF(-700, 0, 1400, 425)
+PAGE = QRectF(-700, -325, 1400, 750)
+CARD_HEIGHT = 290
+SIGNAL_LINE_HEIGHT = 40
 CARD_GAP = 24
+EXAMPLE_SEED = 5
+WIDE_PICTURES = ("subtraction", "rotation")
 PARAGRAPH_GAP = 0.45  # of the text's size
 
 
@@ -55,12 +58,13 @@ def draw_instructions(painter: QPainter, protocol: Protocol, words: Words, scene
         title = words.text("run_title", run=scene.run_number, runs=scene.run_count)
         draw_text(painter, box(0, -385, 1000, 80), title, 52)
     count = len(protocol.classes)
-    width = min(520, (CARDS.width() + CARD_GAP) / count - CARD_GAP)
+    width = min(520, (PAGE.width() + CARD_GAP) / count - CARD_GAP)
+    height = CARD_HEIGHT + SIGNAL_LINE_HEIGHT * run.eyes_closed
     for index, task in enumerate(protocol.classes):
         x = (index - (count - 1) / 2) * (width + CARD_GAP)
-        card = box(x, CARDS.center().y(), width, CARDS.height())
+        card = box(x, PAGE.top() + height / 2, width, height)
         _draw_card(painter, card, protocol, words, task, run)
-    _draw_paragraphs(painter, words.briefing(run))
+    _draw_paragraphs(painter, PAGE.adjusted(36, height + 35, 0, 0), words.briefing(run))
 
 
 def _draw_card(
@@ -70,7 +74,7 @@ def _draw_card(
     fill(painter, SURFACE)
     painter.drawRoundedRect(card, 22, 22)
     inner = card.width() * 0.92
-    notes_box = box(x, card.top() + 241, inner, 84)
+    notes_box = QRectF(x - inner / 2, card.top() + 199, inner, card.height() - 206)
     notes = {each.name: "\n".join(words.task_notes(each, run)) for each in protocol.classes}
     drop = 0 if any(notes.values()) else 36
     _draw_emblem(painter, box(x, card.top() + 80 + drop, inner, 124), protocol, task, run)
@@ -87,14 +91,14 @@ def _draw_emblem(painter: QPainter, area: QRectF, protocol: Protocol, task: Task
     has_picture = task.picture != "none"
     scale = min(area.width() / 340, 1.0)
     if has_picture:
-        width, shift = (230, 48) if has_arrow else (340, 0)
+        width, shift = (215, 48) if has_arrow else (340, 0)
         shift *= -1 if task.direction == "right" else 1
         picture = box(centre.x() + shift * scale, centre.y(), width * scale, area.height() * scale)
-        draw_picture(painter, picture, task.picture, colour, seed=0)
+        draw_picture(painter, picture, task.picture, colour, seed=EXAMPLE_SEED)
     if has_arrow:
         side = 0 if not has_picture else 1 if task.direction == "right" else -1
         x, y = (
-            centre.x() + side * scale * (125 if task.picture == "subtraction" else 85),
+            centre.x() + side * scale * (125 if task.picture in WIDE_PICTURES else 85),
             centre.y(),
         )
         dx, dy = (way * scale * (36 if has_picture else 52) for way in DIRECTIONS[task.direction])
@@ -104,9 +108,7 @@ def _draw_emblem(painter: QPainter, area: QRectF, protocol: Protocol, task: Task
         painter.drawPolygon(marker(protocol.classes.index(task), 24).translated(centre))
 
 
-def _draw_paragraphs(painter: QPainter, paragraphs: list[str]) -> None:
-    area = BRIEFING.adjusted(36, 0, 0, 0)
-
+def _draw_paragraphs(painter: QPainter, area: QRectF, paragraphs: list[str]) -> None:
     def heights(size: int) -> list[float]:
         return [measure(text, area.width(), size)[1] + size * PARAGRAPH_GAP for text in paragraphs]
 
@@ -116,7 +118,7 @@ def _draw_paragraphs(painter: QPainter, paragraphs: list[str]) -> None:
     top = area.top() + max(area.height() - sum(heights(size)), 0) / 4
     for text, height in zip(paragraphs, heights(size), strict=True):
         fill(painter, QUIET_TEXT)
-        painter.drawEllipse(QPointF(BRIEFING.left() + 10, top + size * 0.62), 4.5, 4.5)
+        painter.drawEllipse(QPointF(area.left() - 26, top + size * 0.62), 4.5, 4.5)
         rect = QRectF(area.left(), top, area.width(), height)
         draw_text(painter, rect, text, size, TEXT, align=TOP_LEADING)
         top += height

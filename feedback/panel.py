@@ -7,7 +7,7 @@ import numpy as np
 from PyQt5.QtCore import QLineF, QPointF, QRectF
 from PyQt5.QtGui import QPainter
 
-from feedback.colours import REST_COLOUR, SURFACE, TEXT, task_colours
+from feedback.colours import BACKGROUND, REST_COLOUR, SURFACE, TEXT, task_colours
 from feedback.drawing import (
     box,
     draw_text,
@@ -32,7 +32,7 @@ INSET = box(680, 315, 190, 190)
 LIVE_POINT_RADIUS = 8
 # The outline of a cloud lies this many standard deviations out, round about three quarters of it.
 CLOUD_SPREAD = 1.7
-DIMMED = 0.35
+DIMMED = 0.4
 
 
 @dataclass(frozen=True)
@@ -159,21 +159,24 @@ class Panel:
         around = np.linspace(0, math.tau, 24, endpoint=False)
         taken = [cloud.points for cloud in clouds] + [cloud.edge(around) for cloud in clouds]
         placer = LabelPlacer(CARD.adjusted(12, 8, -12, -8), np.vstack(taken))
-        middle = sum((cloud.centre for cloud in clouds), QPointF()) / len(clouds)
-        for cloud in reversed(clouds):
-            text = self._words.task(cloud.name) if cloud.name else self._words.text("map_rest")
-            strength = 1.0 if emphasised(assessment.advice, cloud.name) else 0.65
-            colour = faded(self._colour(cloud.name), strength)
-            size = fitting_size(text, box(0, 0, 300, 84), 34 if len(clouds) < 7 else 24)
-            width, height = measure(text, 300, size)
-            width, height = min(width + 2, 300), min(height, 84)
-            rect, leader = placer.place(width + 34, height, cloud.edge, cloud.centre - middle)
-            _draw_leader(painter, leader, colour.name(), 0.6 * strength)
-            symbol_at = QPointF(rect.left() + 12, rect.center().y())
-            self._draw_marker(painter, cloud.name, symbol_at, 8.5, strength)
-            draw_text(painter, rect.adjusted(34, 0, 0, 0), text, size, colour)
+        middle = QPointF(*np.vstack(taken).mean(axis=0))
         if assessment.newest is not None:
             self._draw_newest(painter, place(assessment.newest, MAP), placer, middle)
+        for cloud in reversed(clouds):
+            text = self._words.task(cloud.name) if cloud.name else self._words.text("map_rest")
+            strength = 1.0 if emphasised(assessment.advice, cloud.name) else 0.7
+            size = fitting_size(text, box(0, 0, 300, 84), 32 if len(clouds) < 7 else 22)
+            width, height = measure(text, 300, size)
+            width, height = min(width + 2, 300) + 58, min(height, 84) + 10
+            rect, leader = placer.place(width, height, cloud.edge, cloud.centre - middle)
+            _draw_leader(painter, leader, self._colour(cloud.name), 0.7 * strength)
+            # On a plate, so that its symbol is not taken for a trial.
+            fill(painter, BACKGROUND)
+            painter.drawRoundedRect(rect, 14, 14)
+            symbol_at = QPointF(rect.left() + 24, rect.center().y())
+            self._draw_marker(painter, cloud.name, symbol_at, 8.5, strength)
+            colour = faded(self._colour(cloud.name), strength)
+            draw_text(painter, rect.adjusted(44, 0, -14, 0), text, size, colour)
 
     def _draw_newest(
         self, painter: QPainter, at: QPointF, placer: LabelPlacer, middle: QPointF

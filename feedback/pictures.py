@@ -14,6 +14,7 @@ Cube = tuple[int, ...]
 
 
 def draw_picture(painter: QPainter, rect: QRectF, picture: str, colour: str, seed: int) -> None:
+    width = 200 * rect.width() / rect.height()
     with moved(painter, rect.center(), rect.height() / 200):
         match picture:
             case "left-hand":
@@ -29,10 +30,10 @@ def draw_picture(painter: QPainter, rect: QRectF, picture: str, colour: str, see
                 _tongue(painter, colour)
             case "subtraction":
                 large, small = subtraction(seed)
-                width = 200 * rect.width() / rect.height()
-                draw_text(painter, box(0, 0, width, 200), f"{large} − {small}", 84, TEXT, True)
+                text = f"{large}\N{NO-BREAK SPACE}−\N{NO-BREAK SPACE}{small}"
+                draw_text(painter, box(0, 0, width, 110), text, 84, TEXT, bold=True)
             case "rotation":
-                _blocks(painter, colour, seed)
+                _blocks(painter, colour, seed, min(width, 320))
             case "dot-static":
                 _dot(painter, colour, ())
             case "dot-two-ways":
@@ -63,11 +64,11 @@ def block_object(seed: int) -> list[Cube]:
     return cubes
 
 
-def _blocks(painter: QPainter, colour: str, seed: int) -> None:
+def _blocks(painter: QPainter, colour: str, seed: int, width: float) -> None:
     view = _clearest_view(cubes := np.array(block_object(seed), dtype=float))
     centres = cubes @ view.T
     low, high = centres[:, :2].min(axis=0), centres[:, :2].max(axis=0)
-    scale = 200 / (max(high - low) + 1.5)
+    scale = min([width, 200] / (high - low + 1.5))
     faces = []
     for axis, lightness in enumerate((72, 118, 96)):
         normal = view[:, axis] * np.sign(view[2, axis])

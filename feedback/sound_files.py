@@ -43,7 +43,7 @@ def _read(task: Task) -> tuple[int, np.ndarray]:
         raise _refusal(task, f"claims a rate of {rate_hz} Hz. Save it again at 44100 Hz.")
     if len(samples) > MAX_LENGTH_S * rate_hz:
         raise _refusal(task, f"lasts over {MAX_LENGTH_S} s. Trim it to about a second.")
-    sound = samples.astype(np.float32)
+    sound: np.ndarray = samples.astype(np.float32)
     if samples.dtype.kind == "u":
         sound = sound / 128 - 1
     elif samples.dtype.kind == "i":

@@ -1,6 +1,7 @@
 """The sound output. Whatever goes wrong with it, the run goes on in silence."""
 
 import atexit
+import math
 import sys
 import threading
 import time
@@ -21,6 +22,7 @@ BLOCK_S = 0.01
 # The callback waits for the GIL, so the shortest buffer that a device offers would crackle.
 LEAST_LATENCY_S = 0.04
 OPEN_TIMEOUT_S = 3.0
+FIRST_BLOCK_S = 15.0
 STALLED_S = 2.0
 RING_OUT_S = 1.3
 CLOSE_TIMEOUT_S = 2.0
@@ -75,7 +77,7 @@ class Speaker:
         self._device = device
         self._synthesiser: Synthesiser | None = None
         self._failure: str | None = None
-        self._last_block_s: float | None = None
+        self._block_due_s = math.inf
         self._test_wanted = False
         self._started = threading.Event()
         self._closing = threading.Event()
@@ -87,14 +89,14 @@ class Speaker:
         """What is wrong with the sound now, and what to do about it."""
         if self._failure:
             return self._failure
-        watched_s = None if self._closing.is_set() else self._last_block_s
-        if watched_s is not None and time.monotonic() - watched_s > STALLED_S:
+        if time.monotonic() > self._block_due_s and not self._closing.is_set():
             return _STOPPED
         return self._synthesiser.problem if self._synthesiser else None
 
     def start(self) -> None:
         """Open the device. It raises nothing: see `problem`."""
         if self._thread.ident is None and not self._closing.is_set():
+            self._block_due_s = time.monotonic() + FIRST_BLOCK_S
             self._thread.start()
             self._started.wait(OPEN_TIMEOUT_S)
 
@@ -127,13 +129,11 @@ class Speaker:
         library = _library()
         settings = _stream_settings(library, self._device)
         self._synthesiser = Synthesiser(self._protocol, settings["samplerate"])
-        self._last_block_s = time.monotonic()
         stream = library.OutputStream(
             **settings, dtype="float32", callback=self._fill, finished_callback=self._finished
         )
         try:
             stream.start()
-            self._started.set()
             self._closing.wait()
             if self._silent.wait(RING_OUT_S):
                 stream.stop()
@@ -141,7 +141,7 @@ class Speaker:
             stream.close()
 
     def _fill(self, out: np.ndarray, frames: int, times: object, status: Any) -> None:
-        self._last_block_s = time.monotonic()
+        self._block_due_s = time.monotonic() + STALLED_S
         self.underflows += bool(status.output_underflow)
         synthesiser, closing = self._synthesiser, self._closing.is_set()
         if synthesiser is None or self._failure or self._silent.is_set():
@@ -158,12 +158,15 @@ class Speaker:
         except Exception as error:  # PortAudio would only print it, and nobody would know.
             out.fill(0)
             self._failure = f"The sound has stopped on an error ({error!r}). Restart bcicoach."
+        if not self._started.is_set():
+            self._started.set()
         if self._failure or (closing and synthesiser.is_silent):
             self._silent.set()
 
     def _finished(self) -> None:
         if not self._closing.is_set():
             self._failure = self._failure or _STOPPED
+        self._started.set()
         self._silent.set()
 
 

@@ -137,7 +137,7 @@ class Synthesiser:
             if cue is not None and scene.since_cue_s < LATEST_CUE_S:
                 self._fade_clips(keep=self._beep)
                 self._play(cue)
-        if _eyes_closed(before) and scene.phase in OUTSIDE_RUN:
+        if _eyes_closed(before) and not _eyes_closed(scene):
             self._fade_clips(keep=None)
             self._play(self._chime)
 

@@ -2,10 +2,10 @@
 
 import math
 
-from PyQt5.QtCore import QPointF, QRectF, Qt
+from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QPainter
 
-from feedback.colours import GROOVE, QUIET_TEXT, SURFACE, TEXT, task_colours
+from feedback.colours import GROOVE, QUIET_TEXT, TEXT, task_colours
 from feedback.drawing import DIRECTIONS, box, draw_arrow, draw_text, fill, outline, pen
 from feedback.pictures import draw_picture
 from protocols.scene import Bar
@@ -88,7 +88,7 @@ class TrialLayout:
 
     def _draw_grooves(self, painter: QPainter) -> None:
         for name in self._colours:
-            self._draw_gauge(painter, Bar(name, 1.0), GROOVE if name in self._rings else SURFACE)
+            self._draw_gauge(painter, Bar(name, 1.0), GROOVE)
         if len(self._rings) > 1:
             for name, ring in self._rings.items():
                 label = box(ring.center().x(), ring.bottom() + 46, ring.width() * 1.55, 68)

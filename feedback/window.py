@@ -104,6 +104,10 @@ class ParticipantWindow(QWidget):
         if full_screen:
             self.setCursor(Qt.CursorShape.BlankCursor)
             self.showFullScreen()
+            handle, screen = self.windowHandle(), self.screen()
+            if handle and screen and QGuiApplication.platformName() == "xcb":
+                # Where X runs without a window manager, nothing else would resize the window.
+                handle.setGeometry(screen.geometry())
         else:
             self.unsetCursor()
             self.showNormal()
@@ -132,7 +136,7 @@ class ParticipantWindow(QWidget):
             self.scene_painted.emit(scene)
 
     def _circumstances(self) -> tuple[object, ...]:
-        return self.screen(), self.view.size(), self.devicePixelRatioF(), id(self.view.protocol)
+        return self.screen(), self.view.size(), self.devicePixelRatioF(), self.view.protocol
 
     def _scale_is_stale(self) -> bool:
         return self._measured != self._circumstances()
@@ -142,8 +146,6 @@ class ParticipantWindow(QWidget):
         if screen is None or not self._scale_is_stale():
             return
         self._measured = self._circumstances()
-        if self._home in QGuiApplication.screens():
-            self._home = screen
         reported_cm = screen.physicalSize().width() / 10
         credible_cm = reported_cm if reported_cm >= LEAST_CREDIBLE_CM else None
         width_cm = protocol.display.screen_width_cm or credible_cm
@@ -171,9 +173,9 @@ class ParticipantWindow(QWidget):
 
     @pyqtSlot(QScreen)
     def _on_screen_removed(self, screen: QScreen) -> None:
-        if screen is not self._home or not self.isVisible():
+        # Some systems have moved the window off the screen before they say that it has gone.
+        if screen not in (self._home, self.screen()) or not self.isVisible():
             return
-        self._home = None
         # Not full screen, which would bury the experimenter's console.
         self.present(None, full_screen=False)
         self.notice.emit(

@@ -107,7 +107,7 @@ class Words:
         seen = not run.eyes_closed
         watching = run.kind == "stimulation"
         how = "" if watching else "trial" if seen else "eyes_closed"
-        paragraphs = [
+        paragraphs: list[list[str]] = [
             [run.kind],
             [how, self._beep()],
             ["hold" if self._protocol.hold else ""],
