@@ -31,6 +31,7 @@ class Limits:
     distinct_p: float
     distinct_value: float
     part_p: float
+    like_rest_p: float
     same_high: float
     unstable_value: float
     unstable_high: float
@@ -39,8 +40,28 @@ class Limits:
 
 
 # The coach looks after every trial, so starting takes strong evidence, and keeping takes less.
-TO_START = Limits(0.004, 0.08, 0.02, 0.16, -0.22, -0.1, 0.6, 2.5)
-TO_KEEP = Limits(0.03, 0.05, 0.2, 0.25, -0.15, -0.03, 0.35, 1.0)
+TO_START = Limits(
+    distinct_p=0.004,
+    distinct_value=0.1,
+    part_p=0.02,
+    like_rest_p=0.1,
+    same_high=0.2,
+    unstable_value=-0.15,
+    unstable_high=-0.04,
+    tense_fraction=0.7,
+    gain_z=2.5,
+)
+TO_KEEP = Limits(
+    distinct_p=0.03,
+    distinct_value=0.06,
+    part_p=0.2,
+    like_rest_p=0.01,
+    same_high=0.28,
+    unstable_value=-0.1,
+    unstable_high=0.0,
+    tense_fraction=0.4,
+    gain_z=1.0,
+)
 
 # An index into KINDS, and up to two class indices; -1 for none.
 Code = tuple[int, int, int]
@@ -98,7 +119,7 @@ class Adviser:
             if wanders and k in self._active:
                 yield _code("unstable", k)
         for k, metric in _lowest_first(from_rest):
-            if _same(metric, limits):
+            if _same(metric, limits) and not _differs(metric, limits.like_rest_p):
                 yield _code("like_rest", k)
         unproven = {k for k, metric in from_rest.items() if not _differs(metric, limits.part_p)}
         for pair, metric in _lowest_first(found.pairs):

@@ -56,7 +56,7 @@ class Coach:
             | dict.fromkeys(["point", "rest_point"], 2)
             | {name: chart.size for name, chart in self._regions.items()},
         )
-        self._muscles = Ledger(MUSCLE_TRIALS, dict.fromkeys(["task", "rest", "share"], 0))
+        self._muscles = Ledger(MUSCLE_TRIALS, dict.fromkeys(["class", "task", "rest", "share"], 0))
         self._progress = Ledger(2 * recent_trials, dict.fromkeys(["value", "error"], 0))
         self._map = TrialMap(len(class_names), self._chart.size, recent_trials)
         self._adviser = Adviser(class_names)
@@ -101,6 +101,7 @@ class Coach:
         # Straining spoils trials, so even a spoiled one counts towards tension.
         self._muscles.append(
             {
+                "class": trial.class_index,
                 "task": _log(trial.muscle_power_uv2),
                 "rest": _log(trial.rest_muscle_power_uv2),
                 "share": trial.tense_share,
@@ -214,7 +215,7 @@ class Coach:
     def _note_progress(self) -> None:
         metric = self._found.class_dis
         if metric and 2 * len(self._trials) >= self._recent_trials:
-            error = (metric.high - metric.value) / Z_90
+            error = (metric.high - metric.low) / (2 * Z_90)
             self._progress.append({"value": metric.value, "error": error})
 
     def _gain_z(self) -> float:

@@ -8,14 +8,22 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.coach.ledger import Ledger
-from processing.coach.statistics import Contrast, Indices, left_out_hits, log_spreads, stability
+from processing.coach.statistics import (
+    FEWEST_DEGREES,
+    Contrast,
+    Indices,
+    centred,
+    left_out_hits,
+    spreads,
+    stability,
+)
 from processing.evidence import Corrected, WarningKind
 
 CONFOUNDS: dict[WarningKind, str] = {"muscle_confound": "muscle", "eye_confound": "eye"}
 # To raise a warning and to keep it: the largest p, and the least squared effect size.
 CONFOUND_LIMITS = {False: (0.002, 1.0), True: (0.05, 0.5)}
 
-TENSION_TRIALS, FEWEST_TENSION_TRIALS = 16, 10
+TENSION_TRIALS, FEWEST_TENSION_TRIALS = 10, 6
 RELAXED_QUANTILE = 0.1
 TENSE_RATIO, STEADY_TENSE_RATIO, STEADY_SHARE = 2.0, 1.5, 0.9
 
@@ -37,6 +45,8 @@ class Findings:
     warnings: tuple[WarningKind, ...] = ()
     # Muscles or eyes account for most of class_dis.
     explained_away: bool = False
+    # A z-score: the task leaves rest in the direction that sets it apart from the other tasks.
+    departures: dict[int, float] = field(default_factory=dict)
 
 
 def examine(
@@ -73,6 +83,7 @@ def examine(
         _present({region: contrast.distinctness(trials[region]) for region in regions}),
         tuple(warnings),
         explained_away,
+        {k: _departure(trials, labels == k, runs) for k in range(classes)},
     )
 
 
@@ -101,19 +112,31 @@ def _from_rest(trials: Ledger, chosen: np.ndarray, rng: np.random.Generator) -> 
     return Contrast(order % 2, order // 2, rng).distinctness(vectors)
 
 
+def _departure(trials: Ledger, own: np.ndarray, runs: Indices) -> float:
+    """One direction is far easier to test than all. Each trial is left out of its own axis."""
+    changes = (trials["matched"] - trials["rest"])[own]
+    has_rest = np.isfinite(changes[:, 0])
+    if min(has_rest.sum(), (~own).sum()) <= FEWEST_DEGREES:
+        return 0.0
+    vectors = centred(trials["task"], runs)
+    axes = (vectors[own].sum(axis=0) - vectors[own]) / (own.sum() - 1) - vectors[~own].mean(axis=0)
+    along = (changes * axes).sum(axis=1)[has_rest]
+    return float(along.mean() * np.sqrt(len(along)) / (along.std(ddof=1) + 1e-12))
+
+
 def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
     """Against rest; where no rest is recorded, against the other classes."""
     tasks, rest = trials["matched"], trials["rest"]
     has_rest = np.isfinite(rest[:, 0])
-    spreads = {
-        k: log_spreads(tasks[labels == k], runs[labels == k]) for k in np.unique(labels).tolist()
+    by_class = {
+        k: spreads(tasks[labels == k], runs[labels == k]) for k in np.unique(labels).tolist()
     }
     if has_rest.any():
-        at_rest = log_spreads(rest[has_rest], runs[has_rest])
-        return {k: stability(own, at_rest) for k, own in spreads.items()}
+        at_rest = spreads(rest[has_rest], runs[has_rest])
+        return {k: stability(own, at_rest) for k, own in by_class.items()}
     return {
-        k: stability(own, np.concatenate([[], *(spreads[j] for j in spreads if j != k)]))
-        for k, own in spreads.items()
+        k: stability(own, np.concatenate([[], *(by_class[j] for j in by_class if j != k)]))
+        for k, own in by_class.items()
     }
 
 
@@ -148,16 +171,19 @@ def _decoder_lags(trials: Ledger, classes: int) -> bool:
 
 
 def tense_fraction(muscles: Ledger) -> float:
-    """The share of the last trials with muscle power far above the day's relaxed level.
+    """For the tensest task, the share of its last trials far above the day's relaxed level.
 
     The sound's threshold cannot show tension by itself: everybody is above their own 60th
     percentile 40% of the time.
     """
     known = np.isfinite(muscles["task"])
-    if known.sum() < FEWEST_TENSION_TRIALS:
+    if not known.any():
         return 0.0
     readings = np.concatenate([muscles["task"], muscles["rest"]])
     relaxed = np.quantile(readings[np.isfinite(readings)], RELAXED_QUANTILE)
     ratios = np.where(muscles["share"] >= STEADY_SHARE, STEADY_TENSE_RATIO, TENSE_RATIO)
     tense = muscles["task"] - relaxed > np.log(ratios)
-    return float(tense[known][-TENSION_TRIALS:].mean())
+    labels = muscles["class"]
+    recent = [tense[known & (labels == k)][-TENSION_TRIALS:] for k in np.unique(labels)]
+    shares = [float(own.mean()) for own in recent if len(own) >= FEWEST_TENSION_TRIALS]
+    return max(shares, default=0.0)

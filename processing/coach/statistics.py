@@ -56,26 +56,38 @@ class Contrast:
         else:
             by_chance = np.square(self._shuffled @ vectors).sum(axis=(0, 2))
         value = self._value(between, between + within)
-        margin = Z_90 * self._standard_error(effects, residuals, value)
+        low, high = self._interval(effects, residuals, value)
         chance_high = self._value(np.sort(by_chance)[int(0.95 * PERMUTATIONS)], between + within)
         p = (1 + np.count_nonzero(by_chance >= between * (1 - 1e-9))) / (1 + PERMUTATIONS)
-        return Corrected(value, value - margin, value + margin, chance_high, float(p))
+        return Corrected(value, low, high, chance_high, float(p))
 
     def _value(self, between: float, total: float) -> float:
         variance = max(total - between, 1e-9 * total) / self._degrees
         return float(self._scale * (between / variance - self._rank))
 
-    def _standard_error(self, effects: Array, residuals: Array, value: float) -> float:
-        """From the variance of a Gaussian quadratic form, 2 tr Σ² + 4 δᵀΣδ, and of its divisor."""
-        degrees = self._degrees
-        gram = residuals @ residuals.T / degrees
-        variance = np.trace(gram)
-        squares = max(np.vdot(gram, gram) - variance**2 / degrees, 0)
+    def _interval(self, effects: Array, residuals: Array, value: float) -> tuple[float, float]:
+        """The true values from which this one is within Z_90 standard errors.
+
+        A Gaussian quadratic form has the variance 2 tr Σ² + 4 δᵀΣδ, which grows with the true
+        effect δ. Taking it at the observed one would rule out large effects too readily.
+        """
+        degrees, scale = self._degrees, self._scale
+        gram = residuals @ residuals.T
+        total = np.trace(gram)
+        squares = max(np.vdot(gram, gram) / total**2 - 1 / degrees, 0)
         squares *= degrees**2 / ((degrees - 1) * (degrees + 2))
-        along = max(np.square(residuals @ effects.T).sum() / degrees - self._rank * squares, 0)
-        numerator = self._scale**2 * (2 * self._rank * squares + 4 * along)
-        divisor = (value + self._scale * self._rank) ** 2 * 2 * squares / degrees
-        return float(np.sqrt(numerator + divisor) / variance)
+        along = np.square(residuals @ effects.T).sum() / (
+            total * np.vdot(effects, effects) + 1e-300
+        )
+        from_divisor = (value + scale * self._rank) ** 2 / degrees
+        at_zero = 2 * squares * (scale**2 * self._rank + from_divisor)
+        half_slope = 2 * Z_90**2 * scale * max(along, squares)
+        least = Z_90 * np.sqrt(at_zero)
+        if value + least <= 0:
+            return float(value - least), float(value + least)
+        reach = np.sqrt(max(half_slope**2 + 2 * half_slope * value + least**2, 0))
+        low = value + half_slope - reach if value > least else value - least
+        return float(low), float(value + half_slope + reach)
 
     def without(self, vectors: Array, nuisance: Array) -> Array:
         """The vectors less what `nuisance` (trials, 1) explains, by its slope within classes."""
@@ -84,21 +96,22 @@ class Contrast:
         return vectors - nuisance @ (free.T @ vectors) / (np.vdot(free, free) + 1e-12)
 
 
-def log_spreads(vectors: Array, cells: Indices) -> Array:
-    """The log distance of each trial from its cell's mean, unbiased by the size of the cell."""
+def spreads(vectors: Array, cells: Indices) -> Array:
+    """The distance of each trial from its cell's mean, unbiased by the size of the cell."""
     sizes = (cells[:, None] == cells).sum(axis=1)
     squares = np.square(centred(vectors, cells)).sum(axis=1)
     # In a cell of two, both trials would repeat one distance.
     used = (sizes > 2) & (squares > 1e-12)
-    return 0.5 * np.log(squares[used] * sizes[used] / (sizes[used] - 1))
+    return np.sqrt(squares[used] * sizes[used] / (sizes[used] - 1))
 
 
 def stability(task: Array, reference: Array) -> Corrected | None:
-    """log(spread of the reference / spread of the task), from the `log_spreads` of each."""
+    """log(spread of the reference / spread of the task), from the `spreads` of each."""
     if min(len(task), len(reference)) <= FEWEST_DEGREES:
         return None
-    value = float(reference.mean() - task.mean())
-    margin = Z_90 * float(np.sqrt(sum(x.var(ddof=1) / (len(x) - 1) for x in (task, reference))))
+    value = float(np.log(reference.mean() / task.mean()))
+    variance = sum(x.var(ddof=1) / x.mean() ** 2 / (len(x) - 1) for x in (task, reference))
+    margin = Z_90 * float(np.sqrt(variance))
     return Corrected(value, value - margin, value + margin, margin)
 
 

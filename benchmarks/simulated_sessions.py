@@ -1,0 +1,60 @@
+"""A simulated participant taken through the engine, with no clock, file or socket."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from acquisition.simulator import SimulatedParticipant, cap_labels
+from protocols.engine import Engine
+from protocols.events import RefitDue, TrialEnded
+from protocols.inputs import NewModel
+from protocols.loading import builtin
+from protocols.schema import Protocol
+from protocols.setup import Learner, RunSetup
+from protocols.trainer import Trainer
+
+# The smallest cap with the coach's nine channels and the six muscle channels, at the lowest
+# usual rate that carries the muscle band.
+LABELS, RATE_HZ = cap_labels(18), 160.0
+
+
+def quick_protocol(name: str = "coach") -> Protocol:
+    """The protocol with `csp-lda`, no refits, no beamformer and four updates a second."""
+    protocol = builtin(name)
+    return protocol.model_copy(
+        update={
+            "signal": protocol.signal.model_copy(update={"step_s": 0.25}),
+            "decoder": protocol.decoder.model_copy(update={"name": "csp-lda", "channels": ()}),
+            "features": {"muscle": protocol.features["muscle"]},
+        }
+    )
+
+
+def session(
+    protocol: Protocol, person: SimulatedParticipant, seed: int, runs: int = 2
+) -> Iterator[list[TrialEnded]]:
+    """The trials of each of the protocol's first runs."""
+    trainer, learner = Trainer(protocol, person.labels, person.rate_hz), Learner()
+    for number, run in enumerate(protocol.schedule[:runs], 1):
+        setup = RunSetup(protocol, run, person.rate_hz, person.labels, seed, run_number=number)
+        engine = Engine(replace(setup, learner=trainer.refreshed(learner)))
+        yield list(_run(engine, person, trainer))
+        learner = engine.learner()
+        if run.kind == "calibration":
+            learner = trainer.calibrated(learner)
+            person.end_calibration()
+
+
+def _run(engine: Engine, person: SimulatedParticipant, trainer: Trainer) -> Iterator[TrialEnded]:
+    kind = engine.setup.run.kind
+    while not engine.finished:
+        scene = engine.scene
+        person.imagine(scene.cue)
+        person.hear_relax_sound(scene.relax_sound)
+        samples_uv = person.generate(engine.until_step).T.astype(float)
+        for event in engine.push(samples_uv) + engine.settle():
+            if isinstance(event, TrialEnded):
+                if kind != "stimulation":
+                    trainer.add(event, calibrating=kind == "calibration")
+                yield event
+            elif isinstance(event, RefitDue) and trainer.can_fit():
+                engine.apply(NewModel(trainer.fitting()()))
