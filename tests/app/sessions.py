@@ -1,0 +1,53 @@
+"""Short sessions with a simulated participant, for tests."""
+
+import time
+
+from acquisition.simulator import SimulatedParticipant, cap_labels
+from app.runtime.autopilot import Autopilot
+from app.runtime.course import Plan
+from app.runtime.session import Session
+from app.runtime.sources import SimulatedSource
+from protocols.loading import amended, builtin, resized
+
+
+def brief(name="coach", trials=3, runs=1, **changes):
+    """A built-in protocol whose trials take 3.5 s."""
+    protocol = amended(
+        resized(builtin(name), trials, runs),
+        timing={
+            **{"beep_s": 0.5, "cue_s": 1.0, "feedback_s": 1.5, "end_s": 3.25},
+            **{"between_s": (0.125, 0.25), "lead_in_s": 1.0, "break_s": 0.0},
+        },
+        signal={"imagery_s": (0.5, 2.25), "task_s": (0.5, 2.0), "rest_s": (-1.0, 0.0)},
+        relax_sound={"period_s": (0.25, 1.5)},
+    )
+    return amended(protocol, **changes)
+
+
+def small_participant(**settings):
+    return SimulatedParticipant(**{"labels": cap_labels(16), "rate_hz": 160.0, **settings})
+
+
+def wait_for(condition, timeout_s=90):
+    deadline_s = time.monotonic() + timeout_s
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "timed out"
+        time.sleep(0.01)
+    return result
+
+
+def fly(session):
+    """To the end, as the command line would take it."""
+    autopilot = Autopilot(session)
+    try:
+        wait_for(lambda: autopilot.tick() or autopilot.done, 170)
+    finally:
+        session.close()
+    assert autopilot.failure is None, autopilot.failure
+    return session
+
+
+def run_session(out, protocol=None, participant="P01", simulated=None, **plan):
+    """A finished session: its files are in `.course.folder.path`, its runs in `.status.done`."""
+    plan = Plan(protocol or brief(), participant, out, **{"seed": 1, "report": False, **plan})
+    return fly(Session(plan, SimulatedSource(simulated or small_participant())))
