@@ -47,7 +47,8 @@ def panel_frames(protocol: Protocol) -> Iterator[Scene]:
 
 def cpu_ms(protocol: Protocol, scenes: Iterator[Scene]) -> list[float]:
     """The GUI thread's processor time from `wake` until each scene is painted and flushed."""
-    app, newest, painted, costs = application(), [Scene()], [], []
+    app, newest, costs = application(), [Scene()], []
+    painted: list[Scene] = []
     window = ParticipantWindow(protocol, lambda: newest[0])
     window.scene_painted.connect(painted.append)
     window.present(None, full_screen=False)

@@ -139,7 +139,7 @@ class Panel:
             painter.drawEllipse(QPointF(), *cloud.radii)
 
     def _draw_trials(self, painter: QPainter, cloud: _Cloud, strength: float) -> None:
-        radius = 5.5 if cloud.name is None else 8.5
+        radius = 7.0 if cloud.name is None else 8.5
         for index, (x, y) in enumerate(cloud.points.tolist(), 1):
             freshness = 0.45 + 0.55 * index / len(cloud.points)
             self._draw_marker(painter, cloud.name, QPointF(x, y), radius, strength * freshness)

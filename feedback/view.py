@@ -207,11 +207,11 @@ class ParticipantView(QWidget):
 
     def _draw_simulated(self, painter: QPainter) -> None:
         # Kept legible in a small mirror, where it matters as much.
-        scale = max(self._stage().m11(), 0.42)
+        scale = max(self._stage().m11(), 0.33)
         painter.setTransform(QTransform(scale, 0, 0, scale, self.width(), 0))
-        badge = QRectF(-212, 18, 192, 46)
+        badge = QRectF(-204, 10, 192, 42)
         fill(painter, GROOVE)
-        painter.drawRoundedRect(badge, 23, 23)
+        painter.drawRoundedRect(badge, 21, 21)
         draw_text(
             painter, badge.adjusted(14, 0, -14, 0), self._backdrop.words.text("simulated"), 26
         )

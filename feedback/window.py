@@ -13,7 +13,7 @@ from protocols.scene import Scene
 from protocols.schema import Protocol
 
 POLL_MS = 10
-WINDOWED_SHARE = 0.6
+WINDOW_MARGIN = 0.2
 ASSUMED_PIXELS_PER_CM = 96 / 2.54
 # Projectors and adapters report no size, or their aspect ratio in its place (16 by 9 cm).
 LEAST_CREDIBLE_CM = 17.0
@@ -64,17 +64,22 @@ class ParticipantWindow(QWidget):
         """Show the window on this screen, or on the primary one."""
         if screen is None or screen not in QGuiApplication.screens():
             screen = QGuiApplication.primaryScreen()
-        self.setWindowState(Qt.WindowState.WindowNoState)
-        if screen is not None:
-            self._move_to(screen)
-        self._set_full_screen(full_screen)
+        in_place = self.isVisible() and self.isFullScreen() and self.screen() is screen
+        if screen is not None and not (full_screen and in_place):
+            self._move_to(screen, full_screen)
+        self._home = screen
+        self.setCursor(Qt.CursorShape.BlankCursor if full_screen else Qt.CursorShape.ArrowCursor)
+        if full_screen:
+            self.showFullScreen()
+        else:
+            self.showNormal()
         self._poll()
 
     def keyPressEvent(self, event: QKeyEvent | None) -> None:
         if event and event.key() == Qt.Key.Key_F11:
-            self._set_full_screen(not self.isFullScreen())
+            self.present(self.screen(), not self.isFullScreen())
         elif event and event.key() == Qt.Key.Key_Escape and self.isFullScreen():
-            self._set_full_screen(False)
+            self.present(self.screen(), full_screen=False)
         else:
             super().keyPressEvent(event)
 
@@ -88,29 +93,20 @@ class ParticipantWindow(QWidget):
         super().closeEvent(event)
         self.closed.emit()
 
-    def _move_to(self, screen: QScreen) -> None:
-        # Full screen takes the screen that the window is on, so it must be there first.
+    def _move_to(self, screen: QScreen, full_screen: bool) -> None:
+        """Full screen takes the screen that the window is on, so it must be there first."""
+        if self.isFullScreen():
+            # A window manager would otherwise put back its own idea of the geometry, too late.
+            self.hide()
+        self.setWindowState(Qt.WindowState.WindowNoState)
         self.winId()
         if handle := self.windowHandle():
             handle.setScreen(screen)
-        area = screen.availableGeometry()
-        frame = area.translated(0, 0)
-        frame.setSize(area.size() * WINDOWED_SHARE)
-        frame.moveCenter(area.center())
-        self.setGeometry(frame)
-        self._home = screen
-
-    def _set_full_screen(self, full_screen: bool) -> None:
-        if full_screen:
-            self.setCursor(Qt.CursorShape.BlankCursor)
-            self.showFullScreen()
-            handle, screen = self.windowHandle(), self.screen()
-            if handle and screen and QGuiApplication.platformName() == "xcb":
-                # Where X runs without a window manager, nothing else would resize the window.
-                handle.setGeometry(screen.geometry())
-        else:
-            self.unsetCursor()
-            self.showNormal()
+        area = screen.geometry()
+        if not full_screen:
+            x, y = (round(side * WINDOW_MARGIN) for side in (area.width(), area.height()))
+            area.adjust(x, y, -x, -y)
+        self.setGeometry(area)
 
     @pyqtSlot()
     def _on_wake(self) -> None:

@@ -144,13 +144,22 @@ def test_waking_a_destroyed_window_is_harmless(qapp):
 
 def test_keys_switch_full_screen_and_closing_is_told(watch, qtbot):
     window = watch().window
-    states = []
+    states, closings = [], []
+    window.closed.connect(lambda: closings.append(True))
     for key in (Qt.Key_F11, Qt.Key_Escape, Qt.Key_Escape, Qt.Key_F11, Qt.Key_F11):
         qtbot.keyClick(window, key)
         states.append(window.isFullScreen())
     assert states == [True, False, False, True, False] and window.isVisible()
-    with qtbot.waitSignal(window.closed):
-        window.close()
+    assert not closings
+    window.close()
+    assert closings == [True]
+
+
+def test_presenting_twice_leaves_the_screen_filled(watch):
+    window, screen = watch().window, application().primaryScreen()
+    for _ in range(2):
+        window.present(screen, full_screen=True)
+        assert window.geometry() == screen.geometry()
 
 
 def test_an_unplugged_screen_gives_a_notice_and_a_window_that_carries_on(watch):
