@@ -53,5 +53,5 @@ def draw_head(axes: Any, view: str) -> None:
     low, high = outline.min(axis=0) - 6, outline.max(axis=0) + 6
     axes.set(xlim=(low[0], high[0]), ylim=(low[1] - 12, high[1]), aspect="equal")
     axes.set_axis_off()
-    for x, name, align in zip((0, 1), ends, ("left", "right"), strict=True):
+    for x, name, align in zip((0.08, 0.92), ends, ("left", "right"), strict=True):
         axes.text(x, 0, name, transform=axes.transAxes, ha=align, fontsize=8, color="0.35")

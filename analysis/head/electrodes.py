@@ -38,7 +38,7 @@ def _standard_positions() -> dict[str, Array]:
     from mne.channels import make_standard_montage
 
     # Only the Colin27 set has the earlobes and mastoids. Both are in MNI coordinates.
-    positions = {}
+    positions: dict[str, Array] = {}
     for name in ("colin27_1005", "fsaverage_1005"):
         positions |= make_standard_montage(name).get_positions()["ch_pos"]
     positions |= {old: positions[new] for old, new in _OLD_NAMES.items()}

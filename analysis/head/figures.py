@@ -19,7 +19,7 @@ _VOLUME_TICKS_CM3 = (0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 def resolution_figure(resolution: Resolution) -> Figure:
     """Three slices through the parcellation, volume against depth, and regions by volume."""
     figure = new_figure(10, 6.6)
-    top, bottom = figure.subfigures(2, 1, height_ratios=(1.25, 1))
+    top, bottom = figure.subfigures(2, 1, squeeze=False, height_ratios=(1.25, 1))[:, 0]
     scale = _volume_scale([resolution])
     slices = top.subplots(1, 3, width_ratios=(1, 1.25, 1))
     for axes, view in zip(slices, VIEWS, strict=True):
@@ -63,7 +63,7 @@ def _volume_scale(resolutions: Sequence[Resolution]) -> LogNorm:
 
 
 def _mark_volumes(axis: Any, scale: LogNorm) -> None:
-    ticks = [tick for tick in _VOLUME_TICKS_CM3 if scale.vmin <= tick <= scale.vmax]
+    ticks = [tick for tick in _VOLUME_TICKS_CM3 if 0 <= scale(tick) <= 1]
     axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
     axis.set_ticks([], minor=True)
 

@@ -6,7 +6,7 @@ import re
 import tempfile
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -94,6 +94,9 @@ def _named(name: str) -> Electrodes:
     montage = mne.channels.make_standard_montage(name)
     if all(map(has_position, montage.ch_names)):
         return standard_electrodes(montage.ch_names)
+    if name.startswith(("colin27", "mgh")):  # These are in MNI coordinates already.
+        positions_m = montage.get_positions()["ch_pos"]
+        return Electrodes(tuple(positions_m), np.array([*positions_m.values()]))
     listing = _listing_of(montage, on_sphere=False)
     return fit_to_head(dict(zip(listing.labels, listing.points or [], strict=True)))
 
@@ -103,17 +106,17 @@ def _from_labels(labels: Sequence[str]) -> Electrodes:
     if unknown := [label for label in labels if not has_position(canonical_label(label))]:
         raise InputError(
             f"No position is known for {listed([label[:40] or '(blank)' for label in unknown])}, "
-            "and none is guessed. Use 10-05 labels such as C3 or FCC4h, or give a file of positions."
+            "and none is guessed. Use 10-05 labels such as C3, or give a file of positions."
         )
-    _check_distinct(labels)
+    _check_distinct(labels, label_key)
     return standard_electrodes(names)
 
 
-def _check_distinct(labels: Sequence[str]) -> None:
+def _check_distinct(labels: Sequence[str], key: Callable[[str], str]) -> None:
     if len(labels) > _MOST_ELECTRODES:
         raise InputError(f"There are {len(labels)} electrodes. Give at most {_MOST_ELECTRODES}.")
-    counts = Counter(map(label_key, labels))
-    if repeated := [label for label in labels if counts[label_key(label)] > 1]:
+    counts = Counter(map(key, labels))
+    if repeated := [label for label in labels if counts[key(label)] > 1]:
         raise InputError(f"An electrode is named more than once: {listed(repeated)}. Keep one.")
 
 
@@ -127,7 +130,7 @@ def _from_file(path: Path) -> Montage:
         listing = _parse(content, path.suffix.lower())
         if listing.points is None:
             return Montage(path.name, _from_labels(listing.labels), tuple(listing.notices))
-        _check_distinct(listing.labels)
+        _check_distinct(listing.labels, str.casefold)  # Templates list both T3 and T7.
         points = dict(zip(listing.labels, listing.points, strict=True))
         return Montage(path.name, fit_to_head(points, listing.on_sphere), tuple(listing.notices))
     except InputError as error:

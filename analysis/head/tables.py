@@ -17,8 +17,9 @@ _LABEL_HEADING = re.compile(
 )
 _COMMENT = re.compile(r'"?(#(?![,;\t"])|//|sep=.$)')
 _AXES = (("x", "y", "z"), ("theta", "phi"))
+_UNIT = re.compile(r"[(\[]?([mc]?m|deg|degrees|°|-)?[)\]]?")
 _MISSING = {"", "n/a", "na", "nan"}
-_BRACKETS = "[]{}()'\"‘’“”"
+_BRACKETS = "[]{}()'\"\u2018\u2019\u201c\u201d"
 
 Row = tuple[int, list[str]]  # A line's number and its cells.
 
@@ -52,9 +53,9 @@ def parse_listing(text: str) -> Listing:
     rows = _rows(lines)
     for index, (_, cells) in enumerate(rows):
         headings = [re.sub(r"[\s_]*[(\[].*|[\s_][mc]?m$|:$", "", c.casefold()) for c in cells]
-        if {"x", "y", "z"} <= {*headings} or any(map(_LABEL_HEADING.fullmatch, headings)):
-            if len(rows) > index + 1 and not any(map(_is_site, cells)):
-                return _with_title(_headed_table(headings, rows[index + 1 :]), lines[:index])
+        heads = {"x", "y", "z"} <= {*headings} or any(map(_LABEL_HEADING.fullmatch, headings))
+        if heads and len(rows) > index + 1 and not any(map(_is_site, cells)):
+            return _with_title(_headed_table(headings, rows[index + 1 :]), lines[:index])
     titles = 1 if len(lines) > 1 and _is_title(lines[0][1]) else 0
     if any(sum(_number(cell) is not None for cell in cells) >= 3 for _, cells in rows[titles:]):
         return _with_title(_bare_table(rows[titles:]), lines[:titles])
@@ -95,14 +96,17 @@ def _rows(lines: list[tuple[int, str]]) -> list[Row]:
     spaced_decimal_commas = delimiter == "," and most(r"\d,\d+ +-?\d+,\d")
     if delimiter is None or spaced_decimal_commas:
         return [(n, [line.strip()] if _is_heading(line) else line.split()) for n, line in lines]
-    rows = []
+    rows: list[Row] = []
     for number, line in lines:
+        if line.count('"') % 2:
+            raise InputError(f"Line {number} opens a quotation and does not close it. Correct it.")
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise InputError(f"Line {number} cannot be read ({error}). Correct it.") from error
         rows.append((number, [cell.strip() for cell in cells]))
-    return rows
+    used = sorted({column for _, cells in rows for column, cell in enumerate(cells) if cell})
+    return [(n, [cells[column] for column in used if column < len(cells)]) for n, cells in rows]
 
 
 def _is_heading(line: str) -> bool:
@@ -126,6 +130,8 @@ def _headed_table(headings: list[str], rows: list[Row]) -> Listing:
         raise InputError("No column holds the labels. Add one with the heading 'label'.")
     # Of "channel" and "label", one may hold only numbers.
     label = max(named or [0], key=lambda c: sum(_number(cell(row, c)) is None for _, row in rows))
+    if all(_UNIT.fullmatch(text) for text in rows[0][1]):
+        rows = rows[1:]
     notices = []
     if "type" in headings:
         kind = headings.index("type")
@@ -177,7 +183,8 @@ def _positions(rows: list[Row]) -> Listing:
             continue
         if wrong := [cell for cell in cells if _number(cell) is None]:
             raise InputError(
-                f"Line {number} has '{printable(wrong[0][:40])}' where a number belongs. Correct it."
+                f"Line {number} has '{printable(wrong[0][:40])}' where a number belongs. "
+                "Correct it."
             )
         values = np.array([_number(cell) for cell in cells])
         labels.append(label)

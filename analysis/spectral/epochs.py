@@ -96,9 +96,13 @@ def _varies(samples_uv: Array) -> bool:
 
 
 def cut_epochs(
-    runs: Sequence[CuedEeg], start_s: float = -2.0, stop_s: float = 4.0, reject_uv: float = np.inf
+    runs: Sequence[CuedEeg],
+    start_s: float = -2.0,
+    stop_s: float = 4.0,
+    reject_uv: float = np.inf,
+    average_reference: bool = False,
 ) -> Trials:
-    """The trials of all runs, linearly detrended, in the recording's own reference.
+    """The trials of all runs, linearly detrended, in the recording's reference or the average.
 
     EOG channels are dropped. So are these, with a notice: channels that are flat or absent in
     any run; trials that pass an end of their run, lack samples, are flat on a channel, or span
@@ -107,6 +111,8 @@ def cut_epochs(
     labels = [label for label in live_labels(runs) if not is_eog(label)]
     if not labels:
         raise DataError("No EEG channel has a signal in every run.")
+    if average_reference and len(labels) < 3:
+        raise DataError("An average reference needs at least three EEG channels.")
     rate_hz = min(HIGHEST_RATE_HZ, *(run.rate_hz for run in runs))
     times_s = np.arange(round(start_s * rate_hz), round(stop_s * rate_hz) + 1) / rate_hz
     kept, classes = [], []
@@ -115,7 +121,7 @@ def cut_epochs(
         for cue, name in zip(run.cue_samples, run.cue_classes, strict=True):
             trial = _cut(samples_uv, int(cue), run.rate_hz, times_s, rate_hz)
             if trial is not None and all(_FLAT_UV < span <= reject_uv for span in np.ptp(trial, 1)):
-                kept.append(trial)
+                kept.append(trial - trial.mean(axis=0) if average_reference else trial)
                 classes.append(str(name))
     cues = sum(len(run.cue_samples) for run in runs)
     if not kept:

@@ -29,6 +29,7 @@ def ersp(
     channels are by default those of Fz, Cz and Oz that exist, or else the first three.
     `significant` marks where a bootstrap over trials excludes 0 dB. It is not corrected for the
     number of points, so about `alpha` of a map is marked by chance. The result is repeatable.
+    The paper's baseline touches the cue, so a sudden change leaks into it and reads a little small.
     """
     for name in trials.class_names:
         if (count := trials.classes.count(name)) < FEWEST_TRIALS:

@@ -1,6 +1,6 @@
 """Report figures for the spectral analyses. Blue is always a decrease and red an increase."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import mne
@@ -11,12 +11,11 @@ from matplotlib.figure import Figure
 
 from analysis.head.drawing import COLOURS, VIEWS, draw_head, grid_image, literal, new_figure
 from analysis.head.electrodes import has_position, standard_electrodes
-from analysis.spectral.clusters import ClusterSpectra
+from analysis.spectral.clusters import ClusterSpectra, compare_classes
 from analysis.spectral.eog import EogRemoval
 from analysis.spectral.erd import BandErd
 from analysis.spectral.sources import SPACING_MM, SourceChange
 from analysis.spectral.wavelets import TimeFrequency
-from analysis.statistics.paired import PairedTests
 from processing.arrays import Array
 from processing.errors import DataError
 
@@ -80,10 +79,15 @@ def time_frequency_figure(maps: TimeFrequency) -> Figure:
     return figure
 
 
-def spectra_figure(
-    spectra: ClusterSpectra, tests: Mapping[str, PairedTests] | None = None
-) -> Figure:
-    """Each cluster's mean spectrum by class, with its standard error and its test's p, if given."""
+def spectra_figure(spectra: ClusterSpectra, band_hz: tuple[float, float] = (8.0, 12.0)) -> Figure:
+    """Each cluster's mean spectrum by class, with its standard error.
+
+    The band is shaded, and has the p of `compare_classes` where there are enough data for it.
+    """
+    try:
+        tests = compare_classes(spectra, band_hz)
+    except DataError:
+        tests = {}
     clusters = spectra.table.groupby("cluster", sort=False)
     conditions = sorted(spectra.table["condition"].unique())
     figure = new_figure(1.5 + 2.9 * clusters.ngroups, 3.6)
@@ -94,9 +98,11 @@ def spectra_figure(
             index = conditions.index(condition)
             lines[literal(str(condition))] = _draw_spectrum(axes, own, index)
         title = str(cluster).capitalize()
-        if tests and cluster in tests:
+        if cluster in tests:
             p = tests[str(cluster)].p
-            title += ", p < 0.001" if p < 0.001 else f", p = {p:.3f}"
+            title += "\n{:g}–{:g} Hz: ".format(*band_hz)
+            title += "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
+        axes.axvspan(*band_hz, color="0.93", zorder=0)
         axes.set(title=title, yscale="log", xlabel="Frequency (Hz)")
         axes.spines[["top", "right"]].set_visible(False)
     panels[0].set_ylabel("Power density (µV²/Hz)")
@@ -171,7 +177,7 @@ def _bars(percent: Array, labels: Sequence[str], names: list[str]) -> Figure:
     figure = new_figure(min(4 + 0.45 * len(labels), 14), 3.4)
     axes = figure.subplots()
     places, width = np.arange(len(labels)), 0.8 / len(names)
-    bars = [
+    bars: list[Any] = [
         axes.bar(places + index * width, row, width, color=COLOURS[index % len(COLOURS)])
         for index, row in enumerate(percent)
     ]
