@@ -1,25 +1,192 @@
-"""A tangent-space decoder whose reference follows the participant."""
+"""The decoder that keeps up with a learner. docs/decoders.md gives the reasons for each step.
+
+In each band: whiten by the running mean, project on the few directions in which the classes
+differ, take the matrix logarithm, and apply a shrunk linear discriminant. The bands' scores add.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Model
-from processing.decoders.riemann import Tangent
+from processing.decoders import spd
+from processing.decoders.base import Decoder, LabelledTrial, Learner, Model, Shapes
+from processing.decoders.examples import SILENCE, Classes, class_means, finite, thinned
+from processing.decoders.lda import fit_lda
+from processing.decoders.patterns import weakened_sources
+from processing.decoders.recentring import Reference
 from processing.electrodes import rows_named
+from processing.windows import BandSignal, Tap
 
-MOTOR = [f"{line}{place}" for line in ("FC", "C", "CP") for place in "531z246"]
+MOTOR_CHANNELS = [f"{line}{place}" for line in ("FC", "C", "CP") for place in "531z246"]
+FEWEST_MOTOR_CHANNELS = 8
+# A band that spans mu and beta is split: one part from above low alpha, one up to the top of mu.
+ABOVE_LOW_ALPHA_HZ = 10.0
+TOP_OF_MU_HZ = 14.0
+WELL_INTO_BETA_HZ = 20.0
+BAND_VOTES = (1.0, 0.5)
+
+COVARIANCE_SHRINKAGE = 1e-3
+DIRECTIONS = 12
+# A direction is weighted by this power of the classes' squared difference along it.
+DIRECTION_EMPHASIS = 0.2
+# Windows are drawn this far towards their trial's mean, since it is trials that are independent.
+TRIAL_PULL = 0.5
+LDA_SHRINKAGE = 0.7
+STARTING_TRIALS = 20
 
 
-class Adaptive(Tangent):
-    @property
+class Adaptive(Decoder):
+    """An example is the window's covariance in each band, shape (bands, channels, channels)."""
+
+    @cached_property
     def rows(self) -> tuple[int, ...]:
-        motor = rows_named(self.spec.labels, MOTOR)
-        return self.spec.rows or (motor if len(motor) >= 6 else super().rows)
+        motor = rows_named(self.spec.labels, MOTOR_CHANNELS)
+        return motor if not self.spec.rows and len(motor) >= FEWEST_MOTOR_CHANNELS else super().rows
 
-    def adapt(self, model: Model, examples: Array) -> Model:
-        from pyriemann.geometry.geodesic import geodesic_riemann
+    @property
+    def taps(self) -> tuple[Tap, ...]:
+        band = self.spec.band
+        if band.low_hz >= ABOVE_LOW_ALPHA_HZ or band.high_hz < WELL_INTO_BETA_HZ:
+            return (Tap(band, self.rows),)
+        parts = replace(band, low_hz=ABOVE_LOW_ALPHA_HZ), replace(band, high_hz=TOP_OF_MU_HZ)
+        return tuple(Tap(part, self.rows) for part in parts)
 
+    @property
+    def model_shapes(self) -> Shapes:
+        bands, classes, channels = len(self.taps), self.spec.class_count, len(self.rows)
+        return {
+            "reference": (bands, channels, channels),
+            "reference_trials": (),
+            "directions": (bands, "directions", channels),
+            "weights": (bands, classes, "directions", "directions"),
+            "bias": (classes,),
+            "patterns": (classes, channels),
+        }
+
+    def describe(self, signals: Sequence[BandSignal]) -> Array:
+        return finite(np.array([signal.covariance() for signal in signals]))
+
+    def learner(self, trials: Sequence[LabelledTrial]) -> Learner:
+        return RecentredTrials(self, trials)
+
+    def fit(self, trials: Sequence[LabelledTrial]) -> Model:
+        return self.learner(trials).model()
+
+    def score(self, model: Model, examples: Array) -> Array:
+        return _scores(model, _reference(model).whitener, examples)
+
+    def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
+        filters = model["directions"] @ _reference(model).whitener
+        bands = list(zip(signals, filters, map(spd.log_projection, model["weights"]), strict=True))
+
+        def scores() -> Array:
+            total = model["bias"]
+            for signal, own, project in bands:
+                covariance = spd.shrunk_window(signal.covariance(), COVARIANCE_SHRINKAGE)
+                total = total + project(own @ covariance @ own.T)
+            return total
+
+        return scores
+
+    def begin_run(self, model: Model, new_day: bool) -> Model:
         if not self.spec.recentre:
             return model
-        return {**model, "reference": geodesic_riemann(model["reference"], examples.mean(0), 0.1)}
+        return _with_reference(model, _reference(model).loosened(new_day))
+
+    def adapt(self, model: Model, examples: Array) -> Model:
+        if not self.spec.recentre or not len(examples):
+            return model
+        covariance = finite(examples.mean(axis=0))
+        if covariance.max() <= SILENCE * model["reference"].max():
+            return model
+        moved, _ = _reference(model).after(spd.shrunk(covariance, COVARIANCE_SHRINKAGE))
+        return _with_reference(model, moved)
 
     def take_over(self, model: Model, refitted: Model) -> Model:
-        return {**refitted, "reference": model["reference"]} if self.spec.recentre else refitted
+        """The running mean is kept, as it has seen the trials since the refit began."""
+        return _with_reference(refitted, _reference(model)) if self.spec.recentre else refitted
+
+
+class RecentredTrials(Learner):
+    """Each trial against the running mean as it stood before that trial. This uses no labels."""
+
+    def __init__(self, decoder: Decoder, trials: Sequence[LabelledTrial]) -> None:
+        super().__init__(decoder, trials)
+        recentre = decoder.spec.recentre
+        means = np.array([trial.examples.mean(axis=0) for trial in trials])
+        means = spd.shrunk(means, COVARIANCE_SHRINKAGE)
+        places = [(trial.session, trial.run) for trial in trials]
+        starting = min(places.count(places[0]), STARTING_TRIALS) if recentre else len(trials)
+        reference = Reference.among(means[:starting])
+        self._whiteners, self._windows, tangents = [], [], []
+        for index, trial in enumerate(trials):
+            if recentre and index and places[index] != places[index - 1]:
+                reference = reference.loosened(trial.session != trials[index - 1].session)
+            whitener = reference.whitener
+            windows = spd.shrunk(thinned(trial.examples), COVARIANCE_SHRINKAGE)
+            self._whiteners.append(whitener)
+            self._windows.append(whitener @ windows @ whitener)
+            moved, tangent = reference.after(means[index])
+            tangents.append(tangent)
+            reference = moved if recentre else reference
+        self._reference = reference
+        self._tangents = np.array(tangents)
+        self._classes = np.array([trial.class_index for trial in trials])
+
+    def model(self) -> Model:
+        everything = np.arange(len(self._trials))
+        patterns = weakened_sources(self._contrasts(everything)[:, 0], self._reference.root[0])
+        return _with_reference({**self._fit(everything), "patterns": patterns}, self._reference)
+
+    def held_out(self, test: Sequence[int]) -> list[Array]:
+        model = self._fit(np.delete(np.arange(len(self._trials)), test))
+        return [_scores(model, self._whiteners[i], self._trials[i].examples) for i in test]
+
+    def _contrasts(self, chosen: Classes) -> Array:
+        """Each class's mean tangent matrix less that of all, shape (classes, bands, n, n)."""
+        means = class_means(self._tangents[chosen], self._classes[chosen])
+        return means - means.mean(axis=0)
+
+    def _fit(self, chosen: Classes) -> Model:
+        contrasts = self._contrasts(chosen)
+        differences, vectors = np.linalg.eigh((contrasts @ contrasts).sum(axis=0))
+        directions = vectors.mT[:, -DIRECTIONS:]
+        emphasis = np.exp(DIRECTION_EMPHASIS * spd.log_power(differences[:, -DIRECTIONS:]))
+        emphasis /= emphasis.max(axis=1, keepdims=True)
+        gains = emphasis[:, :, np.newaxis] * emphasis[:, np.newaxis, :]
+
+        windows = [self._windows[index] for index in chosen]
+        counts = np.array([len(part) for part in windows])
+        logs = spd.applied(spd.log_power, directions @ np.concatenate(windows) @ directions.mT)
+        features = _pulled_to_trials(spd.tangent_vectors(logs * gains), counts)
+        classes = np.repeat(self._classes[chosen], counts)
+        weights, bias = [], []
+        for band, vote in enumerate(BAND_VOTES[: len(directions)]):
+            normals, offsets = fit_lda(features[:, band], classes, LDA_SHRINKAGE)
+            weights.append(vote * spd.tangent_matrices(normals) * gains[band])
+            bias.append(vote * offsets)
+        return {"directions": directions, "weights": np.array(weights), "bias": np.sum(bias, 0)}
+
+
+def _pulled_to_trials(features: Array, counts: Classes) -> Array:
+    sums = np.add.reduceat(features, np.cumsum(counts) - counts)
+    means = np.repeat(sums / counts[:, np.newaxis, np.newaxis], counts, axis=0)
+    return features + TRIAL_PULL * (means - features)
+
+
+def _scores(model: Model, whitener: Array, examples: Array) -> Array:
+    filters = model["directions"] @ whitener
+    projected = filters @ spd.shrunk(examples, COVARIANCE_SHRINKAGE) @ filters.mT
+    logs = spd.applied(spd.log_power, projected)
+    return np.einsum("ebij,bcij->ec", logs, model["weights"]) + model["bias"]
+
+
+def _reference(model: Model) -> Reference:
+    return Reference(model["reference"], float(model["reference_trials"]))
+
+
+def _with_reference(model: Model, reference: Reference) -> Model:
+    return {**model, "reference": reference.mean, "reference_trials": np.array(reference.trials)}

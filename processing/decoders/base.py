@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from processing.arrays import Array, NamedArrays
 from processing.filters import Band
@@ -28,6 +27,7 @@ class DecoderSpec:
     rows: tuple[int, ...] = ()
     csp_pairs: int = 3
     recentre: bool = True
+    window_s: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,33 @@ class Decoder(ABC):
         """The model in use once a refit, begun some trials ago, replaces the current one."""
         return refitted
 
+    def learner(self, trials: Sequence[LabelledTrial]) -> "Learner":
+        return Learner(self, trials)
+
     def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:
-        """Rows, and a scalp pattern over them for each class, shape (classes, rows)."""
-        return None
+        """Rows, and a scalp pattern over them for each class, shape (classes, rows).
+
+        Each peaks at 1 or -1. It shows the source whose power falls most in that class, or, for
+        a decoder without spatial filters, how each channel's feature departs from its mean.
+        """
+        return (self.rows, model["patterns"]) if "patterns" in model else None
 
 
-def stacked(trials: Sequence[LabelledTrial]) -> tuple[Array, NDArray[np.intp]]:
-    """Every example of the trials, and the class of each."""
-    classes = np.repeat([t.class_index for t in trials], [len(t.examples) for t in trials])
-    return np.concatenate([t.examples for t in trials]), classes
+class Learner:
+    """Several fits to one set of trials. A decoder subclasses it to share work between them."""
+
+    def __init__(self, decoder: Decoder, trials: Sequence[LabelledTrial]) -> None:
+        self._decoder = decoder
+        self._trials = trials
+
+    def model(self) -> Model:
+        """The fit to every trial."""
+        return self._decoder.fit(self._trials)
+
+    def held_out(self, test: Sequence[int]) -> list[Array]:
+        """The scores of each of these trials, from a fit to the others."""
+        model = self._decoder.fit(self._others(test))
+        return [self._decoder.score(model, self._trials[index].examples) for index in test]
+
+    def _others(self, test: Sequence[int]) -> list[LabelledTrial]:
+        return [trial for index, trial in enumerate(self._trials) if index not in test]

@@ -1,55 +1,87 @@
 """Common spatial patterns, log variance and linear discriminant analysis."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes, stacked
-from processing.decoders.spd import POWER_FLOOR, finite, shrunk
-from processing.windows import BandSignal
+from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
+from processing.decoders.examples import class_means, finite, stacked
+from processing.decoders.lda import fit_lda
+from processing.decoders.patterns import class_patterns
+from processing.decoders.spd import POWER_FLOOR, log_power, shrunk
+from processing.windows import BandSignal, WindowMean
+
+# Directions with less than this share of the strongest one's power hold only rounding error,
+# as one does after an average reference.
+RANK_TOLERANCE = 1e-10
+LDA_SHRINKAGE = 1e-6
 
 
 class CspLda(Decoder):
-    def describe(self, signals: Sequence[BandSignal]) -> Array:
-        return finite(signals[0].covariance())
+    """A score is the signed distance to the hyperplane between that class and the rest."""
 
     @property
     def model_shapes(self) -> Shapes:
-        classes = self.spec.class_count
+        classes, channels = self.spec.class_count, len(self.rows)
         return {
-            "filters": ("filters", len(self.rows)),
+            "filters": ("filters", channels),
             "weights": (classes, "filters"),
             "bias": (classes,),
+            "patterns": (classes, channels),
         }
 
+    def describe(self, signals: Sequence[BandSignal]) -> Array:
+        return finite(signals[0].covariance())
+
     def fit(self, trials: Sequence[LabelledTrial]) -> Model:
-        from scipy.linalg import block_diag, eigh
-        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+        from scipy.linalg import block_diag
 
         examples, classes = stacked(trials)
-        count = self.spec.class_count
-        means = shrunk(np.array([examples[classes == k].mean(0) for k in range(count)]), 1e-6)
-        pairs, size = self.spec.csp_pairs, means.shape[-1]
-        keep = [i for i in range(size) if i < pairs or i >= size - pairs]
+        means = class_means(examples, classes)
         filters, weights, bias = [], [], []
-        for k in range(count):
-            own = eigh(means[k], means.mean(0))[1].T[keep]
-            features = np.log(((own @ examples) * own).sum(-1).clip(POWER_FLOOR))
-            lda = LinearDiscriminantAnalysis("lsqr", 1e-6, [0.5, 0.5]).fit(features, classes == k)
-            norm = np.linalg.norm(lda.coef_) or 1.0
-            filters.append(own)
-            weights.append(lda.coef_ / norm)
-            bias.append(lda.intercept_[0] / norm)
+        for k in range(1 if len(means) == 2 else len(means)):
+            rest = np.delete(means, k, axis=0).mean(axis=0)
+            filters.append(csp_filters(means[k], rest, self.spec.csp_pairs))
+            features = _log_variances(filters[-1], examples)
+            normal, offset = fit_lda(features, (classes == k).astype(np.intp), LDA_SHRINKAGE)
+            length = np.linalg.norm(normal[1]) or 1.0
+            weights.append(normal[1] / length)
+            bias.append(offset[1] / length)
+        sides = np.array([[1.0], [-1.0]]) if len(means) == 2 else np.eye(len(means))
         return {
             "filters": np.vstack(filters),
-            "weights": block_diag(*weights),
-            "bias": np.array(bias),
+            "weights": sides @ block_diag(*weights),
+            "bias": sides @ bias,
+            "patterns": class_patterns(shrunk(means, 1e-6)),
         }
 
     def score(self, model: Model, examples: Array) -> Array:
-        power = ((model["filters"] @ examples) * model["filters"]).sum(-1)
-        return np.log(power.clip(POWER_FLOOR)) @ model["weights"].T + model["bias"]
+        return _log_variances(model["filters"], examples) @ model["weights"].T + model["bias"]
+
+    def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
+        filters, weights, bias = model["filters"], model["weights"], model["bias"]
+
+        def energies(block: Array) -> Array:
+            sources = filters @ block
+            return np.vecdot(sources, sources)
+
+        variances = WindowMean(signals[0], energies)
+        return lambda: weights @ log_power(variances()) + bias
 
     def strength(self, scores: Sequence[float]) -> float:
+        """The winner's distance to its hyperplane; zero where no class claims the window."""
         return max(0.0, *scores)
+
+
+def csp_filters(own: Array, rest: Array, pairs: int) -> Array:
+    """The filters whose variance is least and greatest in `own` against `rest`, one a row."""
+    powers, directions = np.linalg.eigh(own + rest)
+    real = powers >= RANK_TOLERANCE * powers[-1]
+    whitener = directions[:, real] / np.sqrt(powers[real] + POWER_FLOOR)
+    filters = (whitener @ np.linalg.eigh(whitener.T @ own @ whitener)[1]).T
+    return np.delete(filters, slice(pairs, -pairs), axis=0)
+
+
+def _log_variances(filters: Array, covariances: Array) -> Array:
+    return log_power(np.vecdot(filters @ covariances, filters))

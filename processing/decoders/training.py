@@ -7,16 +7,19 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial, Model
+from processing.decoders.examples import stratified_folds, without_silence
 from processing.errors import DataError
 
 # The bar is full for the strongest tenth of held-out windows.
 BAR_PERCENTILE = 90
 BAR_FOLDS = 4
+# Folds are held out, newest first, until they hold this many trials.
+BAR_TRIALS = 20
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """`true` and `predicted` hold a class a trial, in the order given.
+    """`true` and `predicted` hold a class for each trial that has any signal, in the order given.
 
     A trial is predicted as the class whose mean score over its windows is highest.
     """
@@ -29,12 +32,19 @@ class CrossValidation:
 
 
 def train(decoder: Decoder, trials: Sequence[LabelledTrial]) -> Model:
-    """The fitted model, with `bar_scale`: the strength at which the bar is full."""
+    """The fitted model, with `bar_scale`: the strength at which the bar is full.
+
+    The scale comes from held-out trials, since a model is surer of those that it was fitted to.
+    """
     trials = _usable(decoder, trials)
-    scores = np.concatenate(_held_out(decoder, trials, _folds(trials, BAR_FOLDS)[:1], {}))
-    strengths = [decoder.strength(row) for row in scores.tolist()]
+    learner = decoder.learner(trials)
+    held_out: list[Array] = []
+    for test in reversed(stratified_folds(trials, BAR_FOLDS)):
+        if len(held_out) < BAR_TRIALS:
+            held_out += learner.held_out(test)
+    strengths = [decoder.strength(scores) for scores in np.concatenate(held_out).tolist()]
     scale = np.percentile(strengths, BAR_PERCENTILE) or max(strengths) or 1.0
-    return {**decoder.fit(trials), "bar_scale": np.array(float(scale))}
+    return {**learner.model(), "bar_scale": np.array(float(scale))}
 
 
 def cross_validate(
@@ -42,8 +52,17 @@ def cross_validate(
 ) -> CrossValidation:
     """Stratified by class and split by whole trials; `folds=None` leaves one out at a time."""
     trials = _usable(decoder, trials)
-    tests = [[index] for index in range(len(trials))] if folds is None else _folds(trials, folds)
-    scores = _held_out(decoder, trials, tests, {})
+    if folds is None:
+        tests = [[index] for index in range(len(trials))]
+    elif folds >= 2:
+        tests = stratified_folds(trials, folds)
+    else:
+        raise DataError(f"Cross-validation needs at least 2 folds, not {folds}.")
+    learner = decoder.learner(trials)
+    by_trial: dict[int, Array] = {}
+    for test in tests:
+        by_trial.update(zip(test, learner.held_out(test), strict=True))
+    scores = [by_trial[index] for index in range(len(trials))]
     true = tuple(int(trial.class_index) for trial in trials)
     predicted = tuple(int(rows.mean(axis=0).argmax()) for rows in scores)
     right = np.concatenate([rows.argmax(axis=1) == k for rows, k in zip(scores, true, strict=True)])
@@ -78,30 +97,14 @@ def _misfit(decoder: Decoder, cause: str) -> DataError:
 
 
 def _usable(decoder: Decoder, trials: Sequence[LabelledTrial]) -> list[LabelledTrial]:
-    counts = np.bincount([t.class_index for t in trials], minlength=decoder.spec.class_count)
-    if counts.min() < 2:
-        raise DataError(
-            "The decoder needs at least two usable trials of each class, and the classes have "
-            f"{', '.join(map(str, counts))}. Record more calibration trials, or check that "
-            "the markers name every class."
-        )
-    return list(trials)
-
-
-def _folds(trials: Sequence[LabelledTrial], folds: int) -> list[list[int]]:
-    classes = np.array([trial.class_index for trial in trials])
-    folds = max(2, min(folds, np.bincount(classes).min()))
-    parts = [np.array_split(np.flatnonzero(classes == k), folds) for k in np.unique(classes)]
-    return [sorted(np.concatenate(fold).tolist()) for fold in zip(*parts, strict=True)]
-
-
-def _held_out(
-    decoder: Decoder,
-    trials: Sequence[LabelledTrial],
-    tests: list[list[int]],
-    scores: dict[int, Array],
-) -> list[Array]:
-    for test in tests:
-        model = decoder.fit([trial for index, trial in enumerate(trials) if index not in test])
-        scores.update({index: decoder.score(model, trials[index].examples) for index in test})
-    return [scores[index] for index in sorted(scores)]
+    usable = without_silence(trials)
+    counts = [sum(t.class_index == k for t in usable) for k in range(decoder.spec.class_count)]
+    if min(counts) >= 2:
+        return usable
+    remedy = "Record more trials, or check that the markers name every class."
+    if silent := len(trials) - len(usable):
+        remedy = f"{silent} more had no signal: check the amplifier, and record them again."
+    raise DataError(
+        "The decoder needs at least two usable trials of each class, but in the protocol's order "
+        f"the classes have {', '.join(map(str, counts))}. {remedy}"
+    )

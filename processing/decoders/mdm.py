@@ -1,0 +1,55 @@
+"""Minimum distance to the Riemannian mean of each class (Barachant et al. 2012)."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
+from processing.decoders.examples import finite, stacked
+from processing.decoders.patterns import class_patterns
+from processing.decoders.spd import log_power, riemannian_mean, roots, shrunk, shrunk_window
+from processing.windows import BandSignal
+
+SHRINKAGE = 0.01
+
+
+class Mdm(Decoder):
+    """A score is minus the affine-invariant distance to that class's mean."""
+
+    @property
+    def model_shapes(self) -> Shapes:
+        classes, channels = self.spec.class_count, len(self.rows)
+        return {"whiteners": (classes, channels, channels), "patterns": (classes, channels)}
+
+    def describe(self, signals: Sequence[BandSignal]) -> Array:
+        return finite(signals[0].covariance())
+
+    def fit(self, trials: Sequence[LabelledTrial]) -> Model:
+        examples, classes = stacked(trials, thin=True)
+        examples = shrunk(examples, SHRINKAGE)
+        means = np.array(
+            [riemannian_mean(examples[classes == k]) for k in range(self.spec.class_count)]
+        )
+        return {"whiteners": roots(means)[1], "patterns": class_patterns(means)}
+
+    def score(self, model: Model, examples: Array) -> Array:
+        covariances = shrunk(examples, SHRINKAGE)[:, np.newaxis]
+        whitened = model["whiteners"] @ covariances @ model["whiteners"]
+        return -np.linalg.norm(log_power(np.linalg.eigvalsh(whitened)), axis=-1)
+
+    def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
+        from scipy.linalg.lapack import dsyev
+
+        whiteners = list(model["whiteners"])
+
+        def distance(whitened: Array) -> float:
+            logs = log_power(dsyev(whitened.T, compute_v=0, lower=1, overwrite_a=1)[0])
+            return math.sqrt(logs @ logs)
+
+        def scores() -> Array:
+            covariance = shrunk_window(signals[0].covariance(), SHRINKAGE)
+            return np.array([-distance(whitener @ covariance @ whitener) for whitener in whiteners])
+
+        return scores

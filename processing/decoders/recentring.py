@@ -1,0 +1,57 @@
+"""A running Riemannian mean of the trials, against which each new window is measured.
+
+What drifts (impedances, the cap's place, alertness) moves all classes together. Whitening by a
+mean that follows it takes that out, and needs no labels (Zanini et al. 2018).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.decoders.spd import applied, composed, log_power, roots
+
+# How many trials the mean is worth: at most, at the start of a run, and on a new day.
+MEMORY_TRIALS = 14.0
+NEW_RUN_TRIALS = 2.0
+NEW_DAY_TRIALS = 0.5
+# No trial counts as further than this from the mean, in log power along any direction.
+LOG_LIMIT = 7.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    """`mean` has shape (bands, channels, channels), and weighs as much as `trials` trials."""
+
+    mean: Array
+    trials: float = MEMORY_TRIALS
+
+    @classmethod
+    def among(cls, covariances: Array) -> "Reference":
+        """The log-Euclidean mean, which needs no iteration and is near the Riemannian one."""
+        return cls(applied(np.exp, applied(log_power, covariances).mean(axis=0)))
+
+    @cached_property
+    def _roots(self) -> tuple[Array, Array]:
+        return roots(self.mean)
+
+    @property
+    def root(self) -> Array:
+        return self._roots[0]
+
+    @property
+    def whitener(self) -> Array:
+        return self._roots[1]
+
+    def loosened(self, new_day: bool) -> "Reference":
+        """The same mean, quicker to move, for the start of a run."""
+        return Reference(self.mean, min(self.trials, NEW_DAY_TRIALS if new_day else NEW_RUN_TRIALS))
+
+    def after(self, covariance: Array) -> tuple["Reference", Array]:
+        """The mean moved along the geodesic to a trial, and that trial's tangent matrix."""
+        values, vectors = np.linalg.eigh(self.whitener @ covariance @ self.whitener)
+        logs = log_power(values).clip(-LOG_LIMIT, LOG_LIMIT)
+        half = (self.root @ vectors) * np.exp(logs / (2 * (self.trials + 1)))[..., np.newaxis, :]
+        moved = Reference(half @ half.mT, min(self.trials + 1, MEMORY_TRIALS))
+        return moved, composed(logs, vectors)

@@ -1,0 +1,70 @@
+"""Logistic regression in the tangent space at the Riemannian mean (Barachant et al. 2013)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.decoders import spd
+from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
+from processing.decoders.examples import class_means, finite, stacked
+from processing.decoders.patterns import weakened_sources
+from processing.windows import BandSignal
+
+SHRINKAGE = 0.01
+INVERSE_PENALTY = 0.3
+
+
+class Tangent(Decoder):
+    """Scores are log odds, up to a constant shared by the classes."""
+
+    @property
+    def model_shapes(self) -> Shapes:
+        classes, channels = self.spec.class_count, len(self.rows)
+        return {
+            "whitener": (channels, channels),
+            "weights": (classes, channels * (channels + 1) // 2),
+            "bias": (classes,),
+            "patterns": (classes, channels),
+        }
+
+    def describe(self, signals: Sequence[BandSignal]) -> Array:
+        return finite(signals[0].covariance())
+
+    def fit(self, trials: Sequence[LabelledTrial]) -> Model:
+        from sklearn.linear_model import LogisticRegression
+
+        trial_means = np.array([trial.examples.mean(axis=0) for trial in trials])
+        root, whitener = spd.roots(spd.riemannian_mean(spd.shrunk(trial_means, SHRINKAGE)))
+        examples, classes = stacked(trials, thin=True)
+        features = _features(whitener, examples)
+        # Centring changes no score, and the solver converges several times sooner.
+        centre = features.mean(axis=0)
+        regression = LogisticRegression(C=INVERSE_PENALTY, class_weight="balanced", max_iter=5000)
+        regression.fit(features - centre, classes)
+        means = class_means(features, classes)
+        sides = np.array([[-0.5], [0.5]]) if len(means) == 2 else np.eye(len(means))
+        return {
+            "whitener": whitener,
+            "weights": sides @ regression.coef_,
+            "bias": sides @ (regression.intercept_ - regression.coef_ @ centre),
+            "patterns": weakened_sources(spd.tangent_matrices(means - means.mean(axis=0)), root),
+        }
+
+    def score(self, model: Model, examples: Array) -> Array:
+        return _features(model["whitener"], examples) @ model["weights"].T + model["bias"]
+
+    def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
+        whitener, bias = model["whitener"], model["bias"]
+        project = spd.log_projection(spd.tangent_matrices(model["weights"]))
+
+        def scores() -> Array:
+            covariance = spd.shrunk_window(signals[0].covariance(), SHRINKAGE)
+            return project(whitener @ covariance @ whitener) + bias
+
+        return scores
+
+
+def _features(whitener: Array, covariances: Array) -> Array:
+    whitened = whitener @ spd.shrunk(covariances, SHRINKAGE) @ whitener
+    return spd.tangent_vectors(spd.applied(spd.log_power, whitened))
