@@ -15,7 +15,7 @@ SHAM_MEMORY_S = 1.0
 
 
 def trial_seed(setup: RunSetup, trial_number: int) -> int:
-    return ((setup.seed * 1009 + setup.session) * 1009 + setup.run_number) * 1009 + trial_number
+    return (setup.seed * 1009 + setup.run_number) * 1009 + trial_number
 
 
 class BarSource:

@@ -255,7 +255,8 @@ class Engine:
             relax_sound=bool(run.relax_sound and trial and powers and self._tense(trial, powers)),
             beeps=timeline.beeps,
             cues=timeline.cues,
-            assessment=coach.assessment if run.panel else None,
+            # A trial is reviewed just after its last step; the old panel must not flash meanwhile.
+            assessment=coach.assessment if run.panel and not timeline.ended else None,
             live_point=point,
             simulated=setup.simulated,
         )

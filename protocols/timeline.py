@@ -146,7 +146,8 @@ class Timeline(ABC):
 
     def _advance_trial(self, trial: Trial, now: int, calm: bool) -> None:
         task = self._setup.protocol.classes[trial.class_index]
-        beep_s = None if trial.beeped or task.interleaved_s else self._timing.beep_s
+        is_silent = task.interleaved_s or self._setup.run.kind == "stimulation"
+        beep_s = None if trial.beeped or is_silent else self._timing.beep_s
         if beep_s is not None and self.has_reached(beep_s, trial, now):
             trial.beeped = True
             self.beeps += 1
@@ -170,7 +171,7 @@ class ScheduledTimeline(Timeline):
 
     def __init__(self, setup: RunSetup, mark: Callable[[str], None]) -> None:
         super().__init__(setup, mark)
-        self._rng = np.random.default_rng([setup.seed, setup.session, setup.run_number])
+        self._rng = np.random.default_rng([setup.seed, setup.run_number])
         self._plan = deque(trial_order(setup.protocol, setup.run.trials_per_class, self._rng))
         # Bounded, so that a stream that voids every trial cannot make a run endless.
         self._replacements_left = max(2, len(self._plan) // 2)

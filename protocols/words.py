@@ -109,7 +109,7 @@ class Words:
         how = "" if watching else "trial" if seen else "eyes_closed"
         paragraphs: list[list[str]] = [
             [run.kind],
-            [how, self._beep()],
+            [how, "" if watching else self._beep()],
             ["hold" if self._protocol.hold else ""],
             [f"bar_{run.bar.replace('-', '_')}" if seen and run.bar != "none" else ""],
             ["output_sound" if run.output_sound else ""],

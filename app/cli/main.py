@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from acquisition.errors import InputError
-from app.cli import doctor, files, live, options, protocols, replay, streams
+from app.cli import doctor, files, live, montage, options, protocols, replay, streams
 
 cli = typer.Typer(
     add_completion=False,
@@ -27,6 +27,7 @@ for _command in (
     protocols.protocols,
     streams.streams,
     streams.simulate,
+    montage.montage,
     doctor.doctor,
 ):
     cli.command()(_command)

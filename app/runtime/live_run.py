@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.channels import ChannelLayout
+from acquisition.rates import stamps_are_milliseconds
 from acquisition.ring import Chunk
 from acquisition.timing import GapDetector
 from analysis.run_file import LATENCY, PAINTING
@@ -57,6 +58,7 @@ class LiveRun:
         self._decided: deque[tuple[Update, float, float]] = deque(maxlen=8)
         self._start = 0
         self._stamp = 0.0
+        self._stamp_s = 1.0
         self._problem: str | None = None
 
     def submit(self, given: Input) -> None:
@@ -75,7 +77,8 @@ class LiveRun:
     def run(self, path: Path, about: Record) -> None:
         """Returns when the run is over and its file is closed, which happens whatever is raised."""
         source, ring = self._source, self._source.ring
-        latest = ring.recent(1.0).stamps
+        latest = ring.recent(4.0).stamps
+        self._stamp_s = 1e-3 if stamps_are_milliseconds(latest, self._layout.rate_hz) else 1.0
         self._stamp = float(latest[-1]) if len(latest) else 0.0
         about = {**about, "layout": self._layout.to_json(), "setup": self._setup_record}
         self.recorder = recorder = Recorder(
@@ -126,7 +129,7 @@ class LiveRun:
         if not len(chunk.raw):
             return
         samples_uv = self._layout.to_microvolts(chunk.raw)
-        gaps = deque(self._gaps.push(chunk.stamps))
+        gaps = deque(self._gaps.push(chunk.stamps * self._stamp_s))
         while not engine.finished and (taken := engine.sample - first) < len(chunk.raw):
             while gaps and gaps[0].sample <= engine.sample:
                 gap = gaps.popleft()

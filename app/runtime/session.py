@@ -3,7 +3,6 @@
 import queue
 import sys
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,13 +11,11 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
-from acquisition.channels import infer_layout
-from acquisition.errors import InputError
-from acquisition.profiles import saved_profile_for
 from analysis.outcome import Outcome
 from analysis.run_file import RUN_FORMAT, versions
 from app.runtime.course import Course, Plan
 from app.runtime.failures import BAD_INPUT, describe_failure
+from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
@@ -33,8 +30,6 @@ from protocols.setup import RunSetup, run_as_given
 
 # `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
 Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]
-LAYOUT_S = 4.0
-SIGNAL_WAIT_S = 15.0
 # Python's default of 5 ms is how long painting or a refit could keep a decision waiting.
 SWITCH_INTERVAL_S = 0.0005
 
@@ -83,6 +78,7 @@ class Session:
         self._early_commands: list[Command] = []
         self._after_run: Callable[[], None] | None = None
         self._unfiled_notes: list[str] = []
+        self._is_prepared = False
         self._can_repeat = False
         self._closing = False
         sys.setswitchinterval(SWITCH_INTERVAL_S)
@@ -216,7 +212,7 @@ class Session:
         with self._lock:
             self.live, self._after_run, self._early_commands = None, None, []
             status, course = self.status, self.course
-            if status.stage in ("finished", "failed"):
+            if status.stage in ("finished", "failed") or not self._is_prepared:
                 return
             if course.insist_on_calibration():
                 self._can_repeat = False
@@ -241,25 +237,11 @@ class Session:
 
     def _prepare(self) -> None:
         self._show("waiting")
-        header, ring = self.source.header, self.source.ring
-        deadline_s = time.monotonic() + SIGNAL_WAIT_S
-        while ring.written < LAYOUT_S * header.rate_hz and not self._closing:
-            if time.monotonic() > deadline_s:
-                break
-            time.sleep(0.05)
-        raw, stamps, _ = ring.recent(SIGNAL_WAIT_S)
-        if len(raw) < header.rate_hz:
-            raise InputError(
-                f"The stream '{header.name}' sends no samples. Start acquisition in its program."
-            )
-        layout = infer_layout(header, raw, self.plan.profile or saved_profile_for(header), stamps)
-        if layout.rate_is_wrong:
-            raise InputError(
-                f"'{header.name}' declares {header.rate_hz:g} Hz and delivers about "
-                f"{layout.rate_hz:.0f} Hz. Fix the link or the amplifier's setting, or give the "
-                "true rate in a device profile."
-            )
+        layout = listen_for_layout(self.source, self.plan.profile, lambda: self._closing)
+        if layout is None:
+            return
         self.course.use_channels(layout)
+        self._is_prepared = True
         # Fails now, not with the participant waiting, if the protocol does not fit the stream.
         for event in Engine(self.course.next_setup()).settle():
             self.monitor.take(event)

@@ -15,8 +15,13 @@ def brief(name="coach", trials=3, runs=1, **changes):
     protocol = amended(
         resized(builtin(name), trials, runs),
         timing={
-            **{"beep_s": 0.5, "cue_s": 1.0, "feedback_s": 1.5, "end_s": 3.25},
-            **{"between_s": (0.125, 0.25), "lead_in_s": 1.0, "break_s": 0.0},
+            "beep_s": 0.5,
+            "cue_s": 1.0,
+            "feedback_s": 1.5,
+            "end_s": 3.25,
+            "between_s": (0.125, 0.25),
+            "lead_in_s": 1.0,
+            "break_s": 0.0,
         },
         signal={"imagery_s": (0.5, 2.25), "task_s": (0.5, 2.0), "rest_s": (-1.0, 0.0)},
         relax_sound={"period_s": (0.25, 1.5)},
