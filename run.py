@@ -1,0 +1,134 @@
+"""Set up an environment beside this file, then start bcicoach. Needs only Python 3.11 or later.
+
+python run.py             the demo
+python run.py console     the experimenter's console
+python run.py test        the tests; further arguments go to pytest
+python run.py lint        ruff, mypy and the import layers
+python run.py COMMAND     any bcicoach command, such as `doctor`
+"""
+
+import ctypes
+import hashlib
+import importlib.util
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+SCRIPTS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+PYTHON = str(SCRIPTS / ("python.exe" if os.name == "nt" else "python"))
+
+# What Qt and sounddevice load on Linux, and the Debian package that has it.
+DEBIAN_LIBRARIES = {
+    "libportaudio.so.2": "libportaudio2",
+    "libGL.so.1": "libgl1",
+    "libglib-2.0.so.0": "libglib2.0-0",
+    "libfontconfig.so.1": "libfontconfig1",
+    "libdbus-1.so.3": "libdbus-1-3",
+    "libxkbcommon-x11.so.0": "libxkbcommon-x11-0",
+    "libxcb-icccm.so.4": "libxcb-icccm4",
+    "libxcb-image.so.0": "libxcb-image0",
+    "libxcb-keysyms.so.1": "libxcb-keysyms1",
+    "libxcb-randr.so.0": "libxcb-randr0",
+    "libxcb-render-util.so.0": "libxcb-render-util0",
+    "libxcb-shape.so.0": "libxcb-shape0",
+    "libxcb-xinerama.so.0": "libxcb-xinerama0",
+}
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def can_load(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def missing_debian_packages() -> "list[str]":
+    if not sys.platform.startswith("linux"):
+        return []
+    missing = [package for library, package in DEBIAN_LIBRARIES.items() if not can_load(library)]
+    if not any(Path("/usr/share/fonts").rglob("*.[ot]tf")):
+        missing.append("fonts-dejavu-core")
+    if importlib.util.find_spec("ensurepip") is None:
+        missing.append(f"python3.{sys.version_info.minor}-venv")
+    return missing
+
+
+def install_debian_packages(packages: "list[str]") -> None:
+    """Only where that takes no password; otherwise print the line that does it."""
+    as_root = [] if os.geteuid() == 0 else ["sudo", "-n"]
+    quiet = subprocess.DEVNULL
+    may_install = shutil.which("apt-get") and (
+        not as_root
+        or (shutil.which("sudo") and not subprocess.call([*as_root, "true"], stderr=quiet))
+    )
+    if may_install:
+        say(f"Installing system libraries: {' '.join(packages)}")
+        apt = [*as_root, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+        subprocess.call([*apt, "update"], stdout=quiet)
+        install = [*apt, "install", "-y", "--no-install-recommends", *packages]
+        if not subprocess.call(install, stdout=quiet):
+            return
+    say("Windows or sound may not work until these are installed. On Debian or Ubuntu:")
+    say(f"    sudo apt-get install {' '.join(packages)}")
+
+
+def prepare_environment(for_development: bool) -> None:
+    constraints = ROOT / "constraints.txt"
+    recipe = (ROOT / "pyproject.toml").read_bytes() + constraints.read_bytes() + bytes(ROOT)
+    digest = hashlib.sha256(recipe).hexdigest()[:16]
+    full, plain = ENVIRONMENT / f"ready-{digest}-development", ENVIRONMENT / f"ready-{digest}"
+    if full.exists() or (plain.exists() and not for_development):
+        return
+    say(f"Setting up {ENVIRONMENT}. This takes a few minutes, once.")
+    if subprocess.call([sys.executable, "-m", "venv", str(ENVIRONMENT)]):
+        sys.exit("The environment could not be made; see the message above.")
+    target = ".[test,lint]" if for_development else "."
+    install = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", target]
+    if subprocess.call([*install, "--constraint", constraints.name], cwd=ROOT):
+        say("The tested versions cannot be installed here. Trying the newest that fit.")
+        if subprocess.call(install, cwd=ROOT):
+            sys.exit("The installation failed; see above. Check the connection, and try again.")
+    (full if for_development else plain).touch()
+
+
+def lint() -> int:
+    checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
+    return max(subprocess.call([str(SCRIPTS / tool), *rest], cwd=ROOT) for tool, *rest in checks)
+
+
+def main(arguments: "list[str]") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("bcicoach needs Python 3.11 or later. Run this file with a newer Python.")
+    if arguments[:1] in (["-h"], ["--help"]):
+        print(__doc__)
+        return 0
+    command = arguments[0] if arguments else "demo"
+    if packages := missing_debian_packages():
+        install_debian_packages(packages)
+    prepare_environment(for_development=command in ("test", "lint"))
+    if command == "lint":
+        return lint()
+    if command == "test":
+        pytest = [PYTHON, "-m", "pytest", "-n", str(min(os.cpu_count() or 1, 4)), *arguments[1:]]
+        return subprocess.call(pytest, cwd=ROOT)
+    # Ctrl-C reaches bcicoach too, which needs a moment to close its recording.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    if command.startswith("-"):
+        words = ["demo", *arguments]
+    else:
+        words = arguments[1:] if command == "console" else arguments or ["demo"]
+    return subprocess.call([PYTHON, "-m", "bcicoach", *words])
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
