@@ -92,6 +92,11 @@ class Session:
         study, condition = self.protocol.study, self.course.condition
         return condition.name if condition and study.conditions and not study.blind else None
 
+    @property
+    def can_repeat(self) -> bool:
+        """Whether `repeat_run` has a finished run to put back."""
+        return self._can_repeat
+
     def wait_until_idle(self, timeout_s: float | None = None) -> bool:
         """Wait for a stage that needs the experimenter, or the end."""
         with self._changed:
