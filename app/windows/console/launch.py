@@ -1,0 +1,77 @@
+"""Starting the console, and keeping errors and signals from costing a recording."""
+
+import signal
+import sys
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from types import TracebackType
+
+from PyQt5.QtCore import QTimer
+
+from app.runtime.failures import describe_failure
+from app.windows.console.settings import Preferences, configure_search
+from app.windows.console.window import Console
+from feedback.qt import application
+
+# Python handles a signal only while it runs, so it must not sleep in Qt's loop for ever.
+SIGNAL_POLL_MS = 200
+
+
+def run_console(peers: Sequence[str] = (), network: str | None = None) -> int:
+    """`peers` and `network` say where to look for streams, in place of the saved setting."""
+    preferences = Preferences()
+    reach = configure_search(preferences.saved, peers, network)
+    app = application()
+    app.setQuitOnLastWindowClosed(False)
+    console = Console(preferences, reach)
+    console.closed.connect(app.quit)
+    # The desktop may end the loop without asking, as at log-out.
+    app.aboutToQuit.connect(console.shut_down)
+    with showing_errors(console), _closing_on_signals(console):
+        console.present()
+        app.exec()
+        console.hide()
+        console.workers.close()
+    return 0
+
+
+@contextmanager
+def showing_errors(console: Console) -> Iterator[None]:
+    """An error in a slot is shown, and all goes on. One that repeats at each redraw shows once."""
+    seen: set[tuple[object, ...]] = set()
+
+    def show(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        place = (kind, *(line for _, line in traceback.walk_tb(trace)))
+        if place not in seen:
+            seen.add(place)
+            console.complain_later(f"{describe_failure(error)} Recording is not affected.")
+
+    previous, sys.excepthook = sys.excepthook, show
+    try:
+        yield
+    finally:
+        sys.excepthook = previous
+
+
+@contextmanager
+def _closing_on_signals(console: Console) -> Iterator[None]:
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
+    caught: list[int] = []
+
+    def poll() -> None:
+        if caught:
+            caught.clear()
+            console.insist_on_closing()
+
+    previous = [signal.signal(number, lambda n, _: caught.append(n)) for number in numbers]
+    timer = QTimer(console)
+    timer.timeout.connect(poll)
+    timer.start(SIGNAL_POLL_MS)
+    try:
+        yield
+    finally:
+        timer.stop()
+        for number, handler in zip(numbers, previous, strict=True):
+            signal.signal(number, handler)

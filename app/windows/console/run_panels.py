@@ -1,0 +1,94 @@
+"""The panels that a live run and a replay share."""
+
+import time
+
+import numpy as np
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QPlainTextEdit, QStackedWidget, QWidget
+
+from acquisition.text import printable
+from analysis.outcome import Outcome
+from app.runtime.monitor import Monitor
+from app.windows.console.accuracy import AccuracyCard
+from app.windows.console.mirror import Mirror
+from app.windows.console.run_plots import SHOWN_S, OutputPlot, PowerPlot
+from app.windows.console.skill import SkillCard
+from app.windows.console.widgets import column, row, stretched
+from protocols.events import Update
+from protocols.loading import builtin
+from protocols.schema import Protocol
+
+MOST_NOTICES = 500
+
+
+class RunPanels(QWidget):
+    """`middle` holds the plots, and whatever a page shows in their place."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._protocol = builtin("coach")
+        self.mirror, self.accuracy, self.skill = Mirror(self._protocol), AccuracyCard(), SkillCard()
+        self.output, self.power = OutputPlot(), PowerPlot()
+        self.plots, self.middle = QWidget(), QStackedWidget()
+        self.plots.setLayout(stretched(column(self.output, self.power), 1, 1))
+        self.middle.addWidget(self.plots)
+        left = stretched(column(self.mirror, self.accuracy), 1, 1)
+        self.setLayout(stretched(row(left, self.middle, self.skill), 27, 45, 28))
+        self._results_shown: tuple[Outcome | None, int] | None = None
+        self._newest: Update | None = None
+
+    def use_protocol(self, protocol: Protocol) -> None:
+        self._protocol, self._results_shown, self._newest = protocol, None, None
+        self.mirror.view.set_protocol(protocol)
+        self.output.use_protocol(protocol)
+        self.power.use_protocol(protocol)
+
+    def refresh(self, monitor: Monitor) -> None:
+        setup, outcome, scene = monitor.setup, monitor.outcome, monitor.scene
+        updates = list(monitor.updates.copy())
+        if setup is not monitor.setup:  # Another run began between those reads.
+            return
+        if setup and setup.protocol is not self._protocol:
+            self.use_protocol(setup.protocol)
+        if scene.cue in (None, *self._protocol.class_names):  # A replay may mix protocols.
+            self.mirror.show_scene(scene)
+        self._show_results(outcome, setup.run_number if setup else None)
+        if setup and updates and updates[-1] is not self._newest and self.plots.isVisible():
+            self._newest = newest = updates[-1]
+            first = newest.sample - SHOWN_S * setup.rate_hz
+            updates = [update for update in updates if update.sample >= first]
+            times_s = (np.array([it.sample for it in updates]) - newest.sample) / setup.rate_hz
+            self.output.show_updates(updates, times_s)
+            self.power.show_updates(updates, times_s, monitor.thresholds_uv2)
+
+    def _show_results(self, outcome: Outcome | None, run_number: int | None) -> None:
+        trials = list(outcome.trials) if outcome else []
+        shown = self._results_shown
+        if shown is None or shown[0] is not outcome or shown[1] != len(trials):
+            self._results_shown = (outcome, len(trials))
+            so_far = Outcome(self._protocol.class_names, trials)
+            self.accuracy.show_outcome(so_far, run_number)
+            self.skill.show_assessment(so_far.assessment, self._protocol)
+
+
+class NoticeLog(QPlainTextEdit):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setMaximumBlockCount(MOST_NOTICES)
+        self.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 14)
+        self.setPlaceholderText("Notices appear here.")
+        self.setStyleSheet("QPlainTextEdit { background: palette(alternate-base); }")
+        self._shown = 0
+
+    def reset(self) -> None:
+        self.clear()
+        self._shown = 0
+
+    def refresh(self, monitor: Monitor) -> None:
+        for notice in monitor.notices[self._shown :]:
+            self._shown += 1
+            self.appendPlainText(f"{time.strftime('%H:%M')}   {printable(notice)}")
+            if bar := self.verticalScrollBar():
+                bar.setValue(bar.maximum())
