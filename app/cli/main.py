@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from acquisition.errors import InputError
-from app.cli import doctor, files, live, montage, options, protocols, replay, streams
+from app.cli import doctor, files, live, montage, options, protocols, replay, reports, streams
 
 cli = typer.Typer(
     add_completion=False,
@@ -24,6 +24,7 @@ for _command in (
     files.evaluate,
     files.inspect,
     files.recover,
+    reports.report,
     protocols.protocols,
     streams.streams,
     streams.simulate,
@@ -53,15 +54,13 @@ def console(
         if peers or network:
             raise InputError("Put --peer and --network after the command's name.")
         return
-    from acquisition import lsl
     from app.screen import screen_problem
 
     if problem := screen_problem():
         raise InputError(f"{problem} `bcicoach demo --headless` needs no screen.")
-    lsl.configure(peers or (), network)
     from app.windows.console import run_console
 
-    raise typer.Exit(run_console())
+    raise typer.Exit(run_console(peers or (), network))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

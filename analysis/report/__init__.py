@@ -1,0 +1,78 @@
+"""One self-contained HTML report for a session, a participant or a study.
+
+`sessions` measures, in parallel; `contents` chooses the sections; `document` renders them.
+"""
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from acquisition.errors import InputError
+from analysis.catalogue import Batch, find_recordings
+from analysis.evaluation import FilePath, Progress
+from analysis.loaded_runs import Reading
+from analysis.new_files import check_new, new_file
+from analysis.report.contents import page
+from analysis.report.document import render
+from analysis.report.results import Results
+from analysis.report.sessions import Scope, SessionResult, measure_batch
+
+__all__ = ["Results", "measure", "save_report", "write_report"]
+
+
+def write_report(paths: FilePath | Sequence[FilePath], out: FilePath, **options: Any) -> Path:
+    """Write the report of these files or folders to a new file. The options are `measure`'s."""
+    check_new(Path(out))
+    return save_report(measure(paths, **options), Path(out))
+
+
+def save_report(results: Results, out: Path) -> Path:
+    html = render(page(results))
+    with new_file(out) as file:
+        file.write(html.encode())
+    return out
+
+
+def measure(
+    paths: FilePath | Sequence[FilePath],
+    *,
+    full: bool = False,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Results:
+    """All that a report shows.
+
+    `full` adds the slow analyses that a visual-imagery session always gets. Without `jobs`, an
+    outer `joblib.parallel_config` decides. `reading` takes the arguments of `evaluate`, for
+    others' recordings.
+    """
+    catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
+    scope = Scope(Reading(**reading).checked(catalogue), full, len(catalogue.participants) > 1)
+    batches, sessions, problems = catalogue.batches, [], []
+    for done, (session, left_out) in enumerate(_measured(batches, scope, jobs, progress), 1):
+        sessions += [session] if session else []
+        problems += left_out
+        if progress:
+            progress(f"Analysed {done} of {len(batches)}", done / len(batches))
+    if not sessions:
+        raise InputError(f"There is nothing to report. {problems[0]}")
+    return Results(sessions, [*catalogue.notices, *problems], scope.study)
+
+
+def _measured(
+    batches: list[Batch], scope: Scope, jobs: int | None, progress: Progress | None
+) -> Iterator[tuple[SessionResult | None, list[str]]]:
+    if len(batches) == 1:
+        return iter([measure_batch(batches[0], scope, progress)])
+    if progress:
+        progress(f"Analysed 0 of {len(batches)}", 0.0)
+    tasks = (delayed(measure_batch)(batch, scope) for batch in batches)
+    try:
+        parallel = Parallel(jobs, return_as="generator", batch_size=1)
+    except ValueError:  # This back end only gives all its results at once.
+        parallel = Parallel(jobs, batch_size=1)
+    return iter(parallel(tasks))

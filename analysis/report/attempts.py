@@ -1,0 +1,28 @@
+"""An analysis that the data do not allow costs only its own part of the report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ParamSpec, TypeVar
+
+from numpy.linalg import LinAlgError
+
+from analysis.loaded_runs import BAD_INPUT
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True)
+class Missing:
+    reason: str
+
+
+def attempt(
+    analyse: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+) -> _Result | Missing:
+    try:
+        return analyse(*args, **kwargs)
+    except BAD_INPUT as error:
+        return Missing(str(error))
+    except LinAlgError as error:
+        return Missing(f"The signal is degenerate ({error}).")

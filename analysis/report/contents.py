@@ -1,0 +1,66 @@
+"""Which sections each kind of report has."""
+
+from analysis.report import performance_sections as performance
+from analysis.report import rhythm_sections as rhythms
+from analysis.report import study_sections as study
+from analysis.report.document import Page
+from analysis.report.methods_section import methods_section
+from analysis.report.quality_section import quality_section
+from analysis.report.results import Results
+from analysis.report.summary import summary
+from analysis.report.wording import in_words
+
+
+def page(results: Results) -> Page:
+    powers = f"{in_words(results.features).capitalize()} power"
+    if results.of_study:
+        sections = {
+            "Participants": study.participants_section(results),
+            "Change over runs": study.learning_section(results),
+            powers: study.correlations_section(results) if results.features else [],
+            "Rhythms": rhythms.group_rhythms_section(results),
+            "Offline analyses": rhythms.group_offline_section(results),
+            "Advice": study.group_advice_section(results),
+        }
+    else:
+        sections = {
+            "Accuracy": performance.accuracy_section(results),
+            "Skill metrics": performance.skill_section(results),
+            "Rhythms and patterns": rhythms.rhythms_section(results),
+            "Offline analyses": rhythms.offline_section(results),
+            powers: performance.features_section(results) if results.features else [],
+            "Advice": performance.advice_section(results),
+        }
+    sections |= {"Data quality": quality_section(results), "Methods": methods_section(results)}
+    filled = {title: blocks for title, blocks in sections.items() if blocks}
+    return Page(_title(results), _subtitle(results), _banners(results), summary(results), filled)
+
+
+def _title(results: Results) -> str:
+    first = results.sessions[0]
+    if results.of_study:
+        return "Study report"
+    if results.kind == "participant":
+        return f"Participant report: {first.participant}"
+    return f"Session report: {first.participant}" + f", session {first.number}" * first.own
+
+
+def _subtitle(results: Results) -> str:
+    runs = results.run_table
+    days = sorted({started[:10] for started in runs["started"].dropna()})
+    parts = [
+        f"Protocol {in_words(runs['protocol'].unique())}",
+        f"decoder {in_words(runs['decoder'].unique())}",
+        " to ".join(dict.fromkeys(days[:1] + days[-1:])),
+    ]
+    return " · ".join(filter(None, parts))
+
+
+def _banners(results: Results) -> list[str]:
+    simulated, banners = results.run_table["simulated"], []
+    if simulated.any():
+        which = "These data are" if simulated.all() else "Some of these data are"
+        banners.append(f"{which} SIMULATED. They say nothing about any person or any method.")
+    if results.is_blind and results.of_study:
+        banners.append("The study is blind, and this report reveals each participant's condition.")
+    return banners

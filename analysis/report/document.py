@@ -1,0 +1,111 @@
+"""The parts that a report is made of, and their rendering as HTML. All text is escaped."""
+
+import base64
+import io
+import itertools
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from acquisition.text import printable
+from analysis.report.attempts import Missing, attempt
+
+_RASTER_DPI = 200
+_PIXELS_PER_INCH = 88
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Items:
+    items: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` are set to the left, and the rest as numbers."""
+
+    caption: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    text_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    svg_base64: str
+    width_px: int
+
+
+@dataclass(frozen=True)
+class Folded:
+    """What few readers need. `code` is shown as it is typed."""
+
+    summary: str
+    blocks: Sequence["Block"] = ()
+    code: str = ""
+
+
+Block = Text | Heading | Items | Table | Picture | Folded
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    subtitle: str
+    banners: Sequence[str]
+    summary: Sequence[str]
+    sections: dict[str, list[Block]] = field(default_factory=dict)
+
+
+def absent(name: str, missing: Missing) -> Text:
+    return Text(f"{name}: not available. {missing.reason}", "absent")
+
+
+def picture(name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> Block:
+    """The figure of `draw(*data)`, or the reason why there is none."""
+    figure = next((it for it in data if isinstance(it, Missing)), None) or attempt(draw, *data)
+    if isinstance(figure, Missing):
+        return absent(name, figure)
+    svg = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is still readable in the tables.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure.savefig(svg, format="svg", dpi=_RASTER_DPI, metadata={"Date": None})
+    width_px = round(figure.get_figwidth() * _PIXELS_PER_INCH)
+    return Picture(name, caption, base64.b64encode(svg.getvalue()).decode("ascii"), width_px)
+
+
+def render(page: Page) -> str:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=_harmless,
+    )
+    environment.tests["a"] = lambda block, kind: type(block).__name__ == kind
+    source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
+    counters = {name: itertools.count(1).__next__ for name in ("figures", "tables")}
+    return environment.from_string(source).render(page=page, **counters)
+
+
+def _harmless(value: Any) -> Any:
+    """Escaping does not stop a control character, or one that reverses the line."""
+    return "\n".join(map(printable, value.split("\n"))) if type(value) is str else value

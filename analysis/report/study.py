@@ -1,0 +1,78 @@
+"""The statistics of a study, from its table of runs."""
+
+from dataclasses import dataclass
+from statistics import median_high
+
+import pandas as pd
+
+from analysis.report.attempts import Missing, attempt
+from analysis.statistics.anova import Anova, condition_by_run_anova, metric_by_run_anova
+from analysis.statistics.correlation import AccuracyCorrelations, feature_accuracy_correlation
+from analysis.statistics.learning import learning_curves
+from processing.errors import DataError
+
+ACCURACY = "online accuracy"
+DISTINCTNESS = "corrected classDis"
+_ACCURACIES = {ACCURACY: "window_accuracy", "cross-validated accuracy": "rwcv_accuracy"}
+_METRICS = {"classDis": "class_dis$", "restDis": "rest_dis_", "classStab": "class_stab_"}
+# Raw classDis goes as 1 / sqrt(trials), so this much spread in their number moves it by 2.5%.
+_EQUAL_SIZE_RATIO = 1.05
+
+
+@dataclass(frozen=True, eq=False)
+class StudyStatistics:
+    """`values` has the columns participant, condition, run, metric and value. Its runs are each
+    participant's completed feedback runs, counted from 1, as far as half of them got.
+    """
+
+    values: pd.DataFrame
+    curves: pd.DataFrame | Missing
+    metric_by_run: Anova | Missing
+    raw_metric_by_run: Anova | Missing
+    condition_by_run: dict[str, Anova | Missing]
+    correlations: dict[str, AccuracyCorrelations | Missing]
+
+
+def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics:
+    scored = runs[(runs["scored_trials"] > 0) & runs["completed"]]
+    aligned = scored.assign(run=scored.groupby("participant").cumcount() + 1)
+    # The ANOVAs need every run of a participant, so one person's extra run must not count.
+    aligned = aligned[
+        aligned["run"] <= median_high(scored["participant"].value_counts().tolist() or [0])
+    ]
+    values = _long(aligned, "corrected")
+    conditions = (ACCURACY, DISTINCTNESS) if runs["condition"].nunique() > 1 else ()
+    return StudyStatistics(
+        values,
+        attempt(learning_curves, values),
+        attempt(metric_by_run_anova, values),
+        attempt(_raw_anova, aligned),
+        {m: attempt(condition_by_run_anova, values[values["metric"] == m]) for m in conditions},
+        {
+            name: attempt(
+                feature_accuracy_correlation,
+                scored.rename(columns={f"power_{name}_uv2": f"{name} power"}),
+                f"{name} power",
+                "window_accuracy",
+            )
+            for name in features
+        },
+    )
+
+
+def _long(runs: pd.DataFrame, form: str) -> pd.DataFrame:
+    """restDis and classStab are averaged over the classes."""
+    metrics = {name: runs[column].astype(float) for name, column in _ACCURACIES.items()}
+    for name, start in _METRICS.items():
+        metrics[f"{form} {name}"] = runs.filter(regex=f"^{form}_{start}").astype(float).mean(axis=1)
+    keys = ["participant", "condition", "run"]
+    return runs[keys].assign(**metrics).melt(keys, var_name="metric", value_name="value")
+
+
+def _raw_anova(runs: pd.DataFrame) -> Anova:
+    sizes = (runs["trials"] - runs["voided_trials"]).groupby(runs["run"]).mean()
+    if sizes.max() > _EQUAL_SIZE_RATIO * sizes.min():
+        raise DataError(
+            "The runs differ in their numbers of trials, which alone would change the raw metrics."
+        )
+    return metric_by_run_anova(_long(runs, "raw"))

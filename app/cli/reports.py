@@ -1,0 +1,75 @@
+"""The commands that turn recordings into results: `report` and `export`."""
+
+import os
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli import options
+from app.cli.output import print_json, progress_bar, remark, say
+
+# Each job holds a whole session in memory.
+MOST_JOBS_UNASKED = 4
+Paths = Annotated[
+    list[Path],
+    typer.Argument(help="Run files; a session's, participant's or study's folder; or recordings."),
+]
+
+
+def report(
+    paths: Paths,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A new file. By default, report.html here.")
+    ] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Add ICA, leave-one-out, ERSP, spectra and sLORETA.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, max=1024, metavar="N", help="Sessions analysed at once.")
+    ] = None,
+    protocol: options.ProtocolName = None,
+    decoder: options.DecoderName = None,
+    events: options.Events = None,
+    imagery: options.Imagery = None,
+    stream: options.FileStream = None,
+    profile: options.Profile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write one HTML report of a session, a participant or a study."""
+    from analysis.new_files import check_new
+    from analysis.report import measure, save_report
+    from analysis.report.summary import summary
+
+    out = out or _unused_name()
+    check_new(out)
+    with progress_bar() as progress:
+        results = measure(
+            paths,
+            full=full,
+            jobs=jobs or min(os.cpu_count() or 1, MOST_JOBS_UNASKED),
+            progress=progress,
+            protocol=protocol,
+            decoder=decoder,
+            events=events,
+            imagery=imagery,
+            stream=stream,
+            profile=profile,
+        )
+        progress("Drawing", 1.0)
+        save_report(results, out)
+    for problem in results.problems:
+        remark(problem)
+    document = {"report": str(out), "summary": summary(results), **results.to_json()}
+    if as_json:
+        print_json(document)
+        return
+    if document["simulated"]:
+        say("This report holds simulated data.")
+    say("\n".join([*summary(results), f"Wrote {out}."]))
+
+
+def _unused_name() -> Path:
+    names = (Path("report.html" if n == 1 else f"report-{n}.html") for n in count(1))
+    return next(path for path in names if not path.exists())
