@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
+from processing.evidence import Advice, Assessment
 from protocols.engine import Engine
 from protocols.events import RefitDue, TrialEnded
 from protocols.inputs import NewModel
@@ -15,6 +16,26 @@ from protocols.trainer import Trainer
 # The smallest cap with the coach's nine channels and the six muscle channels, at the lowest
 # usual rate that carries the muscle band.
 LABELS, RATE_HZ = cap_labels(18), 160.0
+
+
+RIGHT_ADVICE = {
+    "no-control": [Advice("like_rest", ("left",)), Advice("like_rest", ("right",))],
+    "like-rest": [Advice("like_rest", ("left",))],
+    "alike": [Advice("alike", ("left", "right"))],
+    "unstable": [Advice("unstable", ("left",))],
+    "tense": [Advice("tense")],
+    "good": [Advice("working")],
+    "shifted-cap": [Advice("working")],
+    "learning": [Advice("improving")],
+}
+RIGHT_WARNING = {"muscle-only": "muscle_confound", "eyes-only": "eye_confound"}
+
+
+def is_right(kind: str, assessment: Assessment) -> bool:
+    if kind in RIGHT_ADVICE:
+        return assessment.advice in RIGHT_ADVICE[kind]
+    praised = assessment.advice.kind in ("working", "improving")
+    return RIGHT_WARNING[kind] in assessment.warnings and not praised
 
 
 def quick_protocol(name: str = "coach") -> Protocol:
@@ -38,6 +59,8 @@ def session(
         setup = RunSetup(protocol, run, person.rate_hz, person.labels, seed, run_number=number)
         engine = Engine(replace(setup, learner=trainer.refreshed(learner)))
         yield list(_run(engine, person, trainer))
+        if number == runs:
+            return
         learner = engine.learner()
         if run.kind == "calibration":
             learner = trainer.calibrated(learner)
@@ -55,6 +78,6 @@ def _run(engine: Engine, person: SimulatedParticipant, trainer: Trainer) -> Iter
             if isinstance(event, TrialEnded):
                 if kind != "stimulation":
                     trainer.add(event, calibrating=kind == "calibration")
-                yield event
+                yield replace(event, training=None)
             elif isinstance(event, RefitDue) and trainer.can_fit():
                 engine.apply(NewModel(trainer.fitting()()))

@@ -8,7 +8,7 @@ from processing.covariance import expm, log_eigh, powm
 KEPT = 16
 # After a step that leaves this error, as one towards an outlier does, another is taken.
 TOLERANCE = 0.02
-MAX_STEPS = 3
+MEASURED = (2, 5, 5)  # how many matrices are measured before each step
 
 
 class RunningMean:
@@ -52,11 +52,10 @@ class RunningMean:
         self._matrices[slot] = matrix
         self._weights[slot] = 1
         self._strayed[slot] = np.inf
-        for _ in range(MAX_STEPS):
+        for measured in MEASURED:
             strayed = self._strayed[: min(self.count, KEPT)]
-            self._measure(np.argsort(-strayed, kind="stable")[:2])
-            self._step()
-            if strayed.max() < TOLERANCE * self.dispersion:
+            self._measure(np.argsort(-strayed, kind="stable")[:measured])
+            if self._step() < TOLERANCE * self.dispersion:
                 break
 
     def _measure(self, slots: Array) -> None:
@@ -69,8 +68,8 @@ class RunningMean:
         halves = np.abs(logs[:, None] - logs[:, :, None]) / 2 + 1e-9
         self._curvatures[slots] = (halves / np.tanh(halves)).mean(axis=(1, 2))
 
-    def _step(self) -> None:
-        """One Newton step."""
+    def _step(self) -> float:
+        """Take one Newton step, and return about how far it leaves the worst vector astray."""
         vectors, curvatures = self._vectors, self._curvatures
         gradient = self._weights @ vectors
         # Along a matrix's own geodesic the space is flat; across it, it is curved.
@@ -80,10 +79,12 @@ class RunningMean:
         size = length / (self._weights @ (curvatures * length - flat * along**2) + 1e-300)
         step, along, length = size * gradient, size * along, size**2 * length
         self._squares += curvatures * length - flat * along**2 - 2 * along
-        self._strayed += (curvatures - 1 + 1e-3) * np.sqrt(length)
+        errors = (curvatures - 1 + 1e-3) * np.sqrt(length)
+        self._strayed += errors
         vectors *= (1 + flat * along)[:, None]
         vectors -= curvatures[:, None] * step
         self.whitener = expm(step.reshape(self.whitener.shape) / -2) @ self.whitener
+        return float(errors.max())
 
     def _merge(self, slot: int) -> None:
         share = 1 / (self._weights[KEPT] + 1)

@@ -45,8 +45,8 @@ _RESPONSES = {
     "subtraction": {"P3": -1.0, "F3": -0.7, "P4": -0.2},
     "rotation": {"P4": -1.0, "O2": -0.6, "O1": -0.4, "P3": -0.3},
     "static": {},
-    "constant": {"F3": 0.7, "F4": 0.5},
-    "alternate": {"F3": 1.4, "F4": 1.0},
+    "constant": {"F3": 1.3, "F4": 0.9},
+    "alternate": {"F3": 2.3, "F4": 1.6},
     "idle": {},
     "rest": {},
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from processing.coach.findings import Findings
+from processing.coach.findings import Findings, differs
 from processing.evidence import Advice, AdviceKind, Corrected
 
 # The order is stored in recordings: add at the end.
@@ -18,9 +18,10 @@ KINDS: tuple[AdviceKind, ...] = (
     "working",
     "improving",
 )
+URGENCY = ("tense", "unstable", "like_rest", "alike", "improving", "working", "listening")
 # These tasks are meant to look like rest.
 RESTING_TASKS = ("rest", "idle", "static", "relax", "neutral")
-TRIALS_A_CLASS = 5
+TRIALS_A_CLASS = 6
 CONFIRM_TRIALS, STAY_TRIALS = 3, 8
 
 
@@ -30,7 +31,9 @@ class Limits:
 
     distinct_p: float
     distinct_value: float
+    distinct_accuracy: float
     part_p: float
+    alike_accuracy: float
     like_rest_p: float
     same_high: float
     unstable_value: float
@@ -42,8 +45,10 @@ class Limits:
 # The coach looks after every trial, so starting takes strong evidence, and keeping takes less.
 TO_START = Limits(
     distinct_p=0.004,
-    distinct_value=0.1,
+    distinct_value=0.15,
+    distinct_accuracy=0.78,
     part_p=0.02,
+    alike_accuracy=0.7,
     like_rest_p=0.1,
     same_high=0.2,
     unstable_value=-0.15,
@@ -53,8 +58,10 @@ TO_START = Limits(
 )
 TO_KEEP = Limits(
     distinct_p=0.03,
-    distinct_value=0.06,
+    distinct_value=0.1,
+    distinct_accuracy=0.7,
     part_p=0.2,
+    alike_accuracy=0.77,
     like_rest_p=0.01,
     same_high=0.28,
     unstable_value=-0.1,
@@ -90,7 +97,7 @@ class Adviser:
         options = list(self._supported(found, tense_fraction, gain_z, TO_START))
         if current in self._supported(found, tense_fraction, gain_z, TO_KEEP):
             options.insert(0, current)
-        best = min(options, key=lambda code: _URGENCY.index(KINDS[code[0]]), default=LISTENING)
+        best = min(options, key=lambda code: URGENCY.index(KINDS[code[0]]), default=LISTENING)
         if not fresh and _code("tense") not in (best, current):
             return
         streak = 0 if best == current else streak + 1 if best[0] == rival[0] else 1
@@ -119,31 +126,25 @@ class Adviser:
             if wanders and k in self._active:
                 yield _code("unstable", k)
         for k, metric in _lowest_first(from_rest):
-            if _same(metric, limits) and not _differs(metric, limits.like_rest_p):
+            if _same(metric, limits) and not differs(metric, limits.like_rest_p):
                 yield _code("like_rest", k)
-        unproven = {k for k, metric in from_rest.items() if not _differs(metric, limits.part_p)}
-        for pair, metric in _lowest_first(found.pairs):
-            if _same(metric, limits) and not unproven.intersection(pair):
-                yield _code("alike", *pair)
+        unproven = {k for k, metric in from_rest.items() if not differs(metric, limits.part_p)}
+        for classes, pair in sorted(found.pairs.items(), key=lambda item: item[1].class_dis.value):
+            confused = _same(pair.class_dis, limits) and pair.accuracy <= limits.alike_accuracy
+            if confused and not unproven.intersection(classes):
+                yield _code("alike", *classes)
         if not unproven and _distinct(found, limits):
             yield _code("working")
             if gain_z >= limits.gain_z:
                 yield _code("improving")
 
 
-_URGENCY = ("tense", "unstable", "like_rest", "alike", "improving", "working", "listening")
-
-
 def _code(kind: AdviceKind, first: int = -1, second: int = -1) -> Code:
     return KINDS.index(kind), first, second
 
 
-def _lowest_first(metrics: dict) -> list:
+def _lowest_first(metrics: dict[int, Corrected]) -> list[tuple[int, Corrected]]:
     return sorted(metrics.items(), key=lambda item: item[1].value)
-
-
-def _differs(metric: Corrected, most_p: float) -> bool:
-    return metric.p is not None and metric.p <= most_p
 
 
 def _same(metric: Corrected, limits: Limits) -> bool:
@@ -152,11 +153,16 @@ def _same(metric: Corrected, limits: Limits) -> bool:
 
 
 def _distinct(found: Findings, limits: Limits) -> bool:
-    overall = found.class_dis
+    """Beyond chance overall, and every pair far enough apart to be of use."""
     return (
-        overall is not None
-        and not found.explained_away
-        and overall.value >= limits.distinct_value
-        and _differs(overall, limits.distinct_p)
-        and all(_differs(pair, limits.part_p) for pair in found.pairs.values())
+        not found.explained_away
+        and differs(found.class_dis, limits.distinct_p)
+        and all(
+            differs(pair.class_dis, limits.part_p)
+            and (
+                pair.class_dis.value >= limits.distinct_value
+                or pair.accuracy >= limits.distinct_accuracy
+            )
+            for pair in found.pairs.values()
+        )
     )

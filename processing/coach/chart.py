@@ -26,6 +26,8 @@ class Chart:
     def covariance(self, segment: Array) -> Array:
         """Of this chart's rows, from a band-passed segment of all channels."""
         own = segment[self.rows].astype(float, copy=False)
+        if not np.isfinite(own).all():
+            own = np.nan_to_num(own, posinf=0, neginf=0)
         return own @ own.T / own.shape[1]
 
     def vector(self, covariance: Array) -> Array:

@@ -45,7 +45,7 @@ class Coach:
         self.class_names = tuple(class_names)
         self.rows = coach_rows(class_names, labels, channels)
         # A shorter memory could never hold enough trials of each class to say anything.
-        recent_trials = max(recent_trials, 8 * len(class_names))
+        recent_trials = max(recent_trials, 10 * len(class_names))
         self._recent_trials = recent_trials
         self._chart = Chart(self.rows)
         self._regions = {name: Chart(rows) for name, rows in region_rows(labels).items()}
@@ -160,7 +160,7 @@ class Coach:
         return bool(np.isfinite(own).all() and own.any())
 
     def _remember(self, trial: TrialEvidence) -> None:
-        chart, task, rest = self._chart, np.nan_to_num(trial.task, posinf=0, neginf=0), trial.rest
+        chart, task, rest = self._chart, trial.task, trial.rest
         self._set(seen=self.arrays["seen"] + 1, in_run=self.arrays["in_run"] + 1)
         share = 1 / min(int(self.arrays["in_run"]), REFERENCE_MEMORY)
         vector = matched = chart.follow(chart.covariance(task), share)

@@ -1,27 +1,24 @@
 """What the recent trials show, before any of it is put into advice."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 
 from processing.arrays import Array
 from processing.coach.ledger import Ledger
-from processing.coach.statistics import (
-    FEWEST_DEGREES,
-    Contrast,
-    Indices,
-    centred,
-    left_out_hits,
-    spreads,
-    stability,
-)
+from processing.coach.statistics import Contrast, Indices, left_out_hits, spreads, stability
 from processing.evidence import Corrected, WarningKind
+
+Key = TypeVar("Key")
 
 CONFOUNDS: dict[WarningKind, str] = {"muscle_confound": "muscle", "eye_confound": "eye"}
 # To raise a warning and to keep it: the largest p, and the least squared effect size.
 CONFOUND_LIMITS = {False: (0.002, 1.0), True: (0.05, 0.5)}
+# Unless this share of class_dis is left without the confound, the coach does not praise it.
+LEAST_LEFT = 0.6
 
 TENSION_TRIALS, FEWEST_TENSION_TRIALS = 10, 6
 RELAXED_QUANTILE = 0.1
@@ -29,7 +26,16 @@ TENSE_RATIO, STEADY_TENSE_RATIO, STEADY_SHARE = 2.0, 1.5, 0.9
 
 STALE_TRIALS, FEWEST_STALE_TRIALS = 20, 10
 # Shares of the way from chance to perfect. A decoder sees short windows, the coach whole trials.
-LEAST_TRIAL_SKILL, DECODER_SHARE = 0.5, 0.55
+LEAST_TRIAL_SKILL = 0.5
+DECODER_SHARE = {False: 0.5, True: 0.65}  # to raise the warning, and to keep it
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two classes: their corrected classDis, and the share of trials that a classifier gets."""
+
+    class_dis: Corrected
+    accuracy: float
 
 
 @dataclass(frozen=True)
@@ -38,15 +44,13 @@ class Findings:
 
     counts: tuple[int, ...]
     class_dis: Corrected | None = None
-    pairs: dict[tuple[int, int], Corrected] = field(default_factory=dict)
+    pairs: dict[tuple[int, int], Pair] = field(default_factory=dict)
     rest_dis: dict[int, Corrected] = field(default_factory=dict)
     class_stab: dict[int, Corrected] = field(default_factory=dict)
     regions: dict[str, Corrected] = field(default_factory=dict)
     warnings: tuple[WarningKind, ...] = ()
     # Muscles or eyes account for most of class_dis.
     explained_away: bool = False
-    # A z-score: the task leaves rest in the direction that sets it apart from the other tasks.
-    departures: dict[int, float] = field(default_factory=dict)
 
 
 def examine(
@@ -64,40 +68,54 @@ def examine(
     vectors = trials["task"]
     contrast = Contrast(labels, runs, rng)
     overall = contrast.distinctness(vectors)
+    by_region = _present({region: contrast.distinctness(trials[region]) for region in regions})
     warnings: list[WarningKind] = []
-    explained_away = False
-    if overall and overall.p is not None and overall.p <= 0.01 and _decoder_lags(trials, classes):
+    if differs(overall, 0.01) and _decoder_lags(trials, classes, "stale_decoder" in standing):
         warnings.append("stale_decoder")
+    explained_away = _strongest_at_the_temples(by_region, "muscle_confound" in standing)
+    if explained_away:
+        warnings.append("muscle_confound")
     for warning, column in CONFOUNDS.items():
         nuisance = _filled(trials[column])
         if _tells_apart(contrast.distinctness(nuisance), warning in standing):
             warnings.append(warning)
             left = contrast.distinctness(contrast.without(vectors, nuisance))
-            explained_away |= bool(overall and left and left.value < 0.6 * overall.value)
+            explained_away |= bool(overall and left and left.value < LEAST_LEFT * overall.value)
     return Findings(
         counts,
         overall,
-        _present({(0, 1): overall} if classes == 2 else _pairs(vectors, labels, runs, rng)),
+        _pairs(vectors, labels, runs, overall, rng),
         _present({k: _from_rest(trials, labels == k, rng) for k in range(classes)}),
         _present(_stabilities(trials, labels, runs)),
-        _present({region: contrast.distinctness(trials[region]) for region in regions}),
-        tuple(warnings),
+        by_region,
+        tuple(dict.fromkeys(warnings)),
         explained_away,
-        {k: _departure(trials, labels == k, runs) for k in range(classes)},
     )
 
 
-def _present(metrics: dict) -> dict:
+def differs(metric: Corrected | None, most_p: float) -> bool:
+    return metric is not None and metric.p is not None and metric.p <= most_p
+
+
+def _present(metrics: Mapping[Key, Corrected | None]) -> dict[Key, Corrected]:
     return {key: metric for key, metric in metrics.items() if metric is not None}
 
 
 def _pairs(
-    vectors: Array, labels: Indices, runs: Indices, rng: np.random.Generator
-) -> dict[tuple[int, int], Corrected | None]:
+    vectors: Array,
+    labels: Indices,
+    runs: Indices,
+    overall: Corrected | None,
+    rng: np.random.Generator,
+) -> dict[tuple[int, int], Pair]:
     pairs = {}
     for a, b in combinations(np.unique(labels).tolist(), 2):
         used = (labels == a) | (labels == b)
-        pairs[a, b] = Contrast(labels[used], runs[used], rng).distinctness(vectors[used])
+        own, design = vectors[used], (labels[used], runs[used])
+        metric = overall if used.all() else Contrast(*design, rng).distinctness(own)
+        if metric:
+            hits, is_a = left_out_hits(own, *design), labels[used] == a
+            pairs[a, b] = Pair(metric, float(hits[is_a].mean() + hits[~is_a].mean()) / 2)
     return pairs
 
 
@@ -110,18 +128,6 @@ def _from_rest(trials: Ledger, chosen: np.ndarray, rng: np.random.Generator) -> 
     vectors = np.stack([trials["matched"][used], rest[used]], axis=1).reshape(-1, rest.shape[1])
     order = np.arange(len(vectors))
     return Contrast(order % 2, order // 2, rng).distinctness(vectors)
-
-
-def _departure(trials: Ledger, own: np.ndarray, runs: Indices) -> float:
-    """One direction is far easier to test than all. Each trial is left out of its own axis."""
-    changes = (trials["matched"] - trials["rest"])[own]
-    has_rest = np.isfinite(changes[:, 0])
-    if min(has_rest.sum(), (~own).sum()) <= FEWEST_DEGREES:
-        return 0.0
-    vectors = centred(trials["task"], runs)
-    axes = (vectors[own].sum(axis=0) - vectors[own]) / (own.sum() - 1) - vectors[~own].mean(axis=0)
-    along = (changes * axes).sum(axis=1)[has_rest]
-    return float(along.mean() * np.sqrt(len(along)) / (along.std(ddof=1) + 1e-12))
 
 
 def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
@@ -147,10 +153,19 @@ def _filled(log_powers: Array) -> Array:
 
 def _tells_apart(metric: Corrected | None, standing: bool) -> bool:
     most_p, least_value = CONFOUND_LIMITS[standing]
-    return bool(metric and metric.p and metric.p <= most_p and metric.value >= least_value)
+    return metric is not None and differs(metric, most_p) and metric.value >= least_value
 
 
-def _decoder_lags(trials: Ledger, classes: int) -> bool:
+def _strongest_at_the_temples(by_region: dict[str, Corrected], standing: bool) -> bool:
+    """Clenching on the cued side leaves mean muscle power alike, but shows over the jaw muscles."""
+    others = [metric.value for region, metric in by_region.items() if region != "temporal"]
+    temporal = by_region.get("temporal")
+    if temporal is None or not others or not _tells_apart(temporal, standing):
+        return False
+    return temporal.value > max(others)
+
+
+def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
     """On the very same trials, the patterns tell the tasks apart and the decoder does not."""
     scored = np.flatnonzero(np.isfinite(trials["accuracy"]))[-STALE_TRIALS:]
     labels = trials["class"].astype(int)
@@ -166,7 +181,8 @@ def _decoder_lags(trials: Ledger, classes: int) -> bool:
     error = np.linalg.norm(weights * (accuracies - by_class[labels[scored]]))
     achieved = by_class.mean() + error - chance
     return bool(
-        possible >= LEAST_TRIAL_SKILL * (1 - chance) and achieved < DECODER_SHARE * possible
+        possible >= LEAST_TRIAL_SKILL * (1 - chance)
+        and achieved < DECODER_SHARE[standing] * possible
     )
 
 

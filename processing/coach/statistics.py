@@ -15,20 +15,21 @@ Indices = NDArray[np.integer]
 PERMUTATIONS = 499
 Z_90 = 1.645  # intervals are 90%, so each end is a one-sided 95% bound
 FEWEST_DEGREES = 3
+RIDGE = 0.3  # relative to a trial's mean squared distance from the mean
 
 
-def centred(values: Array, blocks: Indices) -> Array:
-    """Each row less the mean of its block."""
-    members = (blocks == np.unique(blocks)[:, None]).astype(float)
-    return values - members.T @ (members @ values / members.sum(axis=1, keepdims=True))
+def _centring(blocks: Indices) -> Array:
+    """The matrix that takes from each row the mean of its block."""
+    together = blocks[:, None] == blocks
+    return np.eye(len(blocks)) - together / together.sum(axis=1, keepdims=True)
 
 
 class Contrast:
     """A labelling of trials, with its shuffles within blocks. `blocks` must be sorted."""
 
     def __init__(self, labels: Indices, blocks: Indices, rng: np.random.Generator) -> None:
-        self._blocks = blocks
-        design = centred((labels[:, None] == np.unique(labels)).astype(float), blocks)
+        self._centring = _centring(blocks)
+        design = self._centring @ (labels[:, None] == np.unique(labels))
         weights, axes = np.linalg.eigh(design.T @ design)
         used = weights > 1e-9
         self._basis = design @ axes[:, used] / np.sqrt(weights[used])
@@ -36,7 +37,7 @@ class Contrast:
         self._degrees = len(labels) - len(np.unique(blocks)) - self._rank
         self._scale = 2 / max(weights.sum(), 1e-9)
         orders = np.argsort(blocks + rng.random((PERMUTATIONS, len(labels))), axis=1)
-        self._shuffled = self._basis.T[:, orders]
+        self._shuffled = np.take(self._basis.T, orders, axis=1)
 
     def distinctness(self, vectors: Array) -> Corrected | None:
         """Squared distance between class means, less its chance level, over the squared spread.
@@ -45,16 +46,14 @@ class Contrast:
         """
         if not self._rank or self._degrees < FEWEST_DEGREES:
             return None
-        vectors = centred(vectors, self._blocks)
+        vectors = self._centring @ vectors
         effects = self._basis.T @ vectors
         residuals = vectors - self._basis @ effects
         between, within = np.vdot(effects, effects), np.vdot(residuals, residuals)
         if within <= 1e-9 * (1 + between):
             return None
-        if vectors.shape[1] > len(vectors):
-            by_chance = ((self._shuffled @ (vectors @ vectors.T)) * self._shuffled).sum(axis=(0, 2))
-        else:
-            by_chance = np.square(self._shuffled @ vectors).sum(axis=(0, 2))
+        shuffled_effects = self._shuffled @ vectors
+        by_chance = np.einsum("kpf,kpf->p", shuffled_effects, shuffled_effects)
         value = self._value(between, between + within)
         low, high = self._interval(effects, residuals, value)
         chance_high = self._value(np.sort(by_chance)[int(0.95 * PERMUTATIONS)], between + within)
@@ -91,7 +90,7 @@ class Contrast:
 
     def without(self, vectors: Array, nuisance: Array) -> Array:
         """The vectors less what `nuisance` (trials, 1) explains, by its slope within classes."""
-        nuisance = centred(nuisance, self._blocks)
+        nuisance = self._centring @ nuisance
         free = nuisance - self._basis @ (self._basis.T @ nuisance)
         return vectors - nuisance @ (free.T @ vectors) / (np.vdot(free, free) + 1e-12)
 
@@ -99,7 +98,7 @@ class Contrast:
 def spreads(vectors: Array, cells: Indices) -> Array:
     """The distance of each trial from its cell's mean, unbiased by the size of the cell."""
     sizes = (cells[:, None] == cells).sum(axis=1)
-    squares = np.square(centred(vectors, cells)).sum(axis=1)
+    squares = np.square(_centring(cells) @ vectors).sum(axis=1)
     # In a cell of two, both trials would repeat one distance.
     used = (sizes > 2) & (squares > 1e-12)
     return np.sqrt(squares[used] * sizes[used] / (sizes[used] - 1))
@@ -116,11 +115,17 @@ def stability(task: Array, reference: Array) -> Corrected | None:
 
 
 def left_out_hits(vectors: Array, labels: Indices, blocks: Indices) -> NDArray[np.bool_]:
-    """Whether each trial is nearest to its own class's mean, taken without it."""
-    vectors = centred(vectors, blocks)
-    members = labels == np.unique(labels)[:, None]
-    counts = members.sum(axis=1, keepdims=True)
-    means = members @ vectors / counts
-    distances = np.square(vectors - means[:, None]).sum(axis=2)
-    distances = np.where(members, distances * (counts / np.maximum(counts - 1, 1)) ** 2, distances)
-    return members[distances.argmin(axis=0), np.arange(len(labels))]
+    """Whether a ridge classifier fitted without each trial names its class.
+
+    classDis weighs all directions alike, and so misses a small but steady difference beside
+    large fluctuations. A classifier finds it.
+    """
+    vectors = _centring(blocks) @ vectors
+    gram = vectors @ vectors.T
+    gram /= gram.diagonal().mean() + 1e-300
+    # The second term gives each block an offset of its own, which is hardly penalised.
+    inverse = np.linalg.inv(gram + 100 * (blocks[:, None] == blocks) + RIDGE * np.eye(len(gram)))
+    members = labels[:, None] == np.unique(labels)
+    targets = members / members.mean(axis=0)
+    predicted = targets - inverse @ targets / inverse.diagonal()[:, None]
+    return members[np.arange(len(labels)), predicted.argmax(axis=1)]
