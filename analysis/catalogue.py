@@ -3,10 +3,11 @@
 import json
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.text import unreadable
@@ -53,21 +54,21 @@ class _Identity:
 def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
     """Our runs say whose they are. Others' belong to their sub-folder, or are given together."""
     catalogue = Catalogue()
-    own: dict[_Identity, Path] = {}
+    own: dict[Path, _Identity] = {}
     others: dict[Path, list[Path]] = defaultdict(list)
     for file, home in _files([Path(path).absolute() for path in paths]).items():
         if identity := _identity(file):
-            _add_run(own, identity, file, catalogue.notices)
+            own[file] = identity
         elif _OWN_NAME.fullmatch(file.name):
             catalogue.notices.append(f"{file.name} is left out: it is empty or its start is lost.")
         else:
             others[home].append(file)
-    sessions = {file.parent for file in own.values()}
+    sessions = {file.parent for file in own}
     for files in others.values():
         for stray in [file for file in files if file.parent in sessions]:
             files.remove(stray)
             catalogue.notices.append(f"{stray.name} is left out: it is not a run of bcicoach.")
-    catalogue.batches = _batches(own, others, catalogue.notices)
+    catalogue.batches = _batches(_without_copies(own, catalogue.notices), others, catalogue.notices)
     if not catalogue.batches:
         problem = " ".join(catalogue.notices) or "No recording was found."
         raise InputError(
@@ -136,34 +137,41 @@ def _identity(path: Path) -> _Identity | None:
                 about = _first_json(head[start.start() :])
             except ValueError:
                 about = _first_json(head[start.start() :] + file.read(_LONGEST_RECORD_BYTES))
-        numbers = (int(about["setup"][key]) for key in ("session", "seed", "run_number"))
-        return _Identity(str(about["participant"]), *numbers, str(about["started"]))  # type: ignore[call-arg, arg-type]
+        session, seed, run = (int(about["setup"][key]) for key in ("session", "seed", "run_number"))
+        return _Identity(str(about["participant"]), session, seed, run, str(about["started"]))
     except (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
         return None
 
 
-def _first_json(content: bytes) -> dict:
+def _first_json(content: bytes) -> dict[str, Any]:
     return json.JSONDecoder().raw_decode(content.decode("utf-8", "replace"))[0]
 
 
-def _add_run(
-    own: dict[_Identity, Path], identity: _Identity, file: Path, notices: list[str]
-) -> None:
-    if identity in own:
-        file, copy = sorted((own[identity], file), key=lambda path: -path.stat().st_size)
-        notices.append(f"{copy} is left out: it is a copy of {file.name}.")
-    own[identity] = file
+def _without_copies(own: dict[Path, _Identity], notices: list[str]) -> dict[Path, _Identity]:
+    """A backup is as large as its original, and what `recover` writes lies beside it."""
+    kept: dict[_Identity, list[Path]] = defaultdict(list)
+    sizes = {file: file.stat().st_size for file in own}
+    for file in sorted(own, key=lambda file: -sizes[file]):
+        alike = (k for k in kept[own[file]] if k.parent == file.parent or sizes[k] == sizes[file])
+        if original := next(alike, None):
+            notices.append(f"{file} is passed over: it is a copy of {original}.")
+        else:
+            kept[own[file]].append(file)
+    return {file: identity for file, identity in own.items() if file in kept[identity]}
 
 
 def _batches(
-    own: dict[_Identity, Path], others: dict[Path, list[Path]], notices: list[str]
+    own: dict[Path, _Identity], others: dict[Path, list[Path]], notices: list[str]
 ) -> list[Batch]:
-    sessions: dict[tuple[str, int, int], list[Path]] = defaultdict(list)
-    for identity in sorted(own, key=lambda identity: identity.run):
-        sessions[identity.participant, identity.session, identity.seed].append(own[identity])
+    sessions: dict[tuple[str, int, int, Path | None], list[Path]] = defaultdict(list)
+    counts = Counter((it.participant, it.session, it.seed, it.run) for it in own.values())
+    clashing = {key[:3] for key, count in counts.items() if count > 1}
+    for file, it in sorted(own.items(), key=lambda item: item[1].run):
+        key = (it.participant, it.session, it.seed)
+        sessions[*key, file.parent if key in clashing else None].append(file)
     found = [
         (Batch(name, number, tuple(files), own=True), _named_home(files[0]) or files[0].parent)
-        for (name, number, _), files in sessions.items()
+        for (name, number, _, _), files in sessions.items()
     ] + [
         (Batch(home.name.removeprefix("sub-") or "participant", 1, tuple(files), own=False), home)
         for home, files in others.items()

@@ -159,13 +159,16 @@ def _others_runs(batch: Batch, reading: Reading) -> tuple[list[LoadedRun], list[
         try:
             runs = evaluate(files, **vars(reading)).runs
         except BAD_INPUT as error:
-            # An error about a file names that file first.
-            named = [file for file in files if str(file) in str(error)]
-            if not named:
+            if (culprit := _first_named(files, str(error))) is None:
                 return [], [*problems, f"{batch.participant} is left out: {error}"]
-            culprit = min(named, key=lambda file: (str(error).index(str(file)), -len(str(file))))
             problems.append(f"{culprit.name} is left out: {error}")
             files.remove(culprit)
         else:
             return [LoadedRun(batch.participant, 1, r.playback, r.outcome) for r in runs], problems
     return [], problems
+
+
+def _first_named(files: list[Path], message: str) -> Path | None:
+    """An error about a file names that file first."""
+    named = [file for file in files if str(file) in message]
+    return min(named, key=lambda file: (message.index(str(file)), -len(str(file))), default=None)

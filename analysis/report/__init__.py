@@ -4,10 +4,13 @@
 """
 
 import os
+import sys
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from joblib import Parallel, delayed
 
 from acquisition.errors import InputError
@@ -30,6 +33,10 @@ def write_report(paths: FilePath | Sequence[FilePath], out: FilePath, **options:
 
 
 def save_report(results: Results, out: Path) -> Path:
+    # MNE's scalp maps ask which back end pyplot has, and it would then load Qt's on this thread.
+    in_worker = threading.current_thread() is not threading.main_thread()
+    if in_worker and "matplotlib.pyplot" not in sys.modules and "MPLBACKEND" not in os.environ:
+        matplotlib.use("agg")
     html = render(page(results))
     with new_file(out) as file:
         file.write(html.encode())

@@ -52,7 +52,7 @@ class Results:
 
     @cached_property
     def scored_trials(self) -> pd.DataFrame:
-        """`run` counts through all the runs here, since runs of different sessions share numbers."""
+        """Here `run` counts through all runs, since those of different sessions share numbers."""
         rows = [{**trial, "run": n} for n, run in enumerate(self.runs) for trial in run.trials]
         return pd.DataFrame([row for row in rows if row["windows"]])
 

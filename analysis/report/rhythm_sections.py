@@ -21,10 +21,11 @@ from analysis.spectral.erd import BandErd
 from analysis.statistics.classification import one_against_all
 from processing.errors import DataError
 
+_SCORES = ("Sensitivity", "Specificity", "Balanced accuracy")
 _MORE = (
-    "`bcicoach report --full` adds eye-artefact removal by ICA, leave-one-out validation, ERSP, "
-    "cluster spectra, sLORETA and the cap's resolution."
-).replace("`", "")
+    "The command “bcicoach report --full” adds eye-artefact removal by ICA, leave-one-out "
+    "validation, ERSP, cluster spectra, sLORETA and the cap's resolution."
+)
 
 
 def rhythms_section(results: Results) -> list[Block]:
@@ -82,9 +83,6 @@ def group_offline_section(results: Results) -> list[Block]:
     return [*blocks, Text("Each participant's own report has the ERSP and the source pictures.")]
 
 
-_SCORES = ("Sensitivity", "Specificity", "Balanced accuracy")
-
-
 def _how_to_get_more(results: Results) -> list[Block]:
     return [] if all(session.offline for session in results.sessions) else [Text(_MORE, "absent")]
 
@@ -114,8 +112,9 @@ def _erd(rhythms: Rhythms) -> list[Block]:
 
 def _patterns(patterns: Patterns | Missing) -> Block:
     caption = (
-        "What the decoder of the last run listens to for each class, in arbitrary units. A "
-        "pattern at the rim of the head suggests muscles or eyes."
+        "What the last run's decoder listens to: for each class, the source whose power falls "
+        "most or, without spatial filters, how each channel departs from its mean. A pattern at "
+        "the rim of the head suggests muscles or eyes."
     )
     return picture("Scalp patterns", caption, patterns_chart, patterns)
 

@@ -1,9 +1,10 @@
 """A session's ERD and the decoder's scalp patterns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.signal import resample_poly
 
 from analysis.hindsight import Hindsight, decoder_of
 from analysis.loaded_runs import LoadedRun
@@ -18,6 +19,7 @@ from protocols.schema import Protocol
 
 MU_HZ = (8.0, 13.0)
 _WAVELET_MARGIN_S = 0.5
+_LOWEST_RATE_HZ = 100.0  # The maps end at 35 Hz.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ def measure_rhythms(runs: list[LoadedRun], maps: bool) -> Rhythms:
         max(baseline_s[1], imagery_s[1]) + _WAVELET_MARGIN_S,
     )
     classes = classes_after_rest(protocol)
-    trials = cut_epochs([cued_eeg(run, classes) for run in runs], *epoch_s)
+    trials = cut_epochs([_decimated(cued_eeg(run, classes)) for run in runs], *epoch_s)
     flagged = sum(t.cue in classes and bool(t.artefact) for run in runs for _, t in run.cued)
     notices = [f"Left out as artefacts: {flagged} trial(s)."] if flagged else []
     return Rhythms(
@@ -81,6 +83,21 @@ def measure_rhythms(runs: list[LoadedRun], maps: bool) -> Rhythms:
         epoch_s,
         baseline_s,
         (*notices, *trials.notices),
+    )
+
+
+def _decimated(signal: CuedEeg) -> CuedEeg:
+    """The wavelets' cost grows with the rate, and they are most of a report's."""
+    if (factor := int(signal.rate_hz // _LOWEST_RATE_HZ)) < 2:
+        return signal
+    rows = [
+        resample_poly(row.astype(float), 1, factor, padtype="edge") for row in signal.samples_uv
+    ]
+    return replace(
+        signal,
+        samples_uv=np.array(rows),
+        rate_hz=signal.rate_hz / factor,
+        cue_samples=[round(sample / factor) for sample in signal.cue_samples],
     )
 
 

@@ -1,6 +1,5 @@
 """The decoder's patterns on the scalp."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from analysis.head.drawing import literal
@@ -8,15 +7,14 @@ from analysis.head.electrodes import has_position
 from analysis.report.rhythms import Patterns
 from analysis.spectral.figures import _FEWEST_FOR_A_MAP, _bars, _scalp_maps
 
-_UNIT = "Pattern (largest is ±1)"
+_UNIT = "Pattern (peak at ±1)"
 
 
 def patterns_chart(patterns: Patterns) -> Figure:
     """A map for each class, or bars where too few channels have a position."""
-    values = patterns.values / (np.abs(patterns.values).max() or 1.0)
     names = [literal(name, 24) for name in patterns.classes]
     if sum(map(has_position, patterns.labels)) >= _FEWEST_FOR_A_MAP:
-        return _scalp_maps(values, patterns.labels, names, _UNIT)
-    figure = _bars(values, patterns.labels, names)
+        return _scalp_maps(patterns.values, patterns.labels, names, _UNIT)
+    figure = _bars(patterns.values, patterns.labels, names)
     figure.axes[0].set_ylabel(_UNIT)
     return figure

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from analysis.report.performance_sections import WARNINGS, pooled_accuracy, warned_trials
@@ -13,6 +12,7 @@ from analysis.report.study_sections import by_participant
 from analysis.report.wording import ALPHA, counted, in_words, number, p_is, percent, runs_named
 from analysis.statistics.anova import Anova
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
+from analysis.statistics.learning import z_scored
 
 _FEWEST_TRIALS_FOR_A_TREND = 12
 
@@ -34,7 +34,7 @@ def _who(results: Results) -> Iterator[str]:
         len(sessions) > runs["participant"].nunique()
     )
     yield (
-        f"{who or sessions[0].participant} did {counted(len(runs), 'run')}{days}, with "
+        f"{who or f'Participant {sessions[0].participant}'} did {counted(len(runs), 'run')}{days}, with "
         f"{counted(trials, 'trial')} of {in_words(results.classes)}."
     )
     if not all(session.own for session in sessions):
@@ -120,8 +120,9 @@ def _cautions(results: Results) -> Iterator[str]:
     for name in results.features:
         found = results.score_correlation(name, results.sessions[0].participant)
         if isinstance(found, Correlation) and found.p < ALPHA / len(results.features):
+            how = "better" if found.rho > 0 else "worse"
             yield (
-                f"Trials with more {name} power were decoded {'better' if found.rho > 0 else 'worse'} "
+                f"Trials with more {name} power were decoded {how} "
                 f"(rho = {number(found.rho)}, {p_is(found.p)})."
             )
 
@@ -168,12 +169,11 @@ def _group_change(results: Results) -> Iterator[str]:
         yield f"Taken together, the metrics showed no clear change over the runs ({p_is(p)})."
     else:
         tested = values[~values["participant"].isin(anova.left_out)]
-        by_metric = tested.groupby("metric")["value"]
-        scores = (tested["value"] - by_metric.transform("mean")) / by_metric.transform("std")
-        means: pd.Series = scores.groupby(tested["run"]).mean()
+        means = z_scored(tested).groupby("run")["value"].mean()
+        how = "higher" if means.iloc[-1] > means.iloc[0] else "lower"
         yield (
-            f"Taken together, the metrics changed over the runs ({p_is(p)}), and were "
-            f"{'higher' if means.iloc[-1] > means.iloc[0] else 'lower'} in the last than in the first."
+            f"Taken together, the metrics changed over the runs ({p_is(p)}), and were {how} in "
+            "the last than in the first."
         )
     if p_mixed < ALPHA:
         yield f"They did not all move alike (metric × run, {p_is(p_mixed)})."

@@ -25,6 +25,7 @@ for _command in (
     files.inspect,
     files.recover,
     reports.report,
+    reports.export,
     protocols.protocols,
     streams.streams,
     streams.simulate,

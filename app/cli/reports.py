@@ -61,13 +61,51 @@ def report(
         save_report(results, out)
     for problem in results.problems:
         remark(problem)
-    document = {"report": str(out), "summary": summary(results), **results.to_json()}
+    sentences = summary(results)
+    document = {"report": str(out), "summary": sentences, **results.to_json()}
     if as_json:
         print_json(document)
         return
     if document["simulated"]:
         say("This report holds simulated data.")
-    say("\n".join([*summary(results), f"Wrote {out}."]))
+    say("\n".join([*sentences, f"Wrote {out}."]))
+
+
+def export(
+    paths: Paths,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the folders tables and bids.")],
+    format: Annotated[str, typer.Option(metavar="tables|bids|all", help="What to write.")] = "all",
+    protocol: options.ProtocolName = None,
+    decoder: options.DecoderName = None,
+    events: options.Events = None,
+    imagery: options.Imagery = None,
+    stream: options.FileStream = None,
+    profile: options.Profile = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write CSV tables by window, trial and run, and an EEG-BIDS dataset."""
+    from analysis.export import write_export
+
+    with progress_bar() as progress:
+        done = write_export(
+            paths,
+            out,
+            format=format,
+            progress=progress,
+            protocol=protocol,
+            decoder=decoder,
+            events=events,
+            imagery=imagery,
+            stream=stream,
+            profile=profile,
+        )
+    for notice in done.notices:
+        remark(notice)
+    folders = {name: str(folder) for name, folder in done.folders.items()}
+    if as_json:
+        print_json({**vars(done), "folders": folders})
+    else:
+        say(f"Wrote {done.runs} run(s) to {' and '.join(folders.values())}.")
 
 
 def _unused_name() -> Path:

@@ -1,0 +1,135 @@
+"""An EEG-BIDS dataset, written through MNE-BIDS as BrainVision files."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import mne
+import mne_bids
+import numpy as np
+
+from acquisition.text import listed, printable
+from analysis.export.cells import as_text
+from analysis.export.events import run_events
+from analysis.export.labels import bids_label, subject_labels
+from analysis.loaded_runs import LoadedRun
+from analysis.run_file import versions
+
+MAPPING = Path("sourcedata", "participant_ids.json")
+MAPPING_FORMAT = 1
+_README = """Mental-imagery EEG, exported by bcicoach.
+
+The signal is as it was received, in microvolts and unfiltered. Lost samples are not filled in.
+Channels that were flat or railed are marked bad. Electrode positions were not measured.
+
+In the events, `cue/NAME` is the moment at which the task NAME was asked for. `BAD_void` covers a
+voided trial, and `BAD_gap` is where the signal resumed after a long gap.
+
+sourcedata/participant_ids.json gives the original ID of each subject.
+"""
+
+
+class BidsWriter:
+    """`subjects` gives the label of each participant who has been written."""
+
+    def __init__(self, root: Path, participants: Sequence[str]) -> None:
+        self.subjects: dict[str, str] = {}
+        self._root = root
+        self._labels = subject_labels(participants)
+        self._event_ids: dict[str, int] = {}
+        self._simulated: set[str] = set()
+        self._notices: list[str] = []
+
+    def add(self, run: LoadedRun) -> None:
+        if not run.playback.samples:
+            self._notices.append(f"{run.path.name} is not in the BIDS dataset: it has no samples.")
+            return
+        subject = self.subjects[run.participant] = self._labels[run.participant]
+        raw = _raw(run)
+        for text in sorted(set(raw.annotations.description)):
+            self._event_ids.setdefault(text, len(self._event_ids) + 1)
+        path = mne_bids.BIDSPath(
+            subject=subject,
+            session=str(run.session),
+            task=bids_label(run.setup.protocol.name) or "imagery",
+            run=f"{run.number:02d}",
+            datatype="eeg",
+            root=self._root,
+        )
+        path = mne_bids.write_raw_bids(
+            raw,
+            path,
+            event_id={text: self._event_ids[text] for text in raw.annotations.description} or None,
+            format="BrainVision",
+            allow_preload=True,
+            readme=False,
+            verbose="error",
+        )
+        sidecar = path.copy().update(extension=".json")
+        mne_bids.update_sidecar_json(sidecar, _described(run), verbose="error")
+        if run.setup.simulated:
+            self._simulated.add(subject)
+        if others := run.playback.recording.raw.shape[1] - len(raw.ch_names):
+            self._notices.append(
+                f"{others} channel(s) that are neither EEG nor EOG are not in the BIDS dataset."
+            )
+
+    def finish(self) -> list[str]:
+        """Returns what the user should be told."""
+        name = "Mental-imagery EEG" + " (with SIMULATED data)" * bool(self._simulated)
+        mne_bids.make_dataset_description(
+            path=self._root,
+            name=name,
+            generated_by=[{"Name": "bcicoach", "Version": versions()["bcicoach"]}],
+            overwrite=True,
+            verbose="error",
+        )
+        simulated = ", ".join(f"sub-{subject}" for subject in sorted(self._simulated))
+        warning = f"SIMULATED, and not from a person: {simulated}.\n\n" * bool(simulated)
+        (self._root / "README").write_text(warning + _README, "utf-8")
+        mapping = {f"sub-{label}": participant for participant, label in self.subjects.items()}
+        document = {"format": MAPPING_FORMAT, "participants": mapping}
+        (self._root / MAPPING).parent.mkdir()
+        (self._root / MAPPING).write_text(json.dumps(document, indent=2) + "\n", "utf-8")
+        if renamed := [f"{old} is sub-{new}" for old, new in self.subjects.items() if old != new]:
+            self._notices.append(f"In BIDS, {listed(renamed)}. {MAPPING} keeps the mapping.")
+        return list(dict.fromkeys(self._notices))
+
+
+def _raw(run: LoadedRun) -> Any:
+    layout, samples = run.playback.layout, run.playback.recording.raw
+    eeg = zip(layout.columns, layout.labels, layout.scales_to_uv, strict=True)
+    eog = zip(layout.eog_columns, layout.eog_labels, layout.eog_scales_to_uv, strict=True)
+    dead = [(dead.column, dead.label, dead.scale_to_uv) for dead in layout.dead]
+    columns, labels, scales_to_uv = zip(*sorted([*eeg, *dead, *eog]), strict=True)
+    kinds = ["eog" if column in layout.eog_columns else "eeg" for column in columns]
+    info = mne.create_info([*map(as_text, labels)], layout.rate_hz, kinds, verbose="error")
+    info["bads"] = [as_text(label) for _, label, _ in dead]
+    if len(mains_hz := run.setup.protocol.signal.mains_hz) == 1:
+        info["line_freq"] = mains_hz[0]
+    volts = samples.T[list(columns)] * (1e-6 * np.array(scales_to_uv))[:, None]
+    raw = mne.io.RawArray(volts, info, verbose="error")
+    if run.recorded:
+        with suppress(ValueError, KeyError, TypeError):
+            raw.set_meas_date(datetime.fromisoformat(run.recorded.about["started"]).astimezone(UTC))
+    events = [event for event in run_events(run) if event.text.strip()]
+    annotations = mne.Annotations(
+        [event.sample / layout.rate_hz for event in events],
+        [event.samples / layout.rate_hz for event in events],
+        [as_text(event.text) for event in events],
+    )
+    return raw.set_annotations(annotations, verbose="error")
+
+
+def _described(run: LoadedRun) -> dict[str, Any]:
+    protocol = run.setup.protocol
+    cues = f"Cues for {', '.join(protocol.class_names)}."
+    task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.recorded else cues
+    return {
+        "Manufacturer": "n/a",  # MNE-BIDS would name the maker of the file format.
+        "TaskDescription": printable("SIMULATED. " * run.setup.simulated + task.strip()),
+        "RecordingType": "discontinuous" if run.gaps else "continuous",
+    }

@@ -1,0 +1,76 @@
+"""CSV tables with a row for each window, trial and run."""
+
+import csv
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from analysis.export.cells import as_text
+from analysis.export.columns import COLUMNS, TABLES_FORMAT, meaning
+from analysis.hindsight import look_back
+from analysis.loaded_runs import LoadedRun
+from analysis.run_file import versions
+from analysis.tidy import run_row, trial_rows, window_table
+
+
+class TablesWriter:
+    """Each run goes to disk at once. Runs may differ in their columns, so they are joined last."""
+
+    def __init__(self, folder: Path, unblind: bool) -> None:
+        self._folder = folder
+        self._unblind = unblind
+        self._parts: dict[str, list[Path]] = {name: [] for name in COLUMNS}
+        self._columns: dict[str, dict[str, None]] = {name: {} for name in COLUMNS}
+        self._is_blind = False
+
+    def add(self, run: LoadedRun) -> None:
+        self._is_blind |= run.recorded is not None and run.setup.protocol.study.blind
+        self._add("runs", pd.DataFrame([run_row(run, look_back(run), self._unblind)]))
+        self._add("trials", pd.DataFrame(trial_rows(run), dtype=object))
+        self._add("windows", window_table(run, self._unblind))
+
+    def finish(self) -> list[str]:
+        """Returns what the user should be told."""
+        for name in COLUMNS:
+            self._join(name)
+        about = {
+            "format": TABLES_FORMAT,
+            "versions": versions(),
+            "columns": {
+                table: {column: meaning(table, column) for column in columns}
+                for table, columns in self._columns.items()
+            },
+        }
+        (self._folder / "columns.json").write_text(json.dumps(about, indent=2) + "\n", "utf-8")
+        if not self._is_blind:
+            return []
+        if self._unblind:
+            return ["The study is blind, and the tables reveal each participant's condition."]
+        return [
+            "The study is blind, so the condition and the feedback given are left empty. Export "
+            "the whole study to get them."
+        ]
+
+    def _add(self, name: str, table: pd.DataFrame) -> None:
+        table = table.rename(columns=as_text)
+        for column in table.select_dtypes(exclude=["number", "bool"]):
+            texts = {
+                text: as_text(text) for text in table[column].unique() if isinstance(text, str)
+            }
+            if changed := {text: safe for text, safe in texts.items() if text != safe}:
+                table[column] = table[column].replace(changed)
+        part = self._folder / f"{name}-{len(self._parts[name])}.part"
+        table.to_csv(part, index=False, encoding="utf-8")
+        self._parts[name].append(part)
+        self._columns[name] |= dict.fromkeys(table.columns)
+
+    def _join(self, name: str) -> None:
+        columns = [*self._columns[name]] or [key for key in COLUMNS[name] if "*" not in key]
+        with (self._folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, columns, lineterminator="\n")
+            writer.writeheader()
+            for part in self._parts[name]:
+                with part.open(encoding="utf-8", newline="") as rows:
+                    writer.writerows(csv.DictReader(rows))
+                part.unlink()
