@@ -21,7 +21,7 @@ from processing.windows import BandSignal
 
 FEATURE_BAND_HZ = (7.0, 15.0)
 # Within the paper's 0 to 5. The first of each wins a tie, and serves when trials are too few.
-GAMMAS = (0.1, 0.02, 0.5, 2.5)
+GAMMAS = (0.5, 0.1, 2.5)
 PENALTIES = (5.0, 1.0)
 TUNING_FOLDS = 3
 
@@ -34,6 +34,7 @@ class RspSvm(Decoder):
         classes, channels = self.spec.class_count, len(self.rows)
         pairs = classes * (classes - 1) // 2
         return {
+            "centre": (channels,),
             "ranges": (channels,),
             "gamma": (),
             "penalty": (),
@@ -54,7 +55,9 @@ class RspSvm(Decoder):
         examples, classes = stacked(trials, thin=True)
         ranges = np.ptp(examples, axis=0)
         ranges[ranges == 0] = 1
-        features = examples / ranges
+        # The paper does not centre. Without it, strong eyes-closed alpha saturates the sigmoid.
+        centre = examples.mean(axis=0)
+        features = (examples - centre) / ranges
         kernels = {gamma: np.tanh(gamma * features @ features.T) for gamma in GAMMAS}
         gamma, penalty = _tuned(kernels, classes, trials)
         weights, bias = _pairwise_machines(kernels[gamma], classes, penalty)
@@ -64,6 +67,7 @@ class RspSvm(Decoder):
         support = weights.any(axis=1)
         means = class_means(features, classes)
         return {
+            "centre": centre,
             "ranges": ranges,
             "gamma": np.array(gamma),
             "penalty": np.array(penalty),
@@ -74,7 +78,8 @@ class RspSvm(Decoder):
         }
 
     def score(self, model: Model, examples: Array) -> Array:
-        kernel = np.tanh(model["gamma"] * (examples / model["ranges"]) @ model["support"].T)
+        features = (examples - model["centre"]) / model["ranges"]
+        kernel = np.tanh(model["gamma"] * features @ model["support"].T)
         return _worst_margins(kernel @ model["weights"] + model["bias"], self.spec.class_count)
 
 

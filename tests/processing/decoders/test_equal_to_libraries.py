@@ -104,13 +104,14 @@ def test_the_reference_moves_along_the_geodesic():
 def test_rsp_svm(classes):
     rig, trials, model, scores = fitted("rsp-svm", classes)
     examples, labels = stacked(trials)
-    ranges = np.ptp(examples, axis=0)
+    centre, ranges = examples.mean(axis=0), np.ptp(examples, axis=0)
+    features = (examples - centre) / ranges
     settings = {"C": float(model["penalty"]), "gamma": float(model["gamma"])}
     library = SVC(kernel="sigmoid", decision_function_shape="ovo", **settings)
-    library.fit(examples / ranges, labels)
+    library.fit(features, labels)
     hz, power = periodogram(rig.signals[0].window(), 128)
-    new = power[:, (hz >= 7) & (hz <= 15)].sum(1) / power.sum(1) / ranges
-    margins = library.decision_function([new]) / library.decision_function(examples / ranges).std()
+    new = (power[:, (hz >= 7) & (hz <= 15)].sum(1) / power.sum(1) - centre) / ranges
+    margins = library.decision_function([new]) / library.decision_function(features).std()
     first_against_others = -margins if classes == 2 else margins[0, : classes - 1]
     assert scores[0] == pytest.approx(first_against_others.min(), abs=1e-3)
     assert scores.argmax() == library.predict([new])[0]

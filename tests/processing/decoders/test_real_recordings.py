@@ -1,0 +1,49 @@
+"""The decoders on real EEG, through the engine."""
+
+from statistics import fmean
+
+import numpy as np
+import pytest
+
+from analysis.evaluation import evaluate
+from benchmarks.accuracy import ACCURACY_SET, ADAPTIVE, CSP_LDA, LOTTE, chance, window_accuracy
+from protocols.engine import Engine
+from protocols.events import Update
+
+# What a separate implementation of CSP and LDA gave on the accuracy set.
+CSP_LDA_ELSEWHERE = 0.603
+
+
+@pytest.mark.timeout(600)
+def test_the_accuracy_targets(data):
+    lotte, csp_lda, adaptive = (
+        fmean(window_accuracy(data, files, method) for files in ACCURACY_SET)
+        for method in (LOTTE, CSP_LDA, ADAPTIVE)
+    )
+    assert lotte == pytest.approx(CSP_LDA_ELSEWHERE, abs=0.03)
+    assert csp_lda == pytest.approx(CSP_LDA_ELSEWHERE, abs=0.03)
+    assert adaptive >= 0.68
+    assert adaptive >= max(lotte, csp_lda) + 0.07
+
+
+def test_shuffled_labels_give_chance_where_true_ones_give_most(data):
+    best = [ACCURACY_SET[index] for index in (2, 3, 6)]
+    excess = [window_accuracy(data, files, ADAPTIVE, 1) - chance(files) for files in best]
+    assert abs(fmean(excess)) < 0.08
+
+
+@pytest.mark.parametrize(
+    ("decoder", "sequence"),
+    [("adaptive", 2), ("adaptive", 6), ("csp-lda", 2), ("mdm", 6), ("tangent", 6), ("rsp-svm", 2)],
+)
+def test_the_bar_neither_sticks_nor_barely_moves(data, decoder, sequence):
+    files = ACCURACY_SET[sequence]
+    paths = [data / path for path in files.paths[:2]]
+    run = evaluate(paths, decoder=decoder, events=files.events, imagery=files.imagery).runs[1]
+    events = run.playback.play(Engine(run.playback.setup))
+    lengths = np.array(
+        [e.scene.bar.length for e in events if isinstance(e, Update) and e.scene.bar]
+    )
+    # Drift since calibration adds to the strength of a decoder that does not recentre.
+    assert np.mean(lengths == 1) < (0.15 if decoder == "adaptive" else 1 / 3)
+    assert np.percentile(lengths, 90) > 0.5
