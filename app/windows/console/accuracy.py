@@ -33,8 +33,10 @@ class Confusion(Canvas):
         self.redraw()
 
     def draw(self, painter: QPainter) -> None:
-        if not (count := len(self._names)):
+        if not any(map(any, self.counts)):
+            self.draw_placeholder(painter, "Trials are scored in feedback runs.")
             return
+        count = len(self._names)
         left, top = 0.3 * self.width(), 34
         width, height = (self.width() - left) / count, min((self.height() - top) / count, 64)
         write(painter, QRectF(left, 0, self.width() - left, 15), "recognised as", side=CENTRE)
@@ -66,8 +68,8 @@ class AccuracyCard(Card):
         self.confusion.show_outcome(outcome)
         accuracy, bound = outcome.trial_accuracy, accuracy_bound(outcome)
         if accuracy is None or bound is None:
-            self.accuracy.say("–")
-            self.about.say("Trials are scored once there is a decoder.")
+            self.accuracy.say("")
+            self.about.say("")
             return
         self.accuracy.say(f"{accuracy:.0%}")
         trials = len(outcome.scored)

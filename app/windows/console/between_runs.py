@@ -65,7 +65,7 @@ class SummaryCard(Card):
     def __init__(self) -> None:
         self.table = table(["Run", "Trials", "Void", "Artefacts", "Accuracy", "Chance"])
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-        if across := self.table.horizontalHeader():
+        if (across := self.table.horizontalHeader()) is not None:
             across.setSectionResizeMode(0, across.ResizeMode.ResizeToContents)
         self.earlier, self.folder = Line(role="quiet"), Line(role="quiet")
         super().__init__("Runs", self.earlier, self.table, self.folder)

@@ -1,6 +1,6 @@
 """The base of the pictures that the console paints itself."""
 
-from PyQt5.QtCore import QRectF, Qt
+from PyQt5.QtCore import QRectF, QSize, Qt
 from PyQt5.QtGui import QColor, QPainter, QPixmap
 from PyQt5.QtWidgets import QSizePolicy, QWidget
 
@@ -30,7 +30,8 @@ class Canvas(QWidget):
 
     def paintEvent(self, event: object) -> None:
         ratio = self.devicePixelRatioF()
-        if self._picture.size() != (size := self.size() * ratio):
+        # A pixel to spare, since fractional scaling can round the widget's size up.
+        if self._picture.size() != (size := self.size() * ratio + QSize(1, 1)):
             self._picture = QPixmap(size)
             self._picture.setDevicePixelRatio(ratio)
             self._picture.fill(QColor(SURFACE))

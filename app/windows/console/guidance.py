@@ -15,7 +15,6 @@ class Circumstances:
     instructions_are_read: bool
     break_left_s: float
     can_repeat: bool
-    offers_report: bool
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ def guide(now: Circumstances) -> Guidance:
 
 def _run_title(status: Status) -> str:
     count = status.run_number + len(status.remaining) - 1
-    return f"Run {status.run_number} of {count}: {status.remaining[0].kind}"
+    return f"Run {status.run_number} of {count}, {status.remaining[0].kind}"
 
 
 def _in_run(now: Circumstances) -> Guidance:
@@ -111,9 +110,7 @@ def _before_run(now: Circumstances) -> Guidance:
 def _at_end(now: Circumstances) -> Guidance:
     title, others = "The session is finished", {"folder": "Open the folder"}
     hint = "Everything is saved. You can take the cap off."
-    if now.offers_report:
+    if now.status.report:
         others["leave"] = "New session"
         return Guidance(title, hint, ("report", "Open the report"), others, "good")
-    if now.status.report:
-        hint = "Everything is saved. To stay blind, leave the report and the files to a colleague."
     return Guidance(title, hint, ("leave", "New session"), others, "good")

@@ -28,7 +28,7 @@ _CORNERS = {
     "▼": ((0, 1.45), (1.35, -0.7), (-1.35, -0.7)),
 }
 PATTERN_PIXELS = 64
-_LOW_MIDDLE_HIGH = np.array([(60, 140, 220), (238, 242, 246), (225, 95, 60)])
+_LOW_MIDDLE_HIGH = np.array([(86, 180, 233), (43, 53, 66), (255, 138, 90)])
 
 
 def flat_positions(labels: Sequence[str]) -> dict[int, tuple[float, float]]:
@@ -91,7 +91,7 @@ class QualityMap(Canvas):
         _draw_head(painter, centre, radius)
         points = np.array(list(placed.values()))
         apart = np.linalg.norm(points - points[:, None], axis=2) + 9 * np.eye(len(points))
-        size = float(np.clip(0.48 * radius * np.median(apart.min(axis=1)), 4, 0.115 * radius))
+        size = float(np.clip(0.46 * radius * np.median(apart.min(axis=1)), 4, 0.115 * radius))
         for row, (x, y) in sorted(placed.items(), key=lambda it: self.states[it[0]][1] != "good"):
             _draw_electrode(painter, centre + QPointF(x, y) * radius, size, *self.states[row])
 
@@ -153,7 +153,7 @@ class PatternMaps(Canvas):
             painter.drawImage(scalp.boundingRect(), image)
             painter.setClipping(False)
             _draw_head(painter, centre, radius)
-            fill(painter, BACKGROUND)
+            fill(painter, TEXT)
             for x, y in self._points:
                 painter.drawEllipse(centre + QPointF(x, y) * radius, 1.5, 1.5)
             caption = QRectF(index * width, centre.y() + radius + 3, width, 18)

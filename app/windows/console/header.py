@@ -16,7 +16,7 @@ class Header(QWidget):
         self.steps[REPLAY] = Label(REPLAY, "step")
         self.activity = Label(role="warning")
         self.subject = Line(role="quiet")
-        self.subject.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.subject.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)  # type: ignore[arg-type]
         self.simulated = Label("SIMULATED", "badge")
         parts = [*self.steps.values(), self.activity, self.subject, self.simulated]
         layout = row(Label("bcicoach", "heading"), *parts, gap=14)

@@ -7,6 +7,7 @@ from PyQt5.QtWidgets import QCheckBox
 
 from acquisition import lsl
 from acquisition.text import printable
+from app.windows.console.monitors import monitors
 from app.windows.console.settings import Settings
 from app.windows.console.widgets import Card, Text, button, choice, form, row, stretched
 from app.windows.console.workers import Worker
@@ -60,12 +61,12 @@ class OutputsCard(Card):
     def _list_screens(self) -> None:
         self.screens.clear()
         self.screens.addItem("In a window, to try things out", "")
-        screens, main = application().screens(), application().primaryScreen()
-        for number, screen in enumerate(screens, 1):
+        screens, main = monitors(), application().primaryScreen()
+        for number, (name, screen) in enumerate(screens.items(), 1):
             size = screen.size() * screen.devicePixelRatio()
             about = f"{size.width()} × {size.height()}" + ", the main one" * (screen is main)
-            self.screens.addItem(f"Full screen on monitor {number} ({about})", screen.name())
-        spare = next((n for n, screen in enumerate(screens, 1) if screen is not main), 0)
+            self.screens.addItem(f"Full screen on monitor {number} ({about})", name)
+        spare = next((n for n, it in enumerate(screens.values(), 1) if it is not main), 0)
         wanted = -1 if self._wanted_screen is None else self.screens.findData(self._wanted_screen)
         self.screens.setCurrentIndex(spare if wanted < 0 else wanted)
 

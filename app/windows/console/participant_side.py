@@ -6,6 +6,7 @@ from PyQt5.QtCore import QObject, Qt, pyqtSlot
 from PyQt5.QtGui import QScreen
 
 from app.runtime.session import Session
+from app.windows.console.monitors import monitors
 from app.windows.console.workers import Worker
 from feedback.qt import application
 from feedback.speaker import Speaker
@@ -61,14 +62,14 @@ class ParticipantSide(QObject):
 
     def reopen(self) -> None:
         """On the chosen monitor, or in a window if that is not there. Else just to the front."""
-        screen = next((s for s in application().screens() if s.name() == self._screen_name), None)
+        screen = monitors().get(self._screen_name)
         if self._screen_name and screen is None:
             self._session.monitor.tell(
                 "The participant's monitor is not connected, so their window is on the main one. "
                 "Drag it where it belongs and press F11 in it."
             )
         if not self.is_showing:
-            self.window.present(screen, full_screen=bool(self._screen_name and screen))
+            self.window.present(screen, full_screen=screen is not None)
         self.window.raise_()
         self._is_displaced = self._has_paused = False
         self._home = self.window.screen()

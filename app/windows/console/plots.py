@@ -17,6 +17,7 @@ class Plot(pg.PlotWidget):
         super().__init__(background=SURFACE, enableMenu=False)
         self._y_range = (0.0, 0.0)
         self.setMinimumSize(120, 70)
+        self.setStyleSheet(f"background: {SURFACE};")
         self.setFocusPolicy(pg.QtCore.Qt.FocusPolicy.NoFocus)
         self.setInteractive(False)
         self.setMouseEnabled(False, False)

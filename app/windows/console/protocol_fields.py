@@ -106,6 +106,7 @@ class RowsEditor(QWidget):
         self.table = table([*(heading for heading, _, _ in columns), ""])
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.table.setStyleSheet("QTableWidget::item { margin: 2px 4px 2px 0; }")
         self._rows = rows
         self._columns = columns
         self._changed = changed
@@ -122,7 +123,7 @@ class RowsEditor(QWidget):
         self.table.setRowCount(0)
         self.table.setRowCount(len(self._rows))
         for index, values in enumerate(self._rows):
-            self.table.setRowHeight(index, 34)
+            self.table.setRowHeight(index, 38)
             for place, widget in enumerate(self._editors(values)):
                 self.table.setCellWidget(index, place, widget)
 

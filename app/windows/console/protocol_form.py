@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial, reduce
+from functools import partial
 from itertools import count
-from operator import getitem
 from pathlib import Path
 from typing import Any
 
@@ -120,7 +119,7 @@ class ProtocolForm(Dialog):
             document["study"]["conditions"], _CONDITIONS, self._new_arm, self._check, "condition"
         )
         self._add_tabs()
-        self.resize(1140, 580)
+        self.resize(1220, 560)
 
     def protocol(self) -> Protocol:
         """As the form stands. Raises ProtocolError if that is not valid."""
@@ -183,7 +182,9 @@ class ProtocolForm(Dialog):
     def _form(self, fields: Sequence[Field]) -> QFormLayout:
         for _, key, make in fields:
             *parents, last = (int(part) if part.isdigit() else part for part in key.split("."))
-            holder = reduce(getitem, parents, self._document)
+            holder: Any = self._document
+            for parent in parents:
+                holder = holder[parent]
             value = holder.get(last) if isinstance(holder, dict) else holder[last]
             self.editors[key] = make(value, partial(self._write, holder, last))
         return form(*((caption, self.editors[key]) for caption, key, _ in fields), label_width=0)

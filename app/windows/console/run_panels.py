@@ -81,6 +81,7 @@ class NoticeLog(QPlainTextEdit):
         self.setPlaceholderText("Notices appear here.")
         self.setStyleSheet("QPlainTextEdit { background: palette(alternate-base); }")
         self._shown = 0
+        self._trials_seen: tuple[Outcome | None, int] = (None, 0)
 
     def reset(self) -> None:
         self.clear()
@@ -89,6 +90,16 @@ class NoticeLog(QPlainTextEdit):
     def refresh(self, monitor: Monitor) -> None:
         for notice in monitor.notices[self._shown :]:
             self._shown += 1
-            self.appendPlainText(f"{time.strftime('%H:%M')}   {printable(notice)}")
-            if bar := self.verticalScrollBar():
-                bar.setValue(bar.maximum())
+            self._add(notice)
+        if outcome := monitor.outcome:
+            seen = self._trials_seen[1] if outcome is self._trials_seen[0] else 0
+            trials = outcome.trials[seen:]
+            self._trials_seen = (outcome, seen + len(trials))
+            for trial in trials:
+                if trial.void:
+                    self._add(f"Trial {trial.trial} does not count: {trial.void}.")
+
+    def _add(self, notice: str) -> None:
+        self.appendPlainText(f"{time.strftime('%H:%M')}   {printable(notice)}")
+        if bar := self.verticalScrollBar():
+            bar.setValue(bar.maximum())

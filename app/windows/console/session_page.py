@@ -125,7 +125,6 @@ class SessionPage(QWidget):
             side.has_shown_instructions,
             break_left_s,
             session.can_repeat,
-            offers_report=bool(status.report) and not session.protocol.study.blind,
         )
         self._offer(guide(now))
         self.notices.refresh(session.monitor)
@@ -199,7 +198,7 @@ class SessionPage(QWidget):
             "start": session.start_run,
             "pause": partial(session.command, "pause"),
             "resume": partial(session.command, "resume"),
-            "void": partial(session.command, "void"),
+            "void": partial(_void_trial, session),
             "stop": partial(session.command, "stop"),
             "accept": session.accept_model,
             "more": session.record_more,
@@ -237,3 +236,10 @@ class SessionPage(QWidget):
         if text and session:
             self._workers.chores.submit(partial(session.note, text))
             session.monitor.tell(f"Note: {text}")
+
+
+def _void_trial(session: Session) -> None:
+    if session.monitor.scene.phase in ("lead_in", "between"):
+        session.monitor.tell("No trial is under way, so none was voided. Add a note instead.")
+    else:
+        session.command("void")

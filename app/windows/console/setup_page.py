@@ -164,6 +164,7 @@ class SetupPage(QWidget):
             folder = source.parent if source.is_absolute() else Path(self._out_folder())
             dialog = ProtocolForm(self, protocol, folder, self._workers.files)
             dialog.saved.connect(self.protocols.select)
+            dialog.finished.connect(lambda: self.participant.setFocus())
             dialog.open()
 
     def _open_recordings(self) -> None:

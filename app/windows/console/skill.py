@@ -61,7 +61,7 @@ class SkillChart(Canvas):
                 track = QRectF(108, top, self.width() - 160, height)
                 colour = _draw_metric(painter, track, metric, low, high)
                 figure = QRectF(track.right(), top, 52, height)
-                write(painter, figure, f"{metric.value:.2f}", colour, RIGHT, size_px)
+                write(painter, figure, f"{metric.value:z.2f}", colour, RIGHT, size_px)
             top += height
 
 

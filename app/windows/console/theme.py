@@ -10,6 +10,7 @@ GOOD = "#4fd1a5"
 WARNING = "#f5c04a"
 BAD = "#ff8a70"
 FAINT = "#6b7787"
+SELECTED = "#27506b"
 FONT_PX = 13
 
 _STYLE = f"""
@@ -23,8 +24,8 @@ QLabel[role="quiet"] {{ color: {QUIET_TEXT}; }}
 QLabel[role="good"] {{ color: {GOOD}; }}
 QLabel[role="warning"] {{ color: {WARNING}; }}
 QLabel[role="bad"] {{ color: {BAD}; }}
-QLabel[role="step"] {{ color: {FAINT}; padding: 4px 8px; }}
-QLabel[role="current"] {{ color: {TEXT}; padding: 4px 8px; border-bottom: 2px solid {ACCENT}; }}
+QLabel[role="step"] {{ color: {FAINT}; padding: 4px 10px; }}
+QLabel[role="current"] {{ background: {SELECTED}; padding: 4px 10px; border-radius: 5px; }}
 QLabel[role="badge"] {{
     background: {WARNING}; color: {BACKGROUND}; font-weight: bold;
     border-radius: 4px; padding: 3px 8px;
@@ -44,17 +45,25 @@ QLineEdit {{
 }}
 QLineEdit:focus {{ border-color: {ACCENT}; }}
 QAbstractItemView QLineEdit {{ padding: 0; }}
-QComboBox, QAbstractSpinBox {{ min-height: 26px; }}
+QComboBox, QAbstractSpinBox {{ min-height: 28px; }}
+QRadioButton, QCheckBox {{ min-height: 28px; }}
 QListWidget, QTableWidget, QPlainTextEdit {{ border: none; border-radius: 5px; }}
-QListWidget::item {{ padding: 9px; border-radius: 5px; }}
-QListWidget::item:selected {{ background: #27506b; color: {TEXT}; }}
-QHeaderView::section {{ background: {SURFACE}; color: {QUIET_TEXT}; border: none; padding: 5px; }}
-QCheckBox::indicator:unchecked, QRadioButton::indicator:unchecked,
-QTableWidget::indicator:unchecked {{ border: 1px solid {FAINT}; width: 12px; height: 12px; }}
-QRadioButton::indicator:unchecked {{ border-radius: 7px; }}
-QRadioButton::indicator:checked {{
-    border: 1px solid {ACCENT}; background: {ACCENT}; width: 12px; height: 12px; border-radius: 7px;
+QListWidget::item {{
+    background: {GROOVE}; border: 1px solid {GROOVE}; border-radius: 5px;
+    padding: 9px; margin-bottom: 5px;
 }}
+QListWidget {{ background: {SURFACE}; outline: none; }}
+QListWidget::item:selected {{ background: {SELECTED}; color: {TEXT}; border: 1px solid {ACCENT}; }}
+QHeaderView::section {{ background: {SURFACE}; color: {QUIET_TEXT}; border: none; padding: 5px; }}
+QCheckBox::indicator, QRadioButton::indicator, QTableWidget::indicator {{
+    border: 1px solid {FAINT}; border-radius: 3px; width: 13px; height: 13px;
+}}
+QRadioButton::indicator {{ border-radius: 7px; }}
+QCheckBox::indicator:checked, QRadioButton::indicator:checked, QTableWidget::indicator:checked {{
+    border-color: {TEXT}; background: {ACCENT};
+}}
+QTableWidget {{ background: {SURFACE}; }}
+QTableWidget QCheckBox {{ margin-left: 14px; }}
 QTabBar::tab {{ padding: 7px 16px; color: {QUIET_TEXT}; background: {BACKGROUND}; }}
 QTabBar::tab:selected {{ color: {TEXT}; border-bottom: 2px solid {ACCENT}; }}
 QTabWidget::pane {{ border: none; background: {SURFACE}; border-radius: 8px; }}
@@ -65,9 +74,9 @@ def apply_theme(app: QApplication) -> None:
     if app.styleSheet() == _STYLE:
         return
     app.setStyle("Fusion")
-    palette = QPalette(QColor(GROOVE), QColor(BACKGROUND))
+    palette = QPalette(QColor("#1f2833"), QColor(BACKGROUND))
     role = QPalette.ColorRole
-    colours = {role.Base: BACKGROUND, role.AlternateBase: SURFACE, role.Highlight: "#27506b"}
+    colours = {role.Base: BACKGROUND, role.AlternateBase: SURFACE, role.Highlight: SELECTED}
     for text in (role.WindowText, role.Text, role.ButtonText, role.HighlightedText):
         palette.setColor(text, QColor(TEXT))
         palette.setColor(QPalette.ColorGroup.Disabled, text, QColor(FAINT))

@@ -16,6 +16,7 @@ from PyQt5.QtWidgets import (
     QHeaderView,
     QLabel,
     QLayout,
+    QLineEdit,
     QMessageBox,
     QPushButton,
     QShortcut,
@@ -162,15 +163,25 @@ def button(label: str, action: Callable[[], object], role: str = "", key: str = 
     made = QPushButton(label)
     made.setProperty("role", role)
     made.setAutoDefault(False)
-    made.clicked.connect(lambda: action())
+
+    def act() -> None:
+        action()
+
+    made.clicked.connect(act)
     if key:
         made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         shortcut = QShortcut(QKeySequence(key), made)
         # With one monitor, the participant's window may be the one that has the keyboard.
         shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
         shortcut.setAutoRepeat(False)
-        shortcut.activated.connect(made.click)
+        shortcut.activated.connect(lambda: None if _is_typing(made) else made.click())
     return made
+
+
+def _is_typing(near: QWidget) -> bool:
+    """True even while another window has the keyboard, as just after the key for a note."""
+    window = near.window()
+    return window is not None and isinstance(window.focusWidget(), QLineEdit)
 
 
 def choice(options: Sequence[str] = ()) -> QComboBox:
@@ -216,6 +227,7 @@ def form(*rows: tuple[str, QWidget | QLayout], label_width: int = 110) -> QFormL
     for caption, field in rows:
         label = Label(caption, "quiet")
         label.setMinimumWidth(label_width)
+        label.setFixedHeight(30 if caption else 1)
         layout.addRow(label, field)
     return layout
 
@@ -226,7 +238,7 @@ def table(headings: Sequence[str]) -> QTableWidget:
     made.setShowGrid(False)
     made.setWordWrap(False)
     across, down = made.horizontalHeader(), made.verticalHeader()
-    if across and down:
+    if across is not None and down is not None:
         across.setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         across.setDefaultAlignment(Qt.AlignmentFlag.AlignLeft)
         across.setHighlightSections(False)

@@ -1,11 +1,12 @@
 """Threads for whatever could keep the window waiting."""
 
+import gc
 import queue
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any, TypeVar
 
@@ -55,6 +56,7 @@ class Worker(QObject):
             self._do(*order)
 
     def _do(self, job: Callable[[], Any], done: Callable[[Any], object], failed: Complain) -> None:
+        answer: Callable[[], object]
         try:
             answer = partial(done, job())
         except Exception as error:
@@ -87,9 +89,12 @@ class Workers:
             worker.join(max(deadline_s - time.monotonic(), 0))
 
 
+@cache
 def warm_up() -> None:
     """Import what takes seconds. It is the first chore, so every later one can count on it."""
     for page in ("signal_page", "session_page", "replay_page", "marker_dialog"):
         import_module(f"app.windows.console.{page}")
     import_module("app.runtime.demo")
     import_module("processing.electrodes").position("Cz")
+    # A full collection stops every thread, and need not go through all those modules each time.
+    gc.freeze()
