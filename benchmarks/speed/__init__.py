@@ -1,0 +1,1 @@
+"""Speed beside MNE-LSL with pyRiemann. Run as `python -m benchmarks.speed`."""

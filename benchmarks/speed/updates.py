@@ -1,0 +1,99 @@
+"""The cost of filtering and classifying one update, ours and the peer's on the same chunks."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from mne_lsl.lsl import StreamInlet, resolve_streams
+from scipy.signal import sosfilt
+
+from acquisition import lsl
+from acquisition.channels import infer_layout
+from acquisition.header import StreamHeader
+from benchmarks.amplifier import header_for, simulated_signal
+from benchmarks.speed import peer
+from benchmarks.speed.results import SIZES, Result
+from processing.decoders.base import DecoderSpec, LabelledTrial
+from processing.decoders.registry import make_decoder
+from processing.filters import Band
+from processing.windows import Frontend
+from protocols.intake import Intake
+
+TRAINING_S = 24
+UPDATES = 400
+WARM_UP = 32
+BAND = Band(8, 30, 4)
+
+
+def measure() -> Iterator[Result]:
+    for decoder in ("csp-lda", "tangent", "mdm"):
+        for channels, rate_hz in SIZES:
+            ours_us, peers_us = _costs_us(decoder, channels, rate_hz)
+            wanted = 10 if decoder == "csp-lda" else 3 if channels == 128 else 5
+            yield Result(
+                f"One update, `{decoder}`, {channels} channels",
+                f"{ours_us:.0f} µs against {peers_us:.0f} µs: {peers_us / ours_us:.1f} times",
+                f"{wanted} times",
+                peers_us / ours_us >= wanted,
+            )
+
+
+def _our_update(name: str, header: StreamHeader, training: np.ndarray) -> Callable[..., object]:
+    """From a chunk as LSL delivers it to the class recognised, as the engine does it."""
+    layout, rate_hz = infer_layout(header, training), header.rate_hz
+    decoder = make_decoder(DecoderSpec(name, 2, layout.labels, rate_hz, BAND))
+    frontend = Frontend(rate_hz, 16, 16)
+    signals, intake = (
+        [frontend.signal(tap) for tap in decoder.taps],
+        Intake(frontend, rate_hz / 16, 16),
+    )
+    trials = []
+    for second in range(TRAINING_S):
+        for _ in range(16):
+            chunk = training[intake.samples :][: intake.until_step]
+            intake.take(layout.to_microvolts(chunk))
+        trials.append(LabelledTrial(decoder.describe(signals)[np.newaxis], second % 2))
+    score = decoder.scorer(decoder.fit(trials), signals)
+
+    def update(chunk: np.ndarray) -> object:
+        intake.take(layout.to_microvolts(chunk))
+        return score().argmax()
+
+    return update
+
+
+def _costs_us(decoder: str, channels: int, rate_hz: int) -> tuple[float, float]:
+    """Medians of processor time. The peer's is less the time that its pull from LSL takes."""
+    header = header_for(channels, rate_hz)
+    signal = simulated_signal(channels, rate_hz, TRAINING_S + UPDATES / 16)
+    training, live = np.split(signal, [TRAINING_S * rate_hz])
+    windows = np.stack(np.split(sosfilt(BAND.sections(rate_hz), training.T), TRAINING_S, axis=1))
+    pipeline = peer.fitted_pipeline(decoder, windows, np.arange(TRAINING_S) % 2)
+    ours = _our_update(decoder, header, training)
+    outlet = lsl.Outlet(header)
+    stream = peer.filtered_stream(header.name, None)
+    bare = StreamInlet(resolve_streams(20, name=header.name)[0])
+    bare.open_stream(20)
+
+    def theirs(_: np.ndarray) -> None:
+        stream.acquire()
+        if len(costs_s) >= 16:  # Until its buffer is full, the covariance is singular.
+            peer.classify(stream, pipeline)
+
+    costs_s = []
+    for chunk in np.split(live, np.arange(1, UPDATES) * rate_hz // 16):
+        outlet.push(chunk)
+        while bare.samples_available < len(chunk):
+            time.sleep(0.001)
+        time.sleep(0.002)
+        works = (ours, theirs, lambda _: bare.pull_chunk(0, rate_hz))
+        costs_s.append([_cpu_s(work, chunk) for work in works])
+    stream.disconnect()
+    ours_s, peers_s, pull_s = np.median(costs_s[WARM_UP:], axis=0)
+    return 1e6 * ours_s, 1e6 * (peers_s - pull_s)
+
+
+def _cpu_s(work: Callable[[np.ndarray], object], chunk: np.ndarray) -> float:
+    start_s = time.thread_time()
+    work(chunk)
+    return time.thread_time() - start_s
