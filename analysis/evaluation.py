@@ -144,7 +144,7 @@ def evaluate(
         first = sources[0]
         protocol = first.playback.setup.protocol if isinstance(first, RecordedRun) else "coach"
     if not isinstance(protocol, Protocol):
-        protocol = load_protocol(Path(protocol))
+        protocol = load_protocol(os.fspath(protocol))
     protocol = with_decoder(protocol, decoder)
     if imagery is not None:
         protocol = with_imagery(protocol, parse_span(imagery))

@@ -31,16 +31,18 @@ def condition_at(study: Study, position: int) -> Condition:
     return study.conditions[slots[place] // 2]
 
 
-def assign(out: Path, protocol: Protocol, participant: str) -> Condition:
+def assign(out: Path, protocol: Protocol, participant: str, simulated: bool = False) -> Condition:
     """The participant's condition: their earlier one, or else the next on the list."""
     study, participant = protocol.study, clean_id(participant)
     if not study.conditions:
         return Condition()
     path = out / ASSIGNMENTS
-    assigned = _read_assignments(path, protocol.name)
+    # A rehearsal with the simulator must not use up a place on the real list.
+    title = f"{protocol.name} (simulated)" if simulated else protocol.name
+    assigned = _read_assignments(path, title)
     if participant not in assigned:
         assigned[participant] = name = condition_at(study, len(assigned)).name
-        entry = {"study": protocol.name, "participant": participant, "condition": name}
+        entry = {"study": title, "participant": participant, "condition": name}
         with path.open("a", encoding="utf-8") as file:
             file.write(json.dumps({"format": ASSIGNMENTS_FORMAT, "time": now_text(), **entry}))
             file.write("\n")

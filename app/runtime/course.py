@@ -81,7 +81,8 @@ class Course:
         self._leadfields = leadfields_for(self.protocol, self.layout.labels)
 
     def open_folder(self) -> SessionFolder:
-        self.condition = self.condition or assign(self._out, self.protocol, self.participant)
+        if self.condition is None:
+            self.condition = assign(self._out, self.protocol, self.participant, self._simulated)
         if self.folder is None:
             self.folder = SessionFolder.create(self._out, self.participant)
             self.save()

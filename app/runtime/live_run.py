@@ -1,5 +1,6 @@
 """One live run: the loop of the processing thread."""
 
+import gc
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -88,6 +89,8 @@ class LiveRun:
             (self._stamp, about),
             lambda: source.clock_offset_s,
         )
+        # A full collection would walk every object of every library, for longer than a step.
+        gc.freeze()
         try:
             self._start = ring.listen(recorder.samples)
             while not self.engine.finished and recorder.error is None:
@@ -98,6 +101,7 @@ class LiveRun:
                     if recorder.error:
                         break
         finally:
+            gc.unfreeze()
             ring.listen(None)
             self._refitter.close()
             recorder.close()

@@ -67,9 +67,11 @@ def received(process, *inlets):
 
 def test_a_live_session_records_what_was_sent_and_replays_identically(tmp_path, caplog):
     protocol = brief(decoder={"refit_every": 2})
-    with Sender(small_participant(rate_hz=250.0), chunk=7) as sender:
-        with session_on(sender.name, tmp_path, protocol) as session:
-            path = fly(session).status.done[1].path
+    with (
+        Sender(small_participant(rate_hz=250.0), chunk=7) as sender,
+        session_on(sender.name, tmp_path, protocol) as session,
+    ):
+        path = fly(session).status.done[1].path
     with caplog.at_level(logging.WARNING):
         streams = {s["info"]["name"][0]: s for s in pyxdf.load_xdf(path)[0]}
     assert not caplog.records
@@ -92,10 +94,12 @@ def test_a_live_session_records_what_was_sent_and_replays_identically(tmp_path, 
     ids=["bursts", "another clock", "milliseconds"],
 )
 def test_odd_delivery_is_not_taken_for_loss(tmp_path, oddity):
-    with Sender(small_participant(), **oddity) as sender:
-        with session_on(sender.name, tmp_path) as session:
-            session.start_run()
-            assert session.wait_until_idle(90)
+    with (
+        Sender(small_participant(), **oddity) as sender,
+        session_on(sender.name, tmp_path) as session,
+    ):
+        session.start_run()
+        assert session.wait_until_idle(90)
     run = open_run(session.status.done[0].path)
     assert not any(isinstance(given, SignalGap) for _, given in run.playback.inputs)
     assert session.status.review.trials == 6
@@ -145,12 +149,14 @@ def test_mne_lsls_player_drives_run_and_a_second_process_hears_it(tmp_path, data
 
     raw = mne.io.read_raw_edf(data / "eegmmidb" / "S002R04.edf", preload=True, verbose="error")
     name, protocol = unique_name(), brief(trials=2)
-    with PlayerLSL(raw, name=name, source_id=name, annotations=False):
-        with started(*run_words(name, tmp_path, protocol), "--publish") as process:
-            inlets = [inlet_for(f"bcicoach-{kind}") for kind in ("markers", "output", "metrics")]
-            output_labels, metric_labels = (i.info(30).get_channel_labels() for i in inlets[1:])
-            (markers, _), (output, _), (metrics, _) = received(process, *inlets)
-            assert "no authentication" in process.stderr.read()
+    with (
+        PlayerLSL(raw, name=name, source_id=name, annotations=False),
+        started(*run_words(name, tmp_path, protocol), "--publish") as process,
+    ):
+        inlets = [inlet_for(f"bcicoach-{kind}") for kind in ("markers", "output", "metrics")]
+        output_labels, metric_labels = (i.info(30).get_channel_labels() for i in inlets[1:])
+        (markers, _), (output, _), (metrics, _) = received(process, *inlets)
+        assert "no authentication" in process.stderr.read()
     run = open_run(max(tmp_path.rglob("*.xdf")))
     assert verify(run).identical
     assert run.playback.layout.labels[:2] == ("FC5", "FC3")
@@ -198,15 +204,17 @@ def test_the_served_simulator_hears_the_cue_with_nothing_published():
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGKILL", 9)])
 def test_however_the_process_ends_the_recording_is_kept(tmp_path, number):
-    with Sender(small_participant(), speed=1) as sender:
-        with started(*run_words(sender.name, tmp_path, brief())) as process:
-            while "trial" not in process.stdout.readline():
-                assert process.poll() is None, process.stderr.read()
-            time.sleep(0.37)
-            process.send_signal(number)
-            last_sent = sender.stamp
-            assert process.wait(30) == (-9 if number == 9 else 130)
-            assert "Traceback" not in process.stderr.read()
+    with (
+        Sender(small_participant(), speed=1) as sender,
+        started(*run_words(sender.name, tmp_path, brief())) as process,
+    ):
+        while "trial" not in process.stdout.readline():
+            assert process.poll() is None, process.stderr.read()
+        time.sleep(0.37)
+        process.send_signal(number)
+        last_sent = sender.stamp
+        assert process.wait(30) == (-9 if number == 9 else 130)
+        assert "Traceback" not in process.stderr.read()
     run = open_run(next(tmp_path.rglob("*.xdf")))
     assert last_sent - run.playback.recording.stamps[-1] < 1
     verdict = verify(run)

@@ -170,6 +170,7 @@ def test_a_participant_id_stays_one_folder_name(tmp_path, participant):
 def test_conditions_are_balanced_seeded_and_kept(tmp_path):
     study = {"conditions": [{"name": name} for name in "abc"], "seed": 4}
     protocol = amended(brief(), study=study)
+    assign(tmp_path, protocol, "rehearsal", simulated=True)
     given = [assign(tmp_path, protocol, f"P{n}").name for n in range(12)]
     assert Counter(given[:6]) == Counter(given[6:]) == {"a": 2, "b": 2, "c": 2}
     assert assign(tmp_path, protocol, "P3").name == given[3]
