@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.coach.findings import Findings, differs
+from processing.coach.statistics import Z_90
 from processing.evidence import Advice, AdviceKind, Corrected
 
 # The order is stored in recordings: add at the end.
@@ -37,7 +38,7 @@ class Limits:
     like_rest_p: float
     same_high: float
     unstable_value: float
-    unstable_high: float
+    unstable_z: float
     tense_fraction: float
     gain_z: float
 
@@ -52,7 +53,7 @@ TO_START = Limits(
     like_rest_p=0.1,
     same_high=0.2,
     unstable_value=-0.15,
-    unstable_high=-0.04,
+    unstable_z=-2.8,
     tense_fraction=0.7,
     gain_z=2.5,
 )
@@ -65,7 +66,7 @@ TO_KEEP = Limits(
     like_rest_p=0.01,
     same_high=0.28,
     unstable_value=-0.1,
-    unstable_high=0.0,
+    unstable_z=-1.6,
     tense_fraction=0.4,
     gain_z=1.0,
 )
@@ -122,8 +123,8 @@ class Adviser:
             return
         from_rest = {k: found.rest_dis[k] for k in self._active if k in found.rest_dis}
         for k, metric in _lowest_first(found.class_stab):
-            wanders = metric.value <= limits.unstable_value and metric.high <= limits.unstable_high
-            if wanders and k in self._active:
+            most = min(limits.unstable_value, limits.unstable_z * metric.chance_high / Z_90)
+            if metric.value <= most and k in self._active:
                 yield _code("unstable", k)
         for k, metric in _lowest_first(from_rest):
             if _same(metric, limits) and not differs(metric, limits.like_rest_p):

@@ -119,7 +119,8 @@ class Coach:
 
     def locate(self, window_covariance: Array) -> Point | None:
         """Where X Xᵀ / n of `rows` lies on the map; None until a run's first trial anchors it."""
-        if not (np.isfinite(window_covariance).all() and np.trace(window_covariance) > 0):
+        usable = np.isfinite(window_covariance).all() and np.trace(window_covariance) > 0
+        if not (usable and self.arrays["in_run"]):
             return None
         return self._map.place(self._chart.vector(window_covariance))
 

@@ -1,0 +1,224 @@
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pytest
+from scipy.stats import kstest
+
+from acquisition.simulator import DEFAULT_LABELS, KINDS, SimulatedParticipant
+from benchmarks import simulated_sessions as simulated
+from processing.coach import Coach
+from processing.coach.channels import coach_rows
+from processing.errors import DataError
+from processing.evidence import Advice, Assessment, TrialEvidence
+from tests.processing.cued_segments import eegmmidb, openbci
+
+NAMES = ("left", "right")
+LABELS = ("C3", "C4", "Cz", "T7", "T8")
+
+
+def new_coach(state=None, names=NAMES):
+    return Coach(names, LABELS, (), 48, state)
+
+
+def trials(count, *, seed=0, gains=(0.6, 0.6), rows=(1, 0), rest_samples=60, **evidence):
+    """Each class scales one channel. A field of the evidence may be a function of the class."""
+    rng = np.random.default_rng(seed)
+    for k in rng.permutation(np.arange(count) % len(gains)).tolist():
+        task, rest = rng.standard_normal((5, 60)), rng.standard_normal((5, rest_samples))
+        task[rows[k]] *= gains[k]
+        fields = {key: v(k, rng) if callable(v) else v for key, v in evidence.items()}
+        yield TrialEvidence(k, task, rest if rest_samples else None, **fields)
+
+
+def coached(evidence, coach=None):
+    coach = coach or new_coach()
+    return [coach.observe(trial) for trial in evidence]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_simulated_kind_gets_its_advice_through_the_engine(kind):
+    person = SimulatedParticipant(kind=kind, labels=simulated.LABELS, rate_hz=simulated.RATE_HZ)
+    runs = {"learning": 4, "shifted-cap": 2}.get(kind, 1)
+    *_, last_run = simulated.session(simulated.quick_protocol(), person, 0, runs)
+    assert simulated.is_right(kind, last_run[-1].assessment)
+
+
+@pytest.mark.parametrize(("person", "distinct"), [("S002", True), ("S003", False)])
+def test_real_people_over_three_imagined_runs(data, person, distinct):
+    runs = [eegmmidb(data, f"{person}R{run:02}") for run in (4, 8, 12)]
+    coach, seen = Coach(NAMES, runs[0].labels, (), 48), []
+    for run in runs:
+        coach.begin_run(new_day=False)
+        seen += coached((TrialEvidence(t.class_index, t.task, t.rest) for t in run.trials), coach)
+    assert seen[-1].class_dis.p < 0.01 if distinct else seen[-1].class_dis.p > 0.1
+    assert any(a.advice.kind == "working" for a in seen) == distinct
+    if distinct:
+        by_region = seen[-1].class_dis_by_region
+        assert max(by_region, key=lambda region: by_region[region].value) == "right central"
+
+
+def test_a_real_pair_that_decodes_well_is_never_called_alike(data):
+    run = openbci(data, "rec03")
+    coach, seen = Coach(("idle", *NAMES), run.labels, (), 48), []
+    for own in (run, openbci(data, "rec04")):
+        coach.begin_run(new_day=False)
+        seen += coached((TrialEvidence(t.class_index, t.task, t.rest) for t in own.trials), coach)
+    assert "alike" not in {a.advice.kind for a in seen}
+
+
+def test_p_is_uniform_under_shuffled_real_labels(data):
+    run, rng = eegmmidb(data, "S002R08"), np.random.default_rng(0)
+    rows = list(coach_rows(NAMES, run.labels, ()))
+    segments, ps = [t.task[rows] for t in run.trials[:10]], []
+    for _ in range(60):
+        coach = Coach(NAMES, [str(row) for row in rows], (), 48)
+        shuffled = zip(rng.permutation([0, 1] * 5).tolist(), segments, strict=True)
+        ps.append(coached((TrialEvidence(k, x, None) for k, x in shuffled), coach)[-1].class_dis.p)
+    assert kstest(ps, "uniform").pvalue > 0.01
+
+
+def test_it_listens_first_and_then_changes_its_mind_slowly():
+    seen = coached([*trials(40), *trials(50, seed=1, gains=(1, 0.6))])
+    assert {a.advice for a in seen[:12]} == {Advice()}
+    assert seen[39].advice == Advice("working")
+    assert seen[-1].advice == Advice("like_rest", ("left",))
+    spells = [list(spell) for _, spell in groupby(a.advice.kind for a in seen)]
+    assert len(spells) <= 5
+    assert all(len(spell) >= 8 for spell in spells[:-1] if spell[0] != "listening")
+    assert seen[7].class_dis.p is not None and seen[-1].trials == 48
+
+
+def test_a_restored_coach_carries_on_identically_from_a_bounded_state():
+    evidence = list(trials(60, accuracy=0.5, muscle_power_uv2=lambda k, rng: rng.lognormal(2 * k)))
+    first = new_coach()
+    coached(evidence[:50], first)
+    state = first.state()
+    second = new_coach(state)
+    assert second.assessment == first.assessment
+    assert coached(evidence[50:], second) == coached(evidence[50:], first)
+    assert len(first.state()["trials.task"]) == len(state["trials.task"]) == 48
+    assert new_coach(state, ("up", "down")).assessment == Assessment()
+    with pytest.raises(DataError, match="upgrade"):
+        new_coach({**state, "format": np.array(99)})
+
+
+def test_a_new_cap_position_and_gain_are_not_mistaken_for_instability():
+    coach, change = new_coach(), 30 * (np.eye(5) + 0.4 * np.eye(5, k=1))
+    coached(trials(30), coach)
+    coach.begin_run(new_day=True)
+    unmoved = coached(trials(20, seed=1), new_coach(coach.state()))[-1]
+    assert coach.assessment.advice == Advice()
+    moved = [replace(t, task=change @ t.task, rest=change @ t.rest) for t in trials(20, seed=1)]
+    after = coached(moved, coach)[-1]
+    assert after.advice == Advice("working")
+    assert after.class_dis.value == pytest.approx(unmoved.class_dis.value, rel=0.1)
+
+
+def test_spoiled_trials_change_nothing_but_can_show_tension():
+    coach = new_coach()
+    before = coached(trials(24, muscle_power_uv2=1.0), coach)[-1]
+    broken = [replace(t, task=t.task * fill) for t in trials(2) for fill in (np.nan, 0)]
+    assert coached([*broken, *trials(4, artefact=True)], coach)[-1] == replace(before, newest=None)
+    strained = coached(trials(20, artefact=True, muscle_power_uv2=9.0), coach)
+    assert strained[-1].advice == Advice("tense")
+
+
+@pytest.mark.parametrize(
+    ("evidence", "tense"),
+    [
+        ({"muscle_power_uv2": lambda k, rng: rng.lognormal(3, 0.2), "tense_share": 0.4}, False),
+        ({"muscle_power_uv2": 20.0, "rest_muscle_power_uv2": 5.0}, True),
+        ({"muscle_power_uv2": 8.0, "rest_muscle_power_uv2": 5.0}, False),
+        ({"muscle_power_uv2": 8.0, "rest_muscle_power_uv2": 5.0, "tense_share": 1.0}, True),
+    ],
+)
+def test_tension_is_relative_to_the_relaxed_level(evidence, tense):
+    assert any(a.advice.kind == "tense" for a in coached(trials(24, **evidence))) == tense
+
+
+@pytest.mark.parametrize(
+    ("gain", "accuracy", "stale"), [(0.6, 0.55, True), (0.6, 0.85, False), (1, 0.5, False)]
+)
+def test_the_decoder_is_blamed_only_when_the_patterns_are_distinct(gain, accuracy, stale):
+    coach = new_coach()
+    last = coached(trials(24, gains=(gain, gain), accuracy=accuracy), coach)[-1]
+    assert ("stale_decoder" in last.warnings) == stale
+    coach.model_changed()
+    assert not coach.assessment.warnings and not coached(trials(1), coach)[-1].warnings
+
+
+def test_a_person_who_loses_control_does_not_make_the_decoder_stale():
+    coach = new_coach()
+    coached(trials(36), coach)
+    coach.begin_run(new_day=False)
+    last = coached(trials(20, seed=1, gains=(1, 1), accuracy=0.5), coach)[-1]
+    assert last.class_dis.p < 0.01 and not last.warnings
+
+
+def test_clenching_on_the_cued_side_is_a_muscle_confound():
+    last = coached(trials(24, gains=(2, 2), rows=(3, 4), muscle_power_uv2=3.0))[-1]
+    assert last.warnings == ("muscle_confound",)
+
+
+def test_real_control_is_still_praised_beside_an_eye_warning():
+    last = coached(trials(40, eye_power_uv2=lambda k, rng: rng.lognormal(2 * k)))[-1]
+    assert (last.warnings, last.advice) == (("eye_confound",), Advice("working"))
+
+
+def test_a_shorter_rest_segment_does_not_look_like_a_difference():
+    last = coached(trials(40, gains=(1, 1), rest_samples=12))[-1]
+    assert all(metric.low < 0.02 for metric in last.rest_dis.values())
+
+
+def test_without_rest_the_other_metrics_remain():
+    last = coached(trials(30, rest_samples=0))[-1]
+    assert last.advice == Advice("working") and not last.rest_dis
+    assert set(last.class_stab) == {cloud.name for cloud in last.clouds} == set(NAMES)
+
+
+@pytest.mark.parametrize(
+    ("gains", "rows", "advice"),
+    [
+        ((1, 0.5, 0.5), (2, 1, 0), Advice("working")),
+        ((1, 0.5, 0.5), (2, 1, 1), Advice("alike", NAMES)),
+    ],
+)
+def test_three_classes_of_which_one_is_meant_to_be_rest(gains, rows, advice):
+    coach = new_coach(names=("idle", *NAMES))
+    assert coached(trials(48, gains=gains, rows=rows), coach)[-1].advice == advice
+
+
+def test_points_never_move_and_the_live_point_lands_where_its_trial_will():
+    coach, (*earlier, trial) = new_coach(), trials(40)
+    assert coach.locate(np.eye(3)) is None
+    before = coached(earlier, coach)[-1]
+    window = trial.task[list(coach.rows)]
+    live = coach.locate(window @ window.T / 60)
+    after = coach.observe(trial)
+    assert after.newest == pytest.approx(live, abs=1e-6)
+    for old, new in zip(before.clouds, after.clouds, strict=True):
+        assert set(new.points[:-1]) <= set(old.points)
+    left, right, rest = (np.mean(cloud.points, axis=0) for cloud in after.clouds)
+    assert left[0] < -0.2 < 0.2 < right[0] and rest[1] < min(left[1], right[1])
+    assert coach.locate(np.full((3, 3), np.nan)) is None
+
+
+@pytest.mark.parametrize(
+    ("classes", "labels", "named", "expected"),
+    [
+        (NAMES, DEFAULT_LABELS, (), "FC3 FCz FC4 C3 Cz C4 CP3 CPz CP4"),
+        (NAMES, DEFAULT_LABELS, ("c3", "C4"), "C3 C4"),
+        (("subtraction", "rotation"), DEFAULT_LABELS, (), "F3 P3 P4 PO8"),
+        (NAMES, ("Fp1", "C3", "Cz", "C4", "O1"), (), "C3 Cz C4"),
+        (NAMES, ("1", "2", "3"), ("C3",), "1 2 3"),
+        (NAMES, ("1", "2", "3", "Cz"), (), "1 2 3 Cz"),
+    ],
+)
+def test_choice_of_channels(classes, labels, named, expected):
+    assert [labels[row] for row in coach_rows(classes, labels, named)] == expected.split()
+
+
+def test_a_large_unlabelled_cap_is_thinned():
+    rows = coach_rows(NAMES, [str(n) for n in range(128)], ())
+    assert (len(rows), rows[0], rows[-1]) == (16, 0, 127)
