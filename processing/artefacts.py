@@ -35,9 +35,10 @@ class ArtefactScreen:
         self, labels: Sequence[str], rate_hz: float, state: NamedArrays | None = None
     ) -> None:
         self._rate_hz = rate_hz
-        self._channels = len(labels)
         self._rows = np.linspace(0, len(labels) - 1, min(len(labels), POTATO_CHANNELS)).astype(int)
-        self.begin_run(new_day=True)
+        # By trial, raw swing or band-passed RMS, and channel.
+        self._levels_uv: Array = np.zeros((0, 2, len(labels)), np.float32)
+        self._covariances: Array = np.zeros((0, len(self._rows), len(self._rows)), np.float32)
         if state and int(state["format"]) > STATE_FORMAT:
             raise DataError("A newer bcicoach stored this artefact screen; upgrade to read it.")
         if state and state["levels_uv"].shape[1:] == self._levels_uv.shape[1:]:
@@ -46,9 +47,7 @@ class ArtefactScreen:
 
     def begin_run(self, new_day: bool) -> None:
         if new_day:
-            # By trial, raw swing or band-passed RMS, and channel.
-            self._levels_uv = np.zeros((0, 2, self._channels), np.float32)
-            self._covariances = np.zeros((0, len(self._rows), len(self._rows)), np.float32)
+            self._levels_uv, self._covariances = self._levels_uv[:0], self._covariances[:0]
 
     def state(self) -> NamedArrays:
         return {

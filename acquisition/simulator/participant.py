@@ -59,6 +59,8 @@ class SimulatedParticipant:
         self._muscle_levels = Approach(self._effort.muscles, 0.3 * rate_hz)
         self._calm = Approach(np.zeros(1), 1.0 * rate_hz)
         self._now = self._first = 0
+        # None where it has yet to be rendered for what the participant is now doing.
+        self._block: NDArray[np.float32] | None = None
         self._draw_block()
 
     def imagine(self, task: str | None) -> None:
@@ -66,7 +68,7 @@ class SimulatedParticipant:
         task = None if task is None else task.strip().casefold()
         if task == self._task:
             return
-        self._change_course()
+        self._block = None
         self._task = task
         effort = self._behaviour.rest() if task is None else self._behaviour.attempt(task)
         self._patch_levels.aim(effort.patches, self._now, effort.delay_s * self.rate_hz)
@@ -76,14 +78,14 @@ class SimulatedParticipant:
     def hear_relax_sound(self, on: bool) -> None:
         """The sound loosens the muscles within a second or so, and the effect fades as fast."""
         if on != self._hears_sound:
-            self._change_course()
+            self._block = None
             self._hears_sound = on
             self._calm.aim(np.array([float(on)]), self._now, 0.0)
 
     def end_calibration(self) -> None:
         """The cap of a `shifted-cap` participant slips, once."""
         if self._cap_will_slip:
-            self._change_course()
+            self._block = None
             self._cap_will_slip = False
             self._wear_cap(head.turned(self._electrodes, self._slip_axis, CAP_SLIP_RAD))
 
@@ -102,9 +104,6 @@ class SimulatedParticipant:
             done += len(part)
             self._now += len(part)
         return out
-
-    def _change_course(self) -> None:
-        self._block: NDArray[np.float32] | None = None
 
     def _grow_head(self, rng: np.random.Generator) -> None:
         sites = np.array([head.site(name) for name in PATCHES] * 2)

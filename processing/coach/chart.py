@@ -21,7 +21,10 @@ class Chart:
         self._upper = np.triu_indices(len(rows))
         self._weights = np.where(self._upper[0] == self._upper[1], 1, np.sqrt(2))
         self.size = len(self._weights)
-        self.arrays = {"whitener": np.zeros((len(rows), len(rows))), "path": np.zeros(self.size)}
+        self.arrays: dict[str, Array] = {
+            "whitener": np.zeros((len(rows), len(rows))),
+            "path": np.zeros(self.size),
+        }
 
     def covariance(self, segment: Array) -> Array:
         """Of this chart's rows, from a band-passed segment of all channels."""

@@ -26,7 +26,7 @@ class TrialMap:
         self._layout = np.array([[*np.cos(angles), 0], [*np.sin(angles), 0]])
         if classes == 2:
             self._layout[1] = (0.5, 0.5, -1)
-        self.arrays = {
+        self.arrays: dict[str, Array] = {
             # One row for each class, then rest, all relative to the origin.
             "means": np.zeros((classes + 1, size)),
             "counts": np.zeros(classes + 1),

@@ -112,7 +112,8 @@ def test_a_new_cap_position_and_gain_are_not_mistaken_for_instability():
     moved = [replace(t, task=change @ t.task, rest=change @ t.rest) for t in trials(20, seed=1)]
     after = coached(moved, coach)[-1]
     assert after.advice == Advice("working")
-    assert after.class_dis.value == pytest.approx(unmoved.class_dis.value, rel=0.1)
+    for name, metric in after.class_stab.items():
+        assert metric.value == pytest.approx(unmoved.class_stab[name].value, abs=0.03)
 
 
 def test_spoiled_trials_change_nothing_but_can_show_tension():
