@@ -162,6 +162,8 @@ def _print_table(summaries: list[dict[str, Any]]) -> None:
     console.print("\nDepth and nearness are distances to the nearest electrode.")
     if len(summaries) == 1:
         console.print(" ".join(summaries[0]["trust"]))
+    else:
+        console.print("Counts within about 5% of one another show no real difference.")
 
 
 def _cell(value: float | None) -> str:
