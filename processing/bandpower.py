@@ -1,9 +1,12 @@
 """Band power of the sliding window, over some channels or behind a beamformer."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from processing.arrays import Array
 from processing.beamformer import lcmv_weights
+from processing.errors import DataError
 from processing.windows import BandSignal, WindowMean
 
 FILTER_SETTLES_S = 1.0
@@ -41,9 +44,10 @@ class BeamformedPower:
         block = self._signal.blocks[-1]
         self._baseline_sum += block @ block.T
         self._baseline_samples += block.shape[1]
-        if self._baseline_samples >= BASELINE_S * self._rate_hz and self._baseline_sum.any():
+        if self._baseline_samples >= BASELINE_S * self._rate_hz:
             covariance = self._baseline_sum / self._baseline_samples
-            self.weights = lcmv_weights(covariance, self._leadfield)
+            with suppress(DataError):  # No signal yet: the baseline goes on until there is one.
+                self.weights = lcmv_weights(covariance, self._leadfield)
 
     def __call__(self) -> float:
         return float("nan") if self.weights is None else float(self._mean()[0])

@@ -53,7 +53,7 @@ class ChannelChoice:
         """None where the feature has to be off."""
         feature = self._protocol.features[name]
         if feature.beamformer and not has_leadfield:
-            return self._off(name, "too few channels have 10-05 names to aim a beamformer")
+            return self._off(name, "its beamformer needs more 10-05 channels, and near its target")
         labels = self._labels
         rows = placed_rows(labels) if feature.beamformer else nearest_rows(labels, feature.channels)
         if not rows:

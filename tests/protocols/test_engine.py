@@ -185,7 +185,9 @@ def test_a_bad_value_is_flagged_and_forgotten(bad):
 
 
 def test_a_dead_signal_does_not_stop_the_run():
-    events = play(feedback_setup(), [np.zeros((len(LABELS), 6000))])
+    protocol = brief(features={"gamma": builtin("schumacher2015").features["gamma"]})
+    setup = feedback_setup(protocol, leadfields=leadfields_for(protocol, LABELS))
+    events = play(setup, [np.zeros((len(LABELS), 6000))])
     assert events[-1].completed
     assert all(trial.artefact for trial in trials_in(events))
 
