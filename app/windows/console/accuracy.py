@@ -73,7 +73,8 @@ class AccuracyCard(Card):
             return
         self.accuracy.say(f"{accuracy:.0%}")
         trials = len(outcome.scored)
+        chance = f"Chance can reach {bound:.0%}" if bound < 1 else "Too few to tell from chance"
         self.about.say(
             f"of {trials} trial{'s' * (trials > 1)}; {outcome.window_accuracy:.0%} of windows\n"
-            f"Chance can reach {bound:.0%}"
+            f"{chance}"
         )

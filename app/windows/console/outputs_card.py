@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from PyQt5.QtCore import QTimer
+from PyQt5.QtCore import Qt, QTimer
 from PyQt5.QtWidgets import QCheckBox
 
 from acquisition import lsl
@@ -23,6 +23,7 @@ class OutputsCard(Card):
         self.screens, self.devices = choice(), choice()
         self.publish = QCheckBox("Publish markers, output and metrics as LSL streams")
         self.remarks = Text(role="warning")
+        self.remarks.setAlignment(Qt.AlignmentFlag.AlignTop)
         test = button("Test sound", self._test_sound)
         fields = form(
             ("Screen", self.screens),

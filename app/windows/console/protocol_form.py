@@ -198,7 +198,7 @@ class ProtocolForm(Dialog):
         try:
             self.protocol()
         except ProtocolError as error:
-            problem = " ".join(str(error).split())
+            problem = _in_the_forms_words(" ".join(str(error).split()))
         self.problem.say(problem)
         self.confirm.setEnabled(not problem)
 
@@ -210,6 +210,18 @@ class ProtocolForm(Dialog):
         taken = {condition["name"] for condition in self._document["study"]["conditions"]}
         name = next(name for n in count(1) if (name := f"group {n}") not in taken)
         return Condition(name=name).model_dump()
+
+
+def _in_the_forms_words(problem: str) -> str:
+    """A protocol's errors name its keys, which someone at the form has never seen."""
+    captions = {"imagery_s": "Imagery", "between_s": "Interval", "period_s": "Relax sound"}
+    for caption, key, _ in (*_TRIAL, *_MUSCLES, *_GEOMETRY, *_RUNS):
+        captions.setdefault(key.rpartition(".")[2], caption)
+
+    def rename(key: re.Match[str]) -> str:
+        return f"“{captions[key[1]]}”" if key[1] in captions else key[0]
+
+    return re.sub(r"\b(?:\w+\.)?([a-z]+_\w+)", rename, problem)
 
 
 def _free_path(start_in: Path, name: str) -> Path:

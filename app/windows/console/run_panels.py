@@ -36,6 +36,7 @@ class RunPanels(QWidget):
         self.setLayout(stretched(row(left, self.middle, self.skill), 27, 45, 28))
         self._results_shown: tuple[Outcome | None, int] | None = None
         self._newest: Update | None = None
+        self.power.features.activated.connect(self._forget_plots)
 
     def use_protocol(self, protocol: Protocol) -> None:
         self._protocol, self._results_shown, self._newest = protocol, None, None
@@ -52,7 +53,7 @@ class RunPanels(QWidget):
             self.use_protocol(setup.protocol)
         if scene.cue in (None, *self._protocol.class_names):  # A replay may mix protocols.
             self.mirror.show_scene(scene)
-        self._show_results(outcome, setup.run_number if setup else None)
+        self._show_results(monitor, outcome, setup.run_number if setup else None)
         if setup and updates and updates[-1] is not self._newest and self.plots.isVisible():
             self._newest = newest = updates[-1]
             first = newest.sample - SHOWN_S * setup.rate_hz
@@ -61,14 +62,22 @@ class RunPanels(QWidget):
             self.output.show_updates(updates, times_s)
             self.power.show_updates(updates, times_s, monitor.thresholds_uv2)
 
-    def _show_results(self, outcome: Outcome | None, run_number: int | None) -> None:
+    def _forget_plots(self) -> None:
+        self._newest = None
+
+    def _show_results(
+        self, monitor: Monitor, outcome: Outcome | None, run_number: int | None
+    ) -> None:
         trials = list(outcome.trials) if outcome else []
         shown = self._results_shown
         if shown is None or shown[0] is not outcome or shown[1] != len(trials):
             self._results_shown = (outcome, len(trials))
             so_far = Outcome(self._protocol.class_names, trials)
             self.accuracy.show_outcome(so_far, run_number)
-            self.skill.show_assessment(so_far.assessment, self._protocol)
+            # The coach looks back across runs, so its last word stands until the first trial.
+            before = [it for setup, it in monitor.runs[-2:-1] if setup.run_number + 1 == run_number]
+            latest = before[0] if before and not trials else so_far
+            self.skill.show_assessment(latest.assessment, self._protocol)
 
 
 class NoticeLog(QPlainTextEdit):

@@ -3,6 +3,7 @@
 from itertools import groupby
 
 import numpy as np
+from PyQt5.QtCore import Qt
 
 from app.windows.console.plots import Plot
 from app.windows.console.theme import WARNING
@@ -71,6 +72,7 @@ class PowerPlot(Card):
         self.curve = self.plot.curve(QUIET_TEXT)
         self.threshold = self.plot.curve(WARNING)
         self.features = choice()
+        self.features.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.remark = Label(role="quiet")
         self.top.addWidget(self.remark)
         self.top.addWidget(self.features)

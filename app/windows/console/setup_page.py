@@ -27,6 +27,7 @@ from app.windows.console.widgets import (
 from app.windows.console.workers import Workers
 from protocols.schema import Protocol
 
+LARGEST_SHEET = (1340, 720)
 RECORDINGS = "Recordings (*.xdf *.xdfz *.gz *.edf *.bdf *.gdf *.fif *.vhdr);;All files (*)"
 
 
@@ -92,7 +93,11 @@ class SetupPage(QWidget):
         self.outputs.body.addStretch(1)
         cards = stretched(row(self.streams, right), 4, 5)
         heading = column(Label("Set up the session", "title"), self.hint, gap=2)
-        self.setLayout(stretched(column(heading, cards, row(STRETCH, self._connect)), 0, 1, 0))
+        sheet = QWidget()
+        sheet.setMaximumSize(*LARGEST_SHEET)
+        sheet.setLayout(stretched(column(heading, cards, row(STRETCH, self._connect)), 0, 1, 0))
+        centred = stretched(row(STRETCH, sheet, STRETCH, gap=0), 0, 1, 0)
+        self.setLayout(stretched(column(STRETCH, centred, STRETCH, gap=0), 0, 1, 0))
 
     def _out_folder(self) -> str:
         typed = self.out.text().strip()

@@ -58,8 +58,8 @@ class SignalPage(QWidget):
         self._timer.timeout.connect(self._tick)
         heading = column(Label("Check the signal", "title"), self.hint, gap=2)
         top = stretched(row(heading, self.rate, self.delay, self.mains), 1)
-        left = stretched(column(self.traces, self.spectrum), 7, 3)
-        right = stretched(column(Card("Electrodes", self.head), Card("To fix", self.advice)), 7, 3)
+        left = stretched(column(self.traces, self.spectrum), 2, 1)
+        right = stretched(column(Card("Electrodes", self.head), Card("To fix", self.advice)), 2, 1)
         bottom = row(self._back, self._channels, STRETCH, self._accept)
         self.setLayout(stretched(column(top, stretched(row(left, right), 2, 1), bottom), 0, 1, 0))
 

@@ -85,7 +85,7 @@ class StreamList(Card):
         if not self.has_choice:
             self._suggest()
         empty = (
-            " No amplifier yet: start its LSL program, and it will appear here.\n"
+            " No amplifier yet: start its LSL program, and it will appear here.\n\n"
             f"{lsl.LOOK_FURTHER} “Look further…” saves either as a setting."
         )
         self.hint.say(self._reach + ("" if self._streams else empty), "quiet")

@@ -76,7 +76,7 @@ class Console(QWidget):
 
     def present(self) -> None:
         if screen := application().primaryScreen():
-            self.setGeometry(screen.availableGeometry())
+            self.resize(screen.availableSize() * 0.92)  # For when it is not maximised.
         self.showMaximized()
         self.setup.participant.setFocus()
 

@@ -159,7 +159,7 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
     user.click("Edit")
     form = user.dialog
     form.editors["timing.cue_s"].setValue(9)
-    user.see("must follow one another")
+    user.see("“Cue at”, “Feedback from” and “Trial ends at” must follow one another")
     assert not user.button("Save as")
     form.editors["timing.cue_s"].setValue(0.75)
     form.editors["timing.beep_s"].setValue(-1)
