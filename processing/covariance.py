@@ -55,7 +55,7 @@ def powm(matrices: Array, power: float) -> Array:
 def whitened_distance(whitener: Array, matrices: Array) -> Array:
     """The distance to each matrix from the M for which whitener M whitenerᵀ is the identity."""
     values = np.linalg.eigvalsh(whitener @ matrices @ whitener.T)
-    return np.linalg.norm(np.log(_positive(values)), axis=-1)
+    return np.sqrt(np.square(np.log(_positive(values))).sum(axis=-1))
 
 
 def log_eigh(matrices: Array) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """The Riemannian mean of a growing set of covariances, and their spread, at a fixed cost."""
 
+import math
+
 import numpy as np
 
 from processing.arrays import Array
@@ -21,7 +23,9 @@ class RunningMean:
 
     def __init__(self, first: Array) -> None:
         self.count = 1
-        self.whitener = powm(first, -0.5)
+        self.matrix = np.array(first, dtype=float)
+        self.dispersion = 0.0  # the mean distance of the matrices to their mean
+        self.whitener = powm(self.matrix, -0.5)
         self._matrices = np.zeros((KEPT, *first.shape))
         self._matrices[0] = first
         # The last row is the centre of the merged matrices.
@@ -33,17 +37,6 @@ class RunningMean:
         self._strayed = np.zeros(KEPT + 1)
         self._merged_ratio = 1.0
 
-    @property
-    def matrix(self) -> Array:
-        return np.linalg.inv(self.whitener.T @ self.whitener)
-
-    @property
-    def dispersion(self) -> float:
-        """The mean distance of the matrices to their mean."""
-        distances = np.sqrt(np.maximum(self._squares, 0))
-        distances[KEPT] *= self._merged_ratio
-        return float(self._weights @ distances / self.count)
-
     def add(self, matrix: Array) -> None:
         slot = self.count % KEPT
         if self.count >= KEPT:
@@ -54,9 +47,14 @@ class RunningMean:
         self._strayed[slot] = np.inf
         for measured in MEASURED:
             strayed = self._strayed[: min(self.count, KEPT)]
-            self._measure(np.argsort(-strayed, kind="stable")[:measured])
-            if self._step() < TOLERANCE * self.dispersion:
+            self._measure((-strayed).argsort(kind="stable")[:measured])
+            error = self._step()
+            distances = np.sqrt(np.maximum(self._squares, 0))
+            distances[KEPT] *= self._merged_ratio
+            self.dispersion = float(self._weights @ distances / self.count)
+            if error < TOLERANCE * self.dispersion:
                 break
+        self.matrix = np.linalg.inv(self.whitener.T @ self.whitener)
 
     def _measure(self, slots: Array) -> None:
         logs, axes = log_eigh(self.whitener @ self._matrices[slots] @ self.whitener.T)
@@ -66,7 +64,7 @@ class RunningMean:
         self._strayed[slots] = 0
         # The mean eigenvalue of the Hessian of d²/2, which is 1 in a flat space.
         halves = np.abs(logs[:, None] - logs[:, :, None]) / 2 + 1e-9
-        self._curvatures[slots] = (halves / np.tanh(halves)).mean(axis=(1, 2))
+        self._curvatures[slots] = (halves / np.tanh(halves)).sum(axis=(1, 2)) / halves[0].size
 
     def _step(self) -> float:
         """Take one Newton step, and return about how far it leaves the worst vector astray."""
@@ -87,10 +85,10 @@ class RunningMean:
         return float(errors.max())
 
     def _merge(self, slot: int) -> None:
-        share = 1 / (self._weights[KEPT] + 1)
-        distances = np.sqrt(np.maximum(self._squares[[KEPT, slot]], 0))
-        mean_distance = (1 - share) * self._merged_ratio * distances[0] + share * distances[1]
+        share = 1 / (float(self._weights[KEPT]) + 1)
+        merged, newly = (math.sqrt(max(self._squares[row], 0)) for row in (KEPT, slot))
+        mean_distance = (1 - share) * self._merged_ratio * merged + share * newly
         for values in (self._vectors, self._squares, self._curvatures):
-            values[KEPT] = (1 - share) * values[KEPT] + share * values[slot]
+            values[KEPT] += share * (values[slot] - values[KEPT])
         self._weights[KEPT] += 1
-        self._merged_ratio = mean_distance / np.sqrt(max(self._squares[KEPT], 1e-30))
+        self._merged_ratio = mean_distance / math.sqrt(max(self._squares[KEPT], 1e-30))
