@@ -70,7 +70,6 @@ class SignalPage(QWidget):
         self._back.setVisible(in_use is None)
         self._channels.setVisible(in_use is None)
         self._channels.setEnabled(False)
-        self._accept.setText("Back to the runs (Space)" if in_use else "Begin the session (Space)")
         self._show_nothing("Listening to the signal…", "")
 
     def detach(self) -> None:
@@ -116,7 +115,8 @@ class SignalPage(QWidget):
         self.mains.value.say(f"at {check.mains_hz:g} Hz" if check.mains_hz else "none seen")
         self.hint.say(*_verdict(reading))
         self._advise([*(check.advice or ["Nothing to fix."]), *reading.layout.notices])
-        self._accept.setEnabled(bool(self._in_use) or not check.blocks_calibration)
+        # A wireless link has bad moments, so the last word is the session's, which looks longer.
+        self._offer_step("Begin anyway" if check.blocks_calibration else "Begin the session", True)
         self._offer_channels()
 
     def _show_failure(self, problem: str) -> None:
@@ -132,7 +132,11 @@ class SignalPage(QWidget):
         self.spectrum.clear()
         for figure in (self.rate, self.delay, self.mains):
             figure.value.say("–")
-        self._accept.setEnabled(bool(self._in_use))
+        self._offer_step("Begin the session", False)
+
+    def _offer_step(self, label: str, is_possible: bool) -> None:
+        self._accept.setText(f"{'Back to the runs' if self._in_use else label} (Space)")
+        self._accept.setEnabled(is_possible or self._in_use is not None)
 
     def _advise(self, lines: list[str]) -> None:
         text = "\n\n".join(lines).replace("(--profile)", "(“Correct the channels…”)")
@@ -154,7 +158,7 @@ def _verdict(reading: Reading) -> tuple[str, str]:
     check = reading.check
     poor = sum(channel.state != "good" for channel in check.channels)
     if check.blocks_calibration:
-        return "The session cannot begin yet: see “To fix”.", "bad"
+        return "The signal is not fit for a session: see “To fix”.", "bad"
     if poor:
         count = f"{poor} of {len(check.channels)} channels"
         return f"{count} need{'s' * (poor == 1)} attention: see “To fix”.", "warning"

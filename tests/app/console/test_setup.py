@@ -147,6 +147,21 @@ def test_the_signal_check_says_what_to_fix_and_labels_can_be_corrected(
     assert labels[15] not in user.session.course.layout.labels
 
 
+def test_a_wrong_rate_is_flagged_and_then_refused(open_console):
+    def too_slow():
+        source = HeldSource(small_participant())
+        source.ring.write(small_participant().generate(3200), 5 + np.arange(3200) / 100)
+        return source
+
+    user = open_console(too_slow)
+    user.fill_in()
+    user.click("Connect")
+    user.see("100 samples arrive each second, not 160")
+    user.click("Begin anyway")
+    user.see("declares 160 Hz")
+    user.wait(lambda: user.button("Connect"))
+
+
 def test_an_untouched_form_changes_no_protocol(user, tmp_path):
     for protocol in (*map(builtin, BUILTIN_NAMES), brief(hold={"calm_s": 0.123})):
         form = ProtocolForm(user.console, protocol, tmp_path, user.console.workers.files)
