@@ -4,12 +4,13 @@ import re
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader
+from acquisition.mne_samples import SamplesOnDisk
 from acquisition.text import printable
 
 _READERS = {
@@ -20,7 +21,7 @@ _READERS = {
     ".fif.gz": "read_raw_fif",
     ".vhdr": "read_raw_brainvision",
 }
-_BLOCK_VALUES = 2**21
+MOST_VALUES_IN_MEMORY = 2**21
 _MOST_VALUES_PER_BYTE = 50  # MNE raises slow channels to the rate of the fastest.
 _JOIN = re.compile(r"(bad|edge) boundary|boundary|bad_acq_skip|new segment/.*", re.IGNORECASE)
 _WORTH_TELLING = re.compile(
@@ -109,12 +110,10 @@ def _samples(recording: Any) -> np.ndarray:
     stored_bytes = sum(Path(name).stat().st_size for name in recording.filenames)
     if count * channel_count > _MOST_VALUES_PER_BYTE * stored_bytes:
         raise ValueError(f"it claims {count} samples, far more than it holds")
-    raw = np.empty((count, channel_count), np.float32)
-    step = max(1, _BLOCK_VALUES // channel_count)
-    for start in range(0, count, step):
-        stop = min(start + step, count)
-        raw[start:stop] = recording.get_data(start=start, stop=stop, verbose="warning").T
-    return raw
+    samples = SamplesOnDisk(recording)
+    return (
+        samples[:] if count * channel_count <= MOST_VALUES_IN_MEMORY else cast(np.ndarray, samples)
+    )
 
 
 def _annotations(recording: Any) -> list[tuple[int, str]]:

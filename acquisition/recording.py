@@ -28,7 +28,11 @@ _RATE_FROM_STAMPS = 2**19
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`raw` is (samples, columns). `notices` includes those of the layout."""
+    """`notices` includes those of the layout.
+
+    `raw` is (samples, columns). Take a range of samples from it before anything else, as a large
+    file's may still be on the disk.
+    """
 
     path: Path
     header: StreamHeader

@@ -36,7 +36,7 @@ def parse_protocol(text: str, source: str) -> Protocol:
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     """TOML with its keys in lower case."""
     try:
-        document = tomllib.loads(unicodedata.normalize("NFC", text))
+        document = _loads(unicodedata.normalize("NFC", text))
     except RecursionError:
         raise _too_deep(source) from None
     except ValueError as error:
@@ -91,6 +91,13 @@ def resized(
     if trials_per_class is not None:
         runs = [{**run, "trials_per_class": trials_per_class} for run in runs]
     return amended(protocol, runs=runs)
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Text copied from a web page has no-break spaces.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
 
 
 def _too_deep(source: str) -> ProtocolError:

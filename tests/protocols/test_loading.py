@@ -55,6 +55,7 @@ def test_a_mistake_names_the_file_the_key_and_the_fix(tmp_path, old, new, expect
         lambda text: codecs.BOM_UTF8 + text.encode(),
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: text.encode("cp1252"),
+        lambda text: text.replace(" = ", "\xa0=\xa0").encode(),
         lambda text: text.replace("é", "e\u0301").encode(),
         lambda text: text.replace("cue_s", "Cue_S").replace('"feedback"', '"FEEDBACK"').encode(),
     ],
