@@ -1,4 +1,4 @@
-"""Minimum distance to the Riemannian mean of each class (Barachant et al. 2012)."""
+"""Minimum distance to the Riemannian mean of each class."""
 
 import math
 from collections.abc import Callable, Sequence

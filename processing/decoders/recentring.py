@@ -1,7 +1,7 @@
 """A running Riemannian mean of the trials, against which each new window is measured.
 
 What drifts (impedances, the cap's place, alertness) moves all classes together. Whitening by a
-mean that follows it takes that out, and needs no labels (Zanini et al. 2018).
+mean that follows it takes that out, and needs no labels.
 """
 
 from dataclasses import dataclass

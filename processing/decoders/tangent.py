@@ -1,4 +1,4 @@
-"""Logistic regression in the tangent space at the Riemannian mean (Barachant et al. 2013)."""
+"""Logistic regression in the tangent space at the Riemannian mean."""
 
 from collections.abc import Callable, Sequence
 
