@@ -46,6 +46,7 @@ class ChannelChoice:
                 rows=self._present(settings.channels, "The decoder uses"),
                 csp_pairs=settings.csp_pairs,
                 recentre=settings.recentre,
+                window_s=self._protocol.signal.window_s,
             )
         )
 
