@@ -1,4 +1,5 @@
-from dataclasses import replace
+import json
+from dataclasses import asdict, replace
 from itertools import groupby
 
 import numpy as np
@@ -223,3 +224,25 @@ def test_choice_of_channels(classes, labels, named, expected):
 def test_a_large_unlabelled_cap_is_thinned():
     rows = coach_rows(NAMES, [str(n) for n in range(128)], ())
     assert (len(rows), rows[0], rows[-1]) == (16, 0, 127)
+
+
+@pytest.mark.parametrize(
+    ("channels", "classes", "segment"),
+    [
+        (1, 2, lambda rng, shape: rng.standard_normal(shape)),
+        (3, 12, lambda rng, shape: 1e9 * rng.standard_normal(shape).astype(np.float32)),
+        (3, 2, lambda rng, shape: np.ones(shape)),
+        (3, 2, lambda rng, shape: 1e-7 * rng.standard_normal(shape) * [[1], [0], [1]]),
+    ],
+    ids=["one channel", "many classes", "identical trials", "a flat channel"],
+)
+def test_odd_signals_give_finite_numbers_and_no_praise(channels, classes, segment):
+    rng, shape = np.random.default_rng(0), (channels, 40)
+    coach = Coach([f"task {k}" for k in range(classes)], LABELS[:channels], (), 12)
+    for number in range(26):
+        if number in (1, 15):
+            coach.begin_run(new_day=False)
+        k = 0 if number < 4 else number % classes
+        seen = coach.observe(TrialEvidence(k, segment(rng, shape), segment(rng, shape), False, 0.5))
+        json.dumps(asdict(seen), allow_nan=False)
+        assert seen.advice.kind != "working"
