@@ -64,8 +64,9 @@ def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
         else:
             others[home].append(file)
     sessions = {file.parent for file in own}
+    homes = {_named_home(file) for file in own}
     for files in others.values():
-        for stray in [file for file in files if file.parent in sessions]:
+        for stray in [f for f in files if f.parent in sessions or homes.intersection(f.parents)]:
             files.remove(stray)
             catalogue.notices.append(f"{stray.name} is left out: it is not a run of bcicoach.")
     catalogue.batches = _batches(_without_copies(own, catalogue.notices), others, catalogue.notices)
@@ -119,7 +120,8 @@ def _search(folder: Path, seen: set[Path]) -> Iterator[Path]:
 
 
 def _named_home(file: Path) -> Path | None:
-    return next((folder for folder in file.parents[:3] if folder.name.startswith("sub-")), None)
+    folder = next(it for it in file.parents if not _PART_OF_PARTICIPANT.fullmatch(it.name))
+    return folder if folder.name.startswith("sub-") else None
 
 
 def _home_under(folder: Path, file: Path) -> Path:
@@ -149,15 +151,16 @@ def _first_json(content: bytes) -> dict[str, Any]:
 
 def _without_copies(own: dict[Path, _Identity], notices: list[str]) -> dict[Path, _Identity]:
     """A backup is as large as its original, and what `recover` writes lies beside it."""
-    kept: dict[_Identity, list[Path]] = defaultdict(list)
-    sizes = {file: file.stat().st_size for file in own}
+    seen: dict[_Identity, list[Path]] = defaultdict(list)
+    sizes, kept = {file: file.stat().st_size for file in own}, {}
     for file in sorted(own, key=lambda file: -sizes[file]):
-        alike = (k for k in kept[own[file]] if k.parent == file.parent or sizes[k] == sizes[file])
-        if original := next(alike, None):
-            notices.append(f"{file} is passed over: it is a copy of {original}.")
+        twins = seen[own[file]]
+        if any(twin.parent == file.parent or sizes[twin] == sizes[file] for twin in twins):
+            notices.append(f"{file} is passed over: it is a copy of {twins[0]}.")
         else:
-            kept[own[file]].append(file)
-    return {file: identity for file, identity in own.items() if file in kept[identity]}
+            kept[file] = own[file]
+        twins.append(file)
+    return {file: identity for file, identity in own.items() if file in kept}
 
 
 def _batches(

@@ -112,7 +112,7 @@ def scatter_chart(
 
 def curves_chart(curves: pd.DataFrame) -> Figure:
     figure = new_figure(8.6, 3.7)
-    axes = figure.subplots()
+    axes: Any = figure.subplots()
     order = sorted(curves["metric"].unique(), key=lambda name: "accuracy" not in name)
     _means(axes, {metric: curves[curves["metric"] == metric] for metric in order})
     axes.set_ylabel("z-score")

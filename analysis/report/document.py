@@ -80,7 +80,8 @@ def absent(name: str, missing: Missing) -> Text:
 
 def picture(name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> Block:
     """The figure of `draw(*data)`, or the reason why there is none."""
-    figure = next((it for it in data if isinstance(it, Missing)), None) or attempt(draw, *data)
+    lacking = [it for it in data if isinstance(it, Missing)]
+    figure = lacking[0] if lacking else attempt(draw, *data)
     if isinstance(figure, Missing):
         return absent(name, figure)
     svg = io.BytesIO()

@@ -5,18 +5,23 @@ from itertools import groupby
 
 from analysis.report.document import Block, Folded, Items, Table, Text
 from analysis.report.results import Results
-from analysis.report.sessions import SessionResult
+from analysis.report.sessions import Equipment, SessionResult
 from analysis.report.wording import counted, in_words, span
 from analysis.run_file import versions
+from processing.windows import Tap
 from protocols.decoding import refits
 from protocols.loading import to_toml
 from protocols.schema import Protocol, Run, Study
 
 _REFERENCES = (
-    "Lotte F, Jeunet C (2017): the skill metrics, run-wise cross-validation and the ANOVA by run.",
-    "Schumacher J, Jeunet C, Lotte F (2015): muscle and gamma power, and the LDA-score.",
-    "Sousa T et al. (2017): visual motion imagery and its offline analyses.",
-    "Ranta R et al. (2019): the regions that a montage can resolve.",
+    "Skill metrics: Lotte F, Jeunet C (2017). Online classification accuracy is a poor metric to "
+    "study mental imagery-based BCI user learning. 7th International BCI Conference.",
+    "Muscle and gamma power: Schumacher J, Jeunet C, Lotte F (2015). Towards explanatory feedback "
+    "for user training in brain-computer interfaces. IEEE SMC.",
+    "Offline analyses: Sousa et al. (2017). Pure visual imagery as a potential approach to achieve "
+    "three classes of control for implementation of BCI in non-motor disorders. J Neural Eng.",
+    "Resolution: Ranta R et al. (2019). On source space resolution in EEG brain imaging for motor "
+    "imagery. IEEE EMBS Conference on Neural Engineering.",
 )
 
 
@@ -55,7 +60,7 @@ def _shown(protocol: Protocol, results: Results) -> Protocol:
 
 def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, str]]:
     protocol, equipment, signal = session.protocol, session.equipment, session.protocol.signal
-    yield "Protocol", f"{protocol.name}. {protocol.description if session.own else ''}"
+    yield "Protocol", protocol.name + f". {protocol.description}" * session.own
     yield "Classes", in_words(protocol.class_names)
     if session.own:
         yield "Planned runs", "; ".join(_planned_runs(protocol))
@@ -65,28 +70,24 @@ def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, s
     channels = f"{counted(len(equipment.labels), 'channel')} at {equipment.rate_hz:g} Hz"
     yield "EEG", f"{channels}: {', '.join(equipment.labels)}"
     yield "EOG", in_words(equipment.eog_labels)
-    yield "Filter", f"Butterworth, {span(signal.band_hz, 'Hz')}, order {signal.filter_order}"
-    yield (
-        "Mains",
-        f"Notched in any band that reaches it: {in_words(f'{hz:g} Hz' for hz in signal.mains_hz)}",
-    )
     yield (
         "Windows",
         f"{signal.window_s:g} s, every {1000 * signal.step_s:g} ms; scored when wholly within "
         f"{span(signal.imagery_s, 's')} after the cue. A trial goes to the highest mean score.",
     )
     yield "Decoder", _decoder(protocol)
-    decodes_all = set(equipment.decoded) == set(equipment.labels)
-    yield "Decoded channels", "all" if decodes_all else ", ".join(equipment.decoded)
+    yield "Decoder's input", _tapped(equipment.taps["decoder"], equipment)
     yield (
         "Raw metrics",
-        f"Ledoit-Wolf covariances of {', '.join(signal.metric_channels) or 'all channels'}; task "
-        f"{span(signal.task_s, 's')} and rest {span(signal.rest_s, 's')} from the cue",
+        f"{_tapped(equipment.taps['metrics'], equipment)}. Ledoit-Wolf covariances of the task, "
+        f"{span(signal.task_s, 's')} from the cue, and of rest, {span(signal.rest_s, 's')}.",
     )
+    yield "Corrected metrics", _tapped(equipment.taps["coach"], equipment)
     yield "Advice", f"From the last {protocol.coach.recent_trials} clean trials"
     for name, feature in protocol.features.items():
-        source = ", ".join(feature.channels) or f"an LCMV beamformer ({feature.beamformer})"
-        yield f"{name.capitalize()} power", f"{span(feature.band_hz, 'Hz')}, from {source}"
+        tap = equipment.feature_taps[name]
+        aimed = f"; behind an LCMV beamformer ({feature.beamformer})" * bool(feature.beamformer)
+        yield f"{name.capitalize()} power", _tapped(tap, equipment) + aimed if tap else "Off"
         if name in equipment.thresholds_uv2 and session.own:
             value = f"{equipment.thresholds_uv2[name]:.3g} µV², " * (not results.of_study)
             yield f"{name.capitalize()} threshold", f"{value}percentile {feature.percentile:g}"
@@ -95,6 +96,16 @@ def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, s
     if equipment.versions:
         yield "Recorded with", _software(equipment.versions)
     yield "Analysed with", _software(versions())
+
+
+def _tapped(tap: Tap, equipment: Equipment) -> str:
+    band, labels = tap.band, [equipment.labels[row] for row in tap.rows]
+    notches = [f"{hz:g}" for hz in band.notches_hz if hz < equipment.rate_hz / 2]
+    return (
+        f"Butterworth, {span((band.low_hz, band.high_hz), 'Hz')}, order {band.order}"
+        + f", notched at {in_words(notches)} Hz" * bool(notches)
+        + f"; {'all channels' if len(labels) == len(equipment.labels) else ', '.join(labels)}"
+    )
 
 
 def _condition(session: SessionResult, results: Results) -> Iterator[tuple[str, str]]:
@@ -151,7 +162,6 @@ def _decoder(protocol: Protocol) -> str:
     decoder = protocol.decoder
     parts = [decoder.name, f"trained on the {decoder.train_on} period"]
     parts += [f"{decoder.csp_pairs} CSP pairs"] * (decoder.name == "csp-lda")
-    parts += [f"on {span(decoder.band_hz, 'Hz')}"] if decoder.band_hz else []
     parts += ["recentred after each trial"] * (decoder.name == "adaptive" and decoder.recentre)
     if refits(decoder):
         when = [f"every {decoder.refit_every} trials"] * bool(decoder.refit_every)

@@ -70,8 +70,10 @@ class Results:
         if trials.empty:
             return Missing("No trial was scored.")
         own = trials[trials["participant"] == participant]
-        named = own.rename(columns={f"power_{feature}_uv2": name})
-        return attempt(feature_score_correlation, named, name)
+        named = own.rename(columns={f"power_{feature}_uv2": name, "lda_score": "the LDA-score"})
+        if name not in named or named[name].isna().all():
+            return Missing("It was not measured in any scored trial; see the notices.")
+        return attempt(feature_score_correlation, named, name, "the LDA-score")
 
     def confusion(self, decisions: Decisions) -> pd.DataFrame:
         """Counts by cued class (rows) and decided class (columns)."""

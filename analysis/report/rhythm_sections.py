@@ -14,11 +14,12 @@ from analysis.report.results import Results
 from analysis.report.rhythms import Patterns, Rhythms
 from analysis.report.scalp import patterns_chart
 from analysis.report.sessions import Decisions, SessionResult
-from analysis.report.wording import DASH, counted, in_words, number, p_value, percent, span
+from analysis.report.wording import DASH, counted, in_words, number, p_is, p_value, percent, span
 from analysis.spectral import figures
 from analysis.spectral.clusters import ClusterSpectra, compare_classes, group_spectra
 from analysis.spectral.erd import BandErd
 from analysis.statistics.classification import one_against_all
+from analysis.statistics.paired import PairedTests
 from processing.errors import DataError
 
 _SCORES = ("Sensitivity", "Specificity", "Balanced accuracy")
@@ -215,23 +216,25 @@ def _spectra(spectra: ClusterSpectra | Missing) -> list[Block]:
         return [drawn]
     if isinstance(tests := attempt(compare_classes, spectra), Missing):
         return [drawn, absent("Tests between classes", tests)]
-    rows = [
-        [
-            cluster,
-            f"{pair.second} − {pair.first}",
-            found.subjects,
-            DASH if found.chi_square is None else f"χ²({found.df}) = {found.chi_square:.1f}",
-            DASH if found.chi_square is None else p_value(found.p),
-            f"{pair.median_difference:+.3g}".replace("-", "−", 1),
-            p_value(pair.p_corrected),
-            "yes" if pair.significant else "no",
-        ]
-        for cluster, found in tests.items()
-        for pair in found.pairs.itertuples()
-    ]
+    rows = [row for cluster, found in tests.items() for row in _test_rows(cluster, found)]
     caption = (
         f"8 to 12 Hz power between classes, over {spectra.unit}s: Friedman's test for each "
         "cluster, then Wilcoxon's for each pair, Bonferroni-corrected within the cluster."
     )
-    headings = ["Cluster", "Pair", "n", "Friedman", "p", "Median difference (µV²/Hz)"]
-    return [drawn, Table(caption, [*headings, "Wilcoxon p", "Significant"], rows, 2)]
+    headings = ["Cluster", "Friedman", "Pair", "n", "Median difference (µV²/Hz)", "p"]
+    return [drawn, Table(caption, [*headings, "Significant"], rows, 3)]
+
+
+def _test_rows(cluster: str, tests: PairedTests) -> Iterator[list[object]]:
+    friedman = DASH
+    if tests.chi_square is not None:
+        friedman = f"χ²({tests.df}) = {tests.chi_square:.1f}, {p_is(tests.p)}"
+    for place, pair in enumerate(tests.pairs.itertuples()):
+        yield [
+            *(("", "") if place else (cluster, friedman)),
+            f"{pair.second} − {pair.first}",
+            tests.subjects,
+            number(pair.median_difference, 3),
+            p_value(pair.p_corrected),
+            "yes" if pair.significant else "no",
+        ]

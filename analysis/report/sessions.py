@@ -8,13 +8,16 @@ from threadpoolctl import threadpool_limits
 
 from analysis.catalogue import Batch
 from analysis.evaluation import Progress
-from analysis.hindsight import Hindsight, decoder_of, look_back
+from analysis.hindsight import Hindsight, look_back
 from analysis.loaded_runs import LoadedRun, Reading, experimenter_notes, load_batch
 from analysis.report.attempts import Missing, attempt
 from analysis.report.offline import Offline, analyse_offline, is_visual_imagery
 from analysis.report.rhythms import Patterns, Rhythms, measure_rhythms, scalp_patterns
 from analysis.tidy import Row, run_row, trial_rows
+from processing.coach.channels import coach_rows
 from processing.evidence import Assessment
+from processing.windows import Tap
+from protocols.channel_choice import ChannelChoice
 from protocols.schema import Protocol
 
 Decisions = Counter[tuple[str, str]]  # Trials by cued and decided class.
@@ -39,10 +42,13 @@ class RunResult:
 
 @dataclass(frozen=True)
 class Equipment:
+    """What was really used, which a cap or a rate can make differ from the protocol."""
+
     stream: str
     labels: tuple[str, ...]
     eog_labels: tuple[str, ...]
-    decoded: tuple[str, ...]
+    taps: dict[str, Tap]  # For the decoder, the raw metrics and the coach.
+    feature_taps: dict[str, Tap | None]
     rate_hz: float
     seed: int | None
     thresholds_uv2: dict[str, float]
@@ -123,13 +129,22 @@ def _run_result(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> RunResul
 
 
 def _equipment(run: LoadedRun) -> Equipment:
-    setup, end = run.setup, run.outcome.end
+    setup, protocol, end = run.setup, run.setup.protocol, run.outcome.end
+    choice = ChannelChoice(protocol, setup.labels, setup.rate_hz)
+    decoder, band = choice.decoder(), choice.signal_tap().band
     versions = run.recorded.about.get("versions") if run.recorded else None
     return Equipment(
         run.playback.recording.header.name,
         setup.labels,
         run.playback.layout.eog_labels,
-        tuple(setup.labels[row] for row in decoder_of(run).rows),
+        {
+            "decoder": Tap(decoder.spec.band, decoder.rows),
+            "metrics": Tap(band, choice.metric_rows()),
+            "coach": Tap(
+                band, coach_rows(protocol.class_names, setup.labels, protocol.coach.channels)
+            ),
+        },
+        {name: choice.feature_tap(name, name in setup.leadfields) for name in protocol.features},
         setup.rate_hz,
         setup.seed if run.recorded else None,
         end.thresholds_uv2 if end else {},

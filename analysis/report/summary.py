@@ -1,5 +1,6 @@
 """The plain sentences that open a report. Each claim rests on a test that it names."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,15 +12,18 @@ from analysis.report.study import ACCURACY
 from analysis.report.study_sections import by_participant
 from analysis.report.wording import ALPHA, counted, in_words, number, p_is, percent, runs_named
 from analysis.statistics.anova import Anova
+from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
 from analysis.statistics.learning import z_scored
+from protocols.decoding import refits
 
 _FEWEST_TRIALS_FOR_A_TREND = 12
+_DOUBT = ", so some of the accuracy may not come from the brain"
 
 
 def summary(results: Results) -> list[str]:
     parts = (
-        (_who, _group_accuracy, _group_change, _conditions, _group_features, _mishaps)
+        (_who, _group_accuracy, _group_change, _conditions, _group_cautions, _mishaps)
         if results.of_study
         else (_who, _accuracy, _distinctness, _change, _cautions, _mishaps)
     )
@@ -29,19 +33,20 @@ def summary(results: Results) -> list[str]:
 def _who(results: Results) -> Iterator[str]:
     runs, sessions = results.run_table, results.sessions
     trials = int((runs["trials"] - runs["voided_trials"]).sum())
-    who = counted(runs["participant"].nunique(), "participant") if results.of_study else None
-    days = f" in {counted(len(sessions), 'session')}" * (
-        len(sessions) > runs["participant"].nunique()
-    )
+    people = runs["participant"].nunique()
+    who = f"Participant {sessions[0].participant}"
+    who = counted(people, "participant") if results.of_study else who
+    days = f" in {counted(len(sessions), 'session')}" * (len(sessions) > people)
     yield (
-        f"{who or f'Participant {sessions[0].participant}'} did {counted(len(runs), 'run')}{days}, with "
-        f"{counted(trials, 'trial')} of {in_words(results.classes)}."
+        f"{who} did {counted(len(runs), 'run')}{days}, with {counted(trials, 'trial')} of "
+        f"{in_words(results.classes)}."
     )
     if not all(session.own for session in sessions):
-        split = "its first half" if set(runs["kind"]) == {"split"} else "the first file"
+        first = "file" if results.of_study else f"file, {results.runs[0].row['file']}"
+        first = "half" if set(runs["kind"]) == {"split"} else first
         yield (
-            f"Recordings that bcicoach did not make were played through its engine, calibrated on "
-            f"{split}, so “online” is what it would have decided."
+            "Recordings that bcicoach did not make were played through its engine, so “online” "
+            f"is what it would have decided after calibrating on the participant's first {first}."
         )
     if len(names := runs["protocol"].unique()) > 1:
         yield f"The protocols differ ({in_words(names)}), so compare runs with care."
@@ -64,6 +69,13 @@ def _accuracy(results: Results) -> Iterator[str]:
     imagery = results.run_table.query("kind != 'stimulation'")
     if len(validated := imagery["rwcv_accuracy"].dropna()):
         yield f"Cross-validation within runs gave {percent(validated.mean(), 0)} on average."
+    offline = [session.offline.left_one_out for session in results.sessions if session.offline]
+    if decisions := sum((it for it in offline if isinstance(it, Counter)), Counter()):
+        balanced = one_against_all(results.confusion(decisions))["balanced_accuracy"].mean()
+        yield (
+            f"Offline, leaving one trial out gave a balanced accuracy of {percent(balanced, 0)}, "
+            "where guessing gives 50%."
+        )
     if any(run.row["feedback"] in ("sham", "yoked") for run in results.runs):
         yield "The feedback was not real, so the participant did not see these decisions."
 
@@ -72,12 +84,12 @@ def _distinctness(results: Results) -> Iterator[str]:
     imagery = results.run_table.query("kind != 'stimulation'")
     if not len(p := imagery["corrected_class_dis_p"].dropna()):
         return
-    # Among several runs, one under 0.05 is no surprise.
     clear = int((p < ALPHA).sum())
     if not clear:
         yield "In no run did the EEG of the tasks differ by more than chance."
         return
     text = f"The EEG of the tasks differed (p < {ALPHA}) in {clear} of {counted(len(p), 'run')}"
+    # Among several runs, one under 0.05 is no surprise.
     by_chance = len(p) > 1 and stats.binom.sf(clear - 1, len(p), ALPHA) >= ALPHA
     yield f"{text}, which chance alone could give." if by_chance else f"{text}."
 
@@ -115,7 +127,7 @@ def _change(results: Results) -> Iterator[str]:
 def _cautions(results: Results) -> Iterator[str]:
     for kind, text in WARNINGS.items():
         if warned := [results.label(run) for run in results.runs if warned_trials(run)[kind]]:
-            doubt = ", so accuracy there may not come from the brain" * kind.endswith("confound")
+            doubt = _DOUBT * kind.endswith("confound")
             yield f"In {runs_named(warned)}, {text}{doubt}."
     for name in results.features:
         found = results.score_correlation(name, results.sessions[0].participant)
@@ -175,6 +187,8 @@ def _group_change(results: Results) -> Iterator[str]:
             f"Taken together, the metrics changed over the runs ({p_is(p)}), and were {how} in "
             "the last than in the first."
         )
+        if how == "higher" and any(refits(s.protocol.decoder) for s in results.sessions):
+            yield "Online accuracy is one of them, and also gains from the decoder's own refits."
     if p_mixed < ALPHA:
         yield f"They did not all move alike (metric × run, {p_is(p_mixed)})."
 
@@ -197,7 +211,11 @@ def _conditions(results: Results) -> Iterator[str]:
     )
 
 
-def _group_features(results: Results) -> Iterator[str]:
+def _group_cautions(results: Results) -> Iterator[str]:
+    for kind in ("muscle_confound", "eye_confound"):
+        people = by_participant(results).items()
+        if warned := [name for name, runs in people if any(warned_trials(r)[kind] for r in runs)]:
+            yield f"For {in_words(warned)}, {WARNINGS[kind]}{_DOUBT}."
     correlations = results.study.correlations
     for name, found in correlations.items():
         if not isinstance(found, AccuracyCorrelations):
