@@ -1,6 +1,5 @@
 """The console's one window, which moves from page to page and owns what is open."""
 
-import zlib
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property, partial
@@ -11,6 +10,7 @@ from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QDialog, QStackedWidget, QWidget
 
+from app.windows.console.connecting import Simulator, connect, real_time_simulator
 from app.windows.console.header import Header
 from app.windows.console.settings import Preferences
 from app.windows.console.setup_page import Choices, SetupPage
@@ -29,19 +29,9 @@ if TYPE_CHECKING:  # These take seconds to import, which `warm_up` does behind t
     from app.windows.console.session_page import SessionPage
     from app.windows.console.signal_page import SignalPage
 
-Simulator = Callable[[str, ExitStack], "Source"]
 WARM_UP_AFTER_MS = 100
 # Time enough to write a report. The recording itself is closed within a second.
 CLOSE_TIMEOUT_MS = 90_000
-
-
-def real_time_simulator(participant: str, resources: ExitStack) -> "Source":
-    """The same ID gets the same simulated head, so that its model fits on a later day."""
-    from acquisition.simulator import SimulatedParticipant
-    from app.runtime.demo import serve_over_lsl
-
-    seed = zlib.crc32(participant.encode(errors="replace"))
-    return serve_over_lsl(SimulatedParticipant(seed=seed), resources)
 
 
 class Console(QWidget):
@@ -218,28 +208,8 @@ class Console(QWidget):
             self._show(self.signal_page, "Signal check")
 
         self.banner.hide()
-        self._chore("Connecting…", partial(self._open_source, choices), connected)
-
-    def _open_source(self, choices: Choices) -> tuple["Plan", "Source"]:
-        from app.runtime.course import Course, Plan
-        from app.runtime.sources import LslSource
-        from feedback.speaker import check_sound_files
-
-        if choices.stream:
-            source: Source = LslSource(choices.stream)
-            self._resources.callback(source.close)
-        else:
-            source = self._simulator(choices.participant, self._resources)
-        plan = Plan(
-            choices.protocol,
-            choices.participant,
-            choices.out,
-            choices.start,
-            publish=choices.publish,
-        )
-        # Whatever is wrong with the choices comes out now, not after ten minutes of gelling.
-        check_sound_files(Course(plan, source.header.simulated).protocol)
-        return plan, source
+        job = partial(connect, choices, self._simulator, self._resources)
+        self._chore("Connecting…", job, connected)
 
     def _begin_session(self) -> None:
         from app.runtime.session import Session
