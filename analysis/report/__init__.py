@@ -63,7 +63,7 @@ def measure(
     for done, (session, left_out) in enumerate(_measured(batches, scope, jobs, progress), 1):
         sessions += [session] if session else []
         problems += left_out
-        if progress:
+        if progress and len(batches) > 1:
             progress(f"Analysed {done} of {len(batches)}", done / len(batches))
     if not sessions:
         raise InputError(f"There is nothing to report. {problems[0]}")

@@ -42,7 +42,7 @@ def methods_section(results: Results) -> list[Block]:
     return [
         Table("Settings.", ["Setting", "Value"], rows, text_columns=2),
         Text(
-            "Filters are causal, and no decision used a later sample or its own trial's label. "
+            "These filters are causal: no online decision used a later sample or its own label. "
             "The amplifier's reference and the cap's make are not in the recording: add them."
         ),
         Items(_REFERENCES),

@@ -5,7 +5,7 @@ from collections import defaultdict
 from analysis.report.document import Block, Folded, Heading, Items, Table, Text
 from analysis.report.results import Results
 from analysis.report.sessions import RunResult
-from analysis.report.wording import number, runs_named
+from analysis.report.wording import DASH, number, runs_named
 
 _COUNTS = {
     "Trials": "trials",
@@ -62,12 +62,12 @@ def _latency(groups: dict[str, list[RunResult]], first: str, of_study: bool) -> 
     def worst(runs: list[RunResult], key: str) -> str:
         return number(max((r.row[key] for r in runs if r.row[key] is not None), default=None), 1)
 
+    def cell(runs: list[RunResult], delay: str) -> str:
+        median = worst(runs, f"{delay}_median_ms")
+        return DASH if median == DASH else f"{median} ({worst(runs, f'{delay}_p99_ms')})"
+
     rows = [
-        [name]
-        + [
-            f"{worst(runs, f'{d}_median_ms')} ({worst(runs, f'{d}_p99_ms')})"
-            for d in _DELAYS.values()
-        ]
+        [name, *(cell(runs, delay) for delay in _DELAYS.values())]
         for name, runs in groups.items()
         if any(run.row["decision_median_ms"] is not None for run in runs)
     ]

@@ -62,6 +62,8 @@ def _accuracy(results: Results) -> Iterator[str]:
         )
         if bound is None:
             yield f"{text}."
+        elif bound == 1:
+            yield f"{text}, which are too few to tell from chance."
         elif accuracy > bound:
             yield f"{text}, which is above chance (guessing reaches {percent(bound, 0)})."
         else:

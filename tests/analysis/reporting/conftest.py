@@ -1,6 +1,7 @@
 """Sessions that the tests of reports and exports share. No test may change their files."""
 
 import pytest
+from matplotlib.figure import Figure
 
 from acquisition.simulator import cap_labels
 from analysis.report import measure
@@ -34,6 +35,12 @@ class Interfering(SimulatedSource):
         super().follow(scene)
         if order := self.orders.pop((scene.run_number, scene.trial, scene.phase), None):
             order(self.session)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Figures are built and left empty, for tests that only read a report's text."""
+    monkeypatch.setattr(Figure, "savefig", lambda figure, file, **options: file.write(b"<svg/>"))
 
 
 @pytest.fixture(scope="session")

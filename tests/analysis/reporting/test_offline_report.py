@@ -27,7 +27,7 @@ def visual(tmp_path_factory):
         return measure(session.course.folder.path)
 
 
-def test_a_visual_session_gets_every_offline_analysis(visual, tmp_path):
+def test_a_visual_session_gets_every_offline_analysis(visual, tmp_path, undrawn):
     page = Page(save_report(visual, tmp_path / "r.html"))
     assert {
         *("Removed components", "Leave-one-out confusion", "ERSP", "Cluster spectra"),
@@ -48,7 +48,7 @@ def test_the_planted_frontal_alpha_is_found_at_the_front_only(visual):
         assert band.change[band.peak] > 0 and band.positions_mm[band.peak, 1] > 0
 
 
-def test_the_confusion_matrix_of_the_paper_gives_its_table(visual):
+def test_the_confusion_matrix_of_the_paper_gives_its_table(visual, undrawn):
     counts = [[459, 38, 53], [27, 465, 58], [40, 56, 454]]
     names = visual.classes
     decisions = Counter({(names[i], names[j]): counts[i][j] for i in range(3) for j in range(3)})

@@ -179,7 +179,7 @@ def test_the_summary_claims_only_what_its_tests_support(results):
     assert "accuracy fell" in worse and "less distinct" in worse
 
 
-def test_damaged_runs_do_not_cost_the_report(folder, tmp_path, capsys):
+def test_damaged_runs_do_not_cost_the_report(folder, tmp_path, capsys, undrawn):
     copy = shutil.copytree(folder, tmp_path / "ses-1")
     first, second, third, _ = sorted(copy.glob("*.xdf"))
     first.write_bytes(b"")
@@ -215,7 +215,7 @@ def test_unmapped_cues_are_refused_with_the_markers(data, tmp_path, capsys):
     assert "'T1' (7)" in capsys.readouterr().err and not any(tmp_path.iterdir())
 
 
-def test_days_are_reported_together(tmp_path):
+def test_days_are_reported_together(tmp_path, undrawn):
     for start in ("new", "continue"):
         run_session(tmp_path, brief(trials=4), simulated=small_participant(labels=FEW), start=start)
     results = measure(tmp_path)

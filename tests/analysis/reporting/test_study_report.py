@@ -43,7 +43,7 @@ def test_the_study_report_gives_the_conditions(whole, assigned, tmp_path):
     assert json.loads(json.dumps(whole.to_json()))["study"]["metric_by_run"]["run"]["df_error"] == 7
 
 
-def test_a_blind_participant_report_hides_the_condition(study, assigned, tmp_path):
+def test_a_blind_participant_report_hides_the_condition(study, assigned, tmp_path, undrawn):
     participant = next(name for name, condition in assigned.items() if condition == "placebo")
     results = measure(study / f"sub-{participant}")
     page = Page(save_report(results, tmp_path / "r.html"))
