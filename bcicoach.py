@@ -3,6 +3,8 @@
 The other packages that it installs are internal, and may change in any release.
 """
 
+from typing import TYPE_CHECKING, Any
+
 if __name__ == "__main__":
     from app.cli.main import main
 
@@ -15,6 +17,19 @@ else:
     from processing.skill import SkillTracker, class_dis, class_stab, rest_dis
     from protocols.errors import ProtocolError
 
+    if TYPE_CHECKING:
+        from analysis.report import write_report
+
+
+def __getattr__(name: str) -> Any:
+    """The report's libraries take seconds to import, so they wait until it is asked for."""
+    if name == "write_report":
+        from analysis.report import write_report
+
+        return write_report
+    raise AttributeError(f"module 'bcicoach' has no attribute {name!r}")
+
+
 __all__ = [
     "DataError",
     "Evaluation",
@@ -26,4 +41,5 @@ __all__ = [
     "class_stab",
     "evaluate",
     "rest_dis",
+    "write_report",
 ]

@@ -192,8 +192,8 @@ class _Evaluator:
     def next_run(self, file: str) -> EvaluatedRun:
         self._learner = self._trainer.refreshed(self._learner)
         playback = self._playback(self._cued[self._done])
-        engine, outcome = Engine(playback.setup), Outcome(self._protocol.class_names)
-        kind, training = playback.setup.run.kind, []
+        setup, kind, training = playback.setup, playback.setup.run.kind, []
+        engine, outcome = Engine(setup), Outcome(self._protocol.class_names)
         refits: list[TimedInput] = []
         for event in playback.play(engine):
             outcome.take(event)
@@ -204,17 +204,17 @@ class _Evaluator:
                 if self._progress:
                     done = self._done + event.sample / playback.samples
                     self._progress(Path(file).name, done / len(self._cued))
-            elif isinstance(event, RefitDue) and (
-                event.reason == "calibration" or self._trainer.can_fit()
-            ):
+            elif isinstance(event, RefitDue) and self._trainer.can_fit():
+                if event.reason == "calibration":  # Later than planned, if trials were voided.
+                    setup = replace(setup, calibration_trials=len(outcome.trials))
                 refits.append((engine.sample, NewModel(self._fit(file))))
                 for answer in engine.apply(refits[-1][1]):
                     outcome.take(answer)
         self._learner = engine.learner()
-        if kind == "calibration":
+        if kind != "stimulation" and not self._learner.model:
             self._learner = replace(self._learner, model=self._fit(file))
         self._done += 1
-        playback = replace(playback, inputs=[*playback.inputs, *refits])
+        playback = replace(playback, setup=setup, inputs=[*playback.inputs, *refits])
         return EvaluatedRun(file, playback, outcome, self._learner, self._trainer.decoder, training)
 
     def _fit(self, file: str) -> Model:

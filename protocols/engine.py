@@ -173,7 +173,8 @@ class Engine:
             self._learn_from(ended)
 
     def _learn_from(self, ended: TrialEnded) -> None:
-        if ended.trial == self.setup.calibration_trials:
+        enough = self.setup.calibration_trials
+        if enough and ended.trial >= enough and not (self._decoder.model or self._decoder.waiting):
             self._events.append(RefitDue(self.sample, "calibration"))
         elif self._run.kind == "feedback" and ended.training and not ended.artefact:
             stale = "stale_decoder" in ended.assessment.warnings

@@ -40,7 +40,7 @@ class RunSetup:
     """`labels` name the rows of the samples.
 
     `cues`, as (sample, class index), replace the protocol's own trials in others' recordings;
-    `calibration_trials` then asks for a first model after that many. `leadfields` aim the
+    `calibration_trials` then asks for a first model from that many on. `leadfields` aim the
     beamformers, and cover the channels that have a position. `yoked` is another participant's
     feedback, shape (trials, steps, 2): classes away from the cue, and length.
     """

@@ -21,7 +21,7 @@ from processing.errors import DataError
 
 _DIVERGING = "RdBu_r"
 _LINES = ("-", "--", "-.", ":")
-_FEWEST_FOR_A_MAP = 8
+FEWEST_FOR_A_MAP = 8
 _EDGE_S = 0.3
 _MAP_CENTRE_M = np.array([0.0, -0.018, 0.0])  # Level with Fpz, T7 and Oz.
 _MAP_RADIUS_M = 0.095
@@ -30,10 +30,10 @@ _MAP_RADIUS_M = 0.095
 def band_erd_figure(erd: BandErd) -> Figure:
     """A scalp map for each class, or bars by channel if under 8 channels have positions."""
     names = [f"{literal(c)} ({n} trials)" for c, n in zip(erd.classes, erd.trials, strict=True)]
-    if sum(map(has_position, erd.labels)) >= _FEWEST_FOR_A_MAP:
-        figure = _scalp_maps(erd.percent, erd.labels, names, "Change in power (%)")
+    if sum(map(has_position, erd.labels)) >= FEWEST_FOR_A_MAP:
+        figure = scalp_maps(erd.percent, erd.labels, names, "Change in power (%)")
     else:
-        figure = _bars(erd.percent, erd.labels, names)
+        figure = channel_bars(erd.percent, erd.labels, names)
     figure.suptitle("{:g}–{:g} Hz, {:g} to {:g} s after the cue".format(*erd.band_hz, *erd.task_s))
     return figure
 
@@ -42,12 +42,12 @@ def eog_figure(removal: EogRemoval) -> Figure:
     """The scalp map of each removed component. DataError if none was, or none can be drawn."""
     if not removal.correlations:
         raise DataError("No component was removed as an eye artefact.")
-    if sum(map(has_position, removal.labels)) < _FEWEST_FOR_A_MAP:
-        raise DataError(f"A scalp map needs {_FEWEST_FOR_A_MAP} channels with 10-05 labels.")
+    if sum(map(has_position, removal.labels)) < FEWEST_FOR_A_MAP:
+        raise DataError(f"A scalp map needs {FEWEST_FOR_A_MAP} channels with 10-05 labels.")
     # A component's sign is arbitrary, so its largest value is drawn as positive.
     maps_uv = np.array([row * np.sign(row[np.abs(row).argmax()]) for row in removal.patterns_uv])
     names = [f"r = {correlation:.2f} with the eyes" for correlation in removal.correlations]
-    figure = _scalp_maps(maps_uv, removal.labels, names, "Amplitude (µV)")
+    figure = scalp_maps(maps_uv, removal.labels, names, "Amplitude (µV)")
     figure.suptitle("Components removed by ICA")
     return figure
 
@@ -145,7 +145,7 @@ def _colour_bar(figure: Any, scale: CenteredNorm, beside: Any, label: str) -> No
     figure.colorbar(ScalarMappable(scale, _DIVERGING), ax=beside, shrink=0.8, label=label)
 
 
-def _scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: str) -> Figure:
+def scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: str) -> Figure:
     placed = [has_position(label) for label in labels]
     electrodes = standard_electrodes([label for label in labels if has_position(label)])
     # Seen from above, with the distance from the vertex kept, as scalp maps usually are.
@@ -173,7 +173,7 @@ def _scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: s
     return figure
 
 
-def _bars(percent: Array, labels: Sequence[str], names: list[str]) -> Figure:
+def channel_bars(percent: Array, labels: Sequence[str], names: list[str]) -> Figure:
     figure = new_figure(min(4 + 0.45 * len(labels), 14), 3.4)
     axes = figure.subplots()
     places, width = np.arange(len(labels)), 0.8 / len(names)

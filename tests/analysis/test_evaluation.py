@@ -51,6 +51,7 @@ def test_short_drops_stay_usable_and_heavy_loss_voids(data):
     ("name", "events", "trials"),
     [
         ("openvibe/rec1.edf", None, 40),
+        ("openbci/rec02.xdf", "1=idle,2=left,3=right", 30),
         ("odd/gusbamp_switch_example.xdf", "switch,3,0,*=a,switch,3,1,*=b,switch,3,2,*=c", 10),
         ("odd/openbci_mi_duplicate_marker_stream.xdf", "1=idle,2.0=left,3=right", 30),
     ],
