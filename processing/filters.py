@@ -69,7 +69,7 @@ class BlockFilter:
             self._offset = block[:, :1].copy()
         np.subtract(block, self._offset, out=operand[:, :length])
         operand[:, length:] = self._state
-        result = operand @ matrix
+        result = operand.dot(matrix)
         self._state = result[:, length:]
         return result[:, :length]
 

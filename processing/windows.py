@@ -32,7 +32,7 @@ class BandSignal:
         is_range = tap.rows == tuple(range(first, first + count))
         self._rows = slice(first, first + count) if is_range else np.array(tap.rows)
         self._filter = BlockFilter(tap.band, rate_hz, count)
-        self._products = WindowMean(self, lambda block: block @ block.T)
+        self._products = WindowMean(self, lambda block: block.dot(block.T))
 
     def push(self, block: Array) -> None:
         """Take one step's samples of all channels, shape (channels, samples)."""
@@ -79,7 +79,7 @@ class WindowMean:
         self._signal = signal
         self._block_sum = block_sum
         self._terms = np.empty(0)
-        self._ones = np.ones(signal.window_steps)
+        self._weights: dict[int, Array] = {}
         self._steps = 0
         self._mean: Array = np.empty(0)
 
@@ -94,8 +94,9 @@ class WindowMean:
                 self._terms = np.zeros((size, term.size))
             self._terms[step % size] = term.ravel()
         self._steps = signal.steps
-        self._mean = (self._ones @ self._terms).reshape(term.shape)
-        self._mean /= signal.window_samples
+        if (samples := signal.window_samples) not in self._weights:
+            self._weights[samples] = np.full(size, 1 / samples)
+        self._mean = self._weights[samples].dot(self._terms).reshape(term.shape)
         return self._mean
 
 

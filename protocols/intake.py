@@ -22,7 +22,7 @@ class Intake:
         self._steps = 0
         self._step_end = self._end_of(1)
         self._pieces: list[Array] = []
-        self._last_good: Array | None = None
+        self._last_usable: Array | None = None
         self._restart_before_step: int | None = None
         self._whole_from_step = window_steps
         self._damaged_until_step = 0
@@ -45,14 +45,15 @@ class Intake:
         self.samples += piece.shape[1]
         if self.samples < self._step_end:
             return None
-        block = np.concatenate(self._pieces, axis=1, dtype=np.float64)
+        joined = piece if len(self._pieces) == 1 else np.concatenate(self._pieces, axis=1)
+        block = np.ascontiguousarray(joined, np.float64)
         self._pieces.clear()
         if self._steps == self._restart_before_step:
             self._frontend.restart_filters()
         self._steps += 1
         self._step_end = self._end_of(self._steps + 1)
         usable = block if np.vdot(block, block) < MAX_PLAUSIBLE_UV**2 else self._mended(block)
-        self._last_good = usable[:, -1:]
+        self._last_usable = usable
         self._frontend.push(usable)
         return block
 
@@ -68,8 +69,9 @@ class Intake:
         """Each bad value replaced by the last good one: a NaN would stay in a filter for ever."""
         self._damaged_until_step = self._steps + self._window_steps
         good = np.abs(block) < MAX_PLAUSIBLE_UV
-        before = self._last_good
-        if before is None:
+        if self._last_usable is not None:
+            before = self._last_usable[:, -1:]
+        else:
             first_good = block[np.arange(len(block)), good.argmax(axis=1)]
             before = np.where(good.any(axis=1), first_good, 0.0)[:, np.newaxis]
         source = np.maximum.accumulate(good * np.arange(1, block.shape[1] + 1), axis=1)

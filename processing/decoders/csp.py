@@ -63,11 +63,11 @@ class CspLda(Decoder):
         filters, weights, bias = model["filters"], model["weights"], model["bias"]
 
         def energies(block: Array) -> Array:
-            sources = filters @ block
+            sources = filters.dot(block)
             return np.vecdot(sources, sources)
 
         variances = WindowMean(signals[0], energies)
-        return lambda: weights @ log_power(variances()) + bias
+        return lambda: weights.dot(log_power(variances())) + bias
 
     def strength(self, scores: Sequence[float]) -> float:
         """The winner's distance to its hyperplane; zero where no class claims the window."""

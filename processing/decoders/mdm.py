@@ -45,11 +45,11 @@ class Mdm(Decoder):
         whiteners = list(model["whiteners"])
 
         def distance(whitened: Array) -> float:
-            logs = log_power(dsyev(whitened.T, compute_v=0, lower=1, overwrite_a=1)[0])
-            return math.sqrt(logs @ logs)
+            logs = log_power(dsyev(whitened.T, compute_v=0, overwrite_a=1)[0])
+            return math.sqrt(logs.dot(logs))
 
         def scores() -> Array:
             covariance = shrunk_window(signals[0].covariance(), SHRINKAGE)
-            return np.array([-distance(whitener @ covariance @ whitener) for whitener in whiteners])
+            return np.array([-distance(own.dot(covariance).dot(own)) for own in whiteners])
 
         return scores

@@ -26,11 +26,11 @@ def shrunk(covariances: Array, shrinkage: float) -> Array:
 def shrunk_window(covariance: Array, shrinkage: float) -> Array:
     """`shrunk` for the one matrix of the live path. NaN and infinity count as silence."""
     size = len(covariance)
-    power = float(covariance.trace()) / size
+    power = sum(covariance.diagonal().tolist()) / size
     if not math.isfinite(power):
         return POWER_FLOOR * np.eye(size)
-    result = covariance * (1 - shrinkage)
-    result.flat[:: size + 1] += shrinkage * power + POWER_FLOOR
+    result = np.multiply(covariance, 1 - shrinkage, order="C")
+    result.ravel()[:: size + 1] += shrinkage * power + POWER_FLOOR
     return result
 
 
@@ -75,7 +75,7 @@ def log_projection(weights: Array) -> Callable[[Array], Array]:
 
     def project(matrix: Array) -> Array:
         values, vectors, _ = dsyevd(matrix.T, lower=1, overwrite_a=1)
-        return flat @ ((vectors * log_power(values)) @ vectors.T).ravel()
+        return flat.dot((vectors * log_power(values)).dot(vectors.T).ravel())
 
     return project
 

@@ -60,7 +60,7 @@ class Tangent(Decoder):
 
         def scores() -> Array:
             covariance = spd.shrunk_window(signals[0].covariance(), SHRINKAGE)
-            return project(whitener @ covariance @ whitener) + bias
+            return project(whitener.dot(covariance).dot(whitener)) + bias
 
         return scores
 
