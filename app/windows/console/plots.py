@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import PyQt5.QtWidgets  # noqa: F401 (pyqtgraph takes whichever Qt is already loaded)
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 

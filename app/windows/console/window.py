@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property, partial
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -122,6 +123,8 @@ class Console(QWidget):
     def _warm_up(self) -> None:
         if not self._is_warm and not self._is_closing:
             self._is_warm = True
+            # It loads more of PyQt, and sip crashes if this thread meets a half-loaded Qt module.
+            import_module("pyqtgraph")
             self.workers.chores.submit(warm_up)
 
     def _chore(self, activity: str, job: Callable[[], Any], done: Callable[[Any], None]) -> None:

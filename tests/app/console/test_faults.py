@@ -119,9 +119,17 @@ def test_the_coachs_warnings_reach_the_experimenter(user):
         user.see(words)
 
 
-# The real entry point with the real-time simulator, over LSL. It says when a run is recording.
+# The real entry point with the real-time simulator, over LSL. It says when a run is recording,
+# and if part of Qt is loaded off the GUI thread, which now and then crashes sip.
 CHILD = """
-import sys
+import sys, threading
+
+def audit(event, arguments):
+    if event == "import" and arguments[0].startswith("PyQt5"):
+        if threading.current_thread() is not threading.main_thread():
+            print("a worker loaded", arguments[0], flush=True)
+
+sys.addaudithook(audit)
 from PyQt5.QtCore import QTimer
 from PyQt5.QtWidgets import QPushButton
 from app.cli.main import main
