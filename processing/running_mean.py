@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.arrays import Array
 from processing.covariance import expm, log_eigh, powm
@@ -56,7 +57,7 @@ class RunningMean:
                 break
         self.matrix = np.linalg.inv(self.whitener.T @ self.whitener)
 
-    def _measure(self, slots: Array) -> None:
+    def _measure(self, slots: NDArray[np.intp]) -> None:
         logs, axes = log_eigh(self.whitener @ self._matrices[slots] @ self.whitener.T)
         vectors = (axes * logs[:, None]) @ axes.swapaxes(1, 2)
         self._vectors[slots] = vectors.reshape(len(logs), -1)
