@@ -69,15 +69,18 @@ class ChannelLayout:
     def to_microvolts(self, raw: np.ndarray) -> np.ndarray:
         """(samples, columns) as received, to C-ordered float64 (channels, samples)."""
         selection, scales = self._conversion
-        return np.multiply(raw.T[selection], scales, order="C")
+        samples = raw.T[selection].astype(np.float64, order="C")
+        if scales is not None:
+            samples *= scales
+        return samples
 
     def eog_to_microvolts(self, raw: np.ndarray) -> np.ndarray:
         scales = np.array(self.eog_scales_to_uv, dtype=np.float64)[:, None]
         return np.multiply(raw.T[list(self.eog_columns)], scales, order="C")
 
     @cached_property
-    def _conversion(self) -> tuple[slice | np.ndarray, np.ndarray]:
-        scales = np.array(self.scales_to_uv, dtype=np.float64)[:, None]
+    def _conversion(self) -> tuple[slice | np.ndarray, np.ndarray | None]:
+        scales = None if set(self.scales_to_uv) == {1} else np.array(self.scales_to_uv)[:, None]
         if self.columns and (np.diff(self.columns) == 1).all():
             return slice(self.columns[0], self.columns[-1] + 1), scales  # Saves a copy.
         return np.array(self.columns, dtype=np.intp), scales

@@ -35,21 +35,27 @@ def _positive(eigenvalues: Array) -> Array:
     return np.maximum(eigenvalues, EIGENVALUE_FLOOR * eigenvalues[..., -1:])
 
 
-def _apply(matrices: Array, function: Callable[[Array], Array]) -> Array:
+def composed(values: Array, vectors: Array) -> Array:
+    """V diag(values) Vᵀ."""
+    return (vectors * values[..., np.newaxis, :]) @ vectors.mT
+
+
+def applied(function: Callable[[Array], Array], matrices: Array) -> Array:
+    """The matrix function: `function` of the eigenvalues."""
     values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return composed(function(values), vectors)
 
 
 def logm(matrices: Array) -> Array:
-    return _apply(matrices, lambda values: np.log(_positive(values)))
+    return applied(lambda values: np.log(_positive(values)), matrices)
 
 
 def expm(matrices: Array) -> Array:
-    return _apply(matrices, np.exp)
+    return applied(np.exp, matrices)
 
 
 def powm(matrices: Array, power: float) -> Array:
-    return _apply(matrices, lambda values: _positive(values) ** power)
+    return applied(lambda values: _positive(values) ** power, matrices)
 
 
 def whitened_distance(whitener: Array, matrices: Array) -> Array:

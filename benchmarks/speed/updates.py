@@ -20,22 +20,24 @@ from processing.windows import Frontend
 from protocols.intake import Intake
 
 TRAINING_S = 24
-UPDATES = 400
-WARM_UP = 32
+UPDATES = 320
+TURN = 32
+# A live loop sleeps between updates, and wakes to cold caches.
+IDLE_S = 0.003
 BAND = Band(8, 30, 4)
 
 
 def measure() -> Iterator[Result]:
     for decoder in ("csp-lda", "tangent", "mdm"):
         for channels, rate_hz in SIZES:
-            ours_us, peers_us = _costs_us(decoder, channels, rate_hz)
             wanted = 10 if decoder == "csp-lda" else 3 if channels == 128 else 5
-            yield Result(
-                f"One update, `{decoder}`, {channels} channels",
-                f"{ours_us:.0f} µs against {peers_us:.0f} µs: {peers_us / ours_us:.1f} times",
-                f"{wanted} times",
-                peers_us / ours_us >= wanted,
-            )
+            for how, (ours_us, peers_us) in _costs_us(decoder, channels, rate_hz).items():
+                yield Result(
+                    f"One update {how}, `{decoder}`, {channels} channels",
+                    f"{ours_us:.0f} µs against {peers_us:.0f} µs: {peers_us / ours_us:.1f} times",
+                    f"{wanted} times",
+                    peers_us / ours_us >= wanted,
+                )
 
 
 def _our_update(name: str, header: StreamHeader, training: np.ndarray) -> Callable[..., object]:
@@ -62,7 +64,7 @@ def _our_update(name: str, header: StreamHeader, training: np.ndarray) -> Callab
     return update
 
 
-def _costs_us(decoder: str, channels: int, rate_hz: int) -> tuple[float, float]:
+def _costs_us(decoder: str, channels: int, rate_hz: int) -> dict[str, tuple[float, float]]:
     """Medians of processor time. The peer's is less the time that its pull from LSL takes."""
     header = header_for(channels, rate_hz)
     signal = simulated_signal(channels, rate_hz, TRAINING_S + UPDATES / 16)
@@ -75,25 +77,42 @@ def _costs_us(decoder: str, channels: int, rate_hz: int) -> tuple[float, float]:
     bare = StreamInlet(resolve_streams(20, name=header.name)[0])
     bare.open_stream(20)
 
-    def theirs(_: np.ndarray) -> None:
-        stream.acquire()
-        if len(costs_s) >= 16:  # Until its buffer is full, the covariance is singular.
-            peer.classify(stream, pipeline)
-
-    costs_s = []
-    for chunk in np.split(live, np.arange(1, UPDATES) * rate_hz // 16):
+    def deliver(chunk: np.ndarray) -> None:
         outlet.push(chunk)
         while bare.samples_available < len(chunk):
-            time.sleep(0.001)
-        time.sleep(0.002)
-        works = (ours, theirs, lambda _: bare.pull_chunk(0, rate_hz))
-        costs_s.append([_cpu_s(work, chunk) for work in works])
+            pass  # Sleeping would let the caches cool.
+
+    def theirs(_: np.ndarray) -> None:
+        stream.acquire()
+        peer.classify(stream, pipeline)
+
+    def pull(_: np.ndarray) -> None:
+        bare.pull_chunk(0, rate_hz)
+
+    deliver(training[-rate_hz:])  # Until its buffer is full, the peer's covariance is singular.
+    time.sleep(0.2)
+    theirs(training)
+    pull(training)
+    chunks = np.split(live, np.arange(1, UPDATES) * rate_hz // 16)
+    costs_us = {}
+    for how, idle_s in (("back to back", 0.0), ("from idle", IDLE_S)):
+        rounds = []
+        # Short turns, so that both meet the same moods of the machine.
+        for first in range(0, UPDATES, TURN):
+            turn = chunks[first : first + TURN]
+            ours_us = [_cpu_us(ours, chunk, idle_s) for chunk in turn]
+            for chunk, our_us in zip(turn, ours_us, strict=True):
+                deliver(chunk)
+                rounds.append((our_us, _cpu_us(theirs, chunk, idle_s), _cpu_us(pull, chunk, 0)))
+        our_us, peer_us, pull_us = np.median(rounds, axis=0)
+        costs_us[how] = (our_us, peer_us - pull_us)
     stream.disconnect()
-    ours_s, peers_s, pull_s = np.median(costs_s[WARM_UP:], axis=0)
-    return 1e6 * ours_s, 1e6 * (peers_s - pull_s)
+    return costs_us
 
 
-def _cpu_s(work: Callable[[np.ndarray], object], chunk: np.ndarray) -> float:
+def _cpu_us(work: Callable[[np.ndarray], object], chunk: np.ndarray, idle_s: float) -> float:
+    if idle_s:
+        time.sleep(idle_s)
     start_s = time.thread_time()
     work(chunk)
-    return time.thread_time() - start_s
+    return 1e6 * (time.thread_time() - start_s)

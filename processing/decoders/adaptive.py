@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from processing.arrays import Array
+from processing.covariance import applied
 from processing.decoders import spd
 from processing.decoders.base import Decoder, LabelledTrial, Learner, Model, Shapes
 from processing.decoders.examples import SILENCE, Classes, class_means, finite, thinned
@@ -160,7 +161,7 @@ class RecentredTrials(Learner):
 
         windows = [self._windows[index] for index in chosen]
         counts = np.array([len(part) for part in windows])
-        logs = spd.applied(spd.log_power, directions @ np.concatenate(windows) @ directions.mT)
+        logs = applied(spd.log_power, directions @ np.concatenate(windows) @ directions.mT)
         features = _pulled_to_trials(spd.tangent_vectors(logs * gains), counts)
         classes = np.repeat(self._classes[chosen], counts)
         weights, bias = [], []
@@ -180,7 +181,7 @@ def _pulled_to_trials(features: Array, counts: Classes) -> Array:
 def _scores(model: Model, whitener: Array, examples: Array) -> Array:
     filters = model["directions"] @ whitener
     projected = filters @ spd.shrunk(examples, COVARIANCE_SHRINKAGE) @ filters.mT
-    logs = spd.applied(spd.log_power, projected)
+    logs = applied(spd.log_power, projected)
     return np.einsum("ebij,bcij->ec", logs, model["weights"]) + model["bias"]
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from processing.arrays import Array
+from processing.covariance import composed
 
 # Far below any EEG, even one read in volts; it keeps the logarithm of silence finite.
 POWER_FLOOR = 1e-30
@@ -37,17 +38,6 @@ def shrunk_window(covariance: Array, shrinkage: float) -> Array:
 def log_power(power: Array) -> Array:
     """The logarithm, finite also where rounding has left a power at or under zero."""
     return np.log(np.fmax(power, POWER_FLOOR * POWER_FLOOR))
-
-
-def composed(values: Array, vectors: Array) -> Array:
-    """V diag(values) Vᵀ."""
-    return (vectors * values[..., np.newaxis, :]) @ vectors.mT
-
-
-def applied(function: Callable[[Array], Array], matrices: Array) -> Array:
-    """The matrix function: `function` of the eigenvalues."""
-    values, vectors = np.linalg.eigh(matrices)
-    return composed(function(values), vectors)
 
 
 def roots(matrices: Array) -> tuple[Array, Array]:

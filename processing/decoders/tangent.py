@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from processing.arrays import Array
+from processing.covariance import applied
 from processing.decoders import spd
 from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
 from processing.decoders.examples import class_means, finite, stacked
@@ -67,4 +68,4 @@ class Tangent(Decoder):
 
 def _features(whitener: Array, covariances: Array) -> Array:
     whitened = whitener @ spd.shrunk(covariances, SHRINKAGE) @ whitener
-    return spd.tangent_vectors(spd.applied(spd.log_power, whitened))
+    return spd.tangent_vectors(applied(spd.log_power, whitened))
