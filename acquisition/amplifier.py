@@ -13,6 +13,8 @@ PULL_TIMEOUT_S = 0.1
 MIN_STALL_S = 1.0
 # Some headsets deliver 2 s at a time, so until the rhythm is known a stall is longer than that.
 LONGEST_BURST_S = 2.2
+BURST_MEMORY_S = 5.0
+STALL_BURSTS = 1.5
 SEARCH_S = 0.7
 OFFSET_INTERVAL_S = 1.0
 
@@ -30,21 +32,32 @@ def find_amplifier(name: str, wait_s: float = 10.0) -> lsl.FoundStream:
         if matches := _matching(name, streams):
             break
         if time.monotonic() >= deadline_s:
-            names = ", ".join(f"'{stream.header.name}'" for stream in streams) or "none"
-            raise InputError(
-                f"No signal stream is called '{name}'. Streams found: {names}. Start the "
-                f"amplifier's LSL program. {lsl.LOOK_FURTHER}"
-            )
+            raise InputError(_not_found(name, streams))
     if len(matches) > 1:
         choices = ", ".join(f"{s.uid} (on {s.header.hostname})" for s in matches)
         raise InputError(f"Several streams are called '{name}'. Give --stream one of: {choices}.")
     return matches[0]
 
 
+def _not_found(name: str, streams: list[lsl.FoundStream]) -> str:
+    if any(name.casefold() == stream.header.name.casefold() for stream in streams):
+        return (
+            f"The stream '{name}' carries text or declares no sampling rate, so it cannot be the "
+            "EEG. Choose another from `bcicoach streams`, or set the rate in its program."
+        )
+    names = ", ".join(f"'{stream.header.name}'" for stream in streams) or "none"
+    return (
+        f"No signal stream is called '{name}'. Streams found: {names}. Start the amplifier's LSL "
+        f"program. {lsl.LOOK_FURTHER}"
+    )
+
+
 def _matching(name: str, streams: list[lsl.FoundStream]) -> list[lsl.FoundStream]:
     signals = [stream for stream in streams if is_signal(stream.header)]
     named = [s for s in signals if name in (s.header.name, s.uid)] or [
-        s for s in signals if name.casefold() in (s.header.name.casefold(), s.header.source_id)
+        s
+        for s in signals
+        if name.casefold() == s.header.name.casefold() or name == s.header.source_id
     ]
     return [s for s in named if s.header.type.casefold() == "eeg"] or named
 
@@ -78,9 +91,10 @@ class Amplifier:
         self.problem: str | None = None
         self.clock_offset_s: float | None = None
         self._uid = stream.uid
-        self._refused: set[str] = set()
-        self._silences_s: deque[float] = deque([LONGEST_BURST_S], maxlen=64)
+        # A namesake that was there all along is another amplifier, on someone else's head.
+        self._refused = set(stream.namesakes)
         self._heard_s = self._offset_due_s = time.monotonic()
+        self._bursts = deque([(self._heard_s, LONGEST_BURST_S)], maxlen=16)  # When, and how long.
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="inlet", daemon=True)
         self._thread.start()
@@ -113,7 +127,8 @@ class Amplifier:
             return False
         self.ring.write(raw, stamps)
         now_s = time.monotonic()
-        self._silences_s.append(min(now_s - self._heard_s, LONGEST_BURST_S))
+        if (silence_s := now_s - self._heard_s) > MIN_STALL_S / STALL_BURSTS:
+            self._bursts.append((now_s, min(silence_s, LONGEST_BURST_S)))
         self._heard_s, self.problem = now_s, None
         if now_s >= self._offset_due_s:
             offset_s = self._inlet.clock_offset_s()
@@ -122,7 +137,10 @@ class Amplifier:
         return True
 
     def _cope_with_silence(self) -> None:
-        stall_s = max(MIN_STALL_S, 1.5 * max(self._silences_s))
+        lately_s = [
+            length_s for at_s, length_s in self._bursts if self._heard_s - at_s < BURST_MEMORY_S
+        ]
+        stall_s = max(MIN_STALL_S, STALL_BURSTS * max(lately_s, default=0))
         if self._inlet and time.monotonic() - self._heard_s < stall_s:
             return
         self.problem = self.problem or (

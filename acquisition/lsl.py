@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import Any
 
@@ -72,11 +72,15 @@ def library_version() -> str:
 
 @dataclass(frozen=True)
 class FoundStream:
-    """Until an inlet is opened, the header has no labels. `uid` changes at each restart."""
+    """Until an inlet is opened, the header has no labels. `uid` changes at each restart.
+
+    `namesakes` are the uids of the other streams that had its name when it was found.
+    """
 
     header: StreamHeader
     uid: str
     info: Any = field(compare=False, repr=False)
+    namesakes: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
     def is_simulator(self) -> bool:
@@ -91,7 +95,12 @@ def find_streams(wait_s: float = 1.5) -> list[FoundStream]:
             found.append(FoundStream(StreamHeader.from_xml(info.as_xml()), info.uid(), info))
         except (InputError, UnicodeDecodeError):
             continue
-    return sorted(found, key=lambda stream: (stream.header.name, stream.header.type, stream.uid))
+    found.sort(key=lambda stream: (stream.header.name, stream.header.type, stream.uid))
+    return [replace(stream, namesakes=_namesakes(stream, found)) for stream in found]
+
+
+def _namesakes(stream: FoundStream, found: list[FoundStream]) -> frozenset[str]:
+    return frozenset(s.uid for s in found if s.header.name == stream.header.name) - {stream.uid}
 
 
 class Inlet:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from acquisition.errors import InputError
 from acquisition.header import StreamHeader
 
 Listener = Callable[[NDArray[Any], NDArray[np.float64]], None]
@@ -22,7 +23,7 @@ class Chunk(NamedTuple):
     arrived_s: float
 
 
-class Overrun(RuntimeError):
+class Overrun(InputError):
     """A reader fell a whole buffer behind."""
 
 
@@ -75,7 +76,10 @@ class RingBuffer:
             if self.written < self.wanted:
                 self._changed.wait(timeout_s)
             if self.written - position > self._size:
-                raise Overrun(f"processing fell {self._size / self._rate_hz:.0f} s behind")
+                raise Overrun(
+                    f"Processing fell {self._size / self._rate_hz:.0f} s behind the stream. Close "
+                    "other programs, or send the signal no faster than real time."
+                )
             return self._copy(position)
 
     def recent(self, length_s: float) -> Chunk:

@@ -78,3 +78,30 @@ def test_it_refuses_a_changed_stream_and_reconnects_to_an_unchanged_one():
         assert amplifier.ring.written == written
         with Sender(small_participant(), first.name):
             wait_for(lambda: amplifier.problem is None and amplifier.ring.written > written)
+
+
+def test_a_namesake_that_was_there_all_along_never_stands_in():
+    name = unique_name()
+    outlets = [outlet_for(name, ["C3"], 100) for _ in range(2)]
+    ours = wait_for(
+        lambda: [s for s in lsl.find_streams(0.7) if s.header.name == name and s.namesakes]
+    )[0]
+    (twin,) = (outlet for outlet in outlets if outlet.get_info().uid() != ours.uid)
+    with contextlib.closing(Amplifier(ours)) as amplifier:
+        outlets.clear()
+        wait_for(lambda: amplifier.problem)
+        with Sender(small_participant(), name):
+            wait_for(lambda: "refused" in amplifier.problem)
+        assert not twin.have_consumers()
+
+
+def test_a_stream_is_found_by_its_source_id_and_one_with_no_rate_is_explained():
+    name = unique_name()
+    outlets = [
+        lsl.Outlet(StreamHeader(unique_name(), "EEG", 1, 100.0, source_id=f"SN-{name}")),
+        outlet_for(name, ["C3"], 0),
+    ]
+    assert find_amplifier(f"SN-{name}").header.rate_hz == 100
+    with pytest.raises(InputError, match="declares no sampling rate"):
+        find_amplifier(name, wait_s=1)
+    del outlets
