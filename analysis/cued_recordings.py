@@ -37,7 +37,11 @@ def open_source(
     path: str | os.PathLike[str], stream: str | None, profile: DeviceProfile | None
 ) -> Recording | RecordedRun:
     recording = read_recording(path, stream=stream, profile=profile)
-    return recorded_run(recording) if is_own_run(recording) else recording
+    if not is_own_run(recording):
+        return recording
+    run = recorded_run(recording)
+    # A profile corrects the labels, units or rate that the run was recorded with.
+    return replace(run, playback=replace(run.playback, layout=recording.layout)) if profile else run
 
 
 def with_cues(
@@ -48,7 +52,8 @@ def with_cues(
     recording = source.playback.recording if isinstance(source, RecordedRun) else source
     cues = tuple((cue.sample, cue.name.casefold()) for cue in find_cues(recording, events, trial_s))
     gaps = tuple(SignalGap(gap.sample, gap.lost_s, gap.long) for gap in recording.gaps)
-    return CuedRecording(recording, recording.layout, cues, gaps)
+    layout = source.playback.layout if isinstance(source, RecordedRun) else recording.layout
+    return CuedRecording(recording, layout, cues, gaps)
 
 
 def _own_cues(run: RecordedRun) -> CuedRecording:

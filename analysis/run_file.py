@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -18,7 +18,7 @@ from acquisition.recording import Recording, read_recording
 from analysis.outcome import Outcome
 from analysis.playback import Playback
 from processing.arrays import Array
-from protocols.events import Occurrence, update_columns
+from protocols.events import Occurrence, TrialEnded, update_columns
 from protocols.records import (
     INPUT_KINDS,
     OCCURRENCE_KINDS,
@@ -37,6 +37,7 @@ LATENCY = "bcicoach-latency"
 PAINTING = "bcicoach-painting"
 LATENCY_COLUMNS = ("sample", "decision_ms", "delivery_ms")
 PAINTING_COLUMNS = ("sample", "paint_ms")
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def recorded_run(recording: Recording) -> RecordedRun:
         return _parse(recording)
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"The run log in {recording.path} cannot be read ({str(error)[:300]}). Restore the "
             "file from a copy; other XDF tools can still read its signal."
@@ -117,15 +118,26 @@ def _parse(recording: Recording) -> RecordedRun:
     if not fits or not all(0 <= column < recording.raw.shape[1] for column in layout.columns):
         raise ValueError("its channels do not match its signal")
     inputs = [input_from(record) for record in records if record["kind"] in INPUT_KINDS]
+    occurrences = [occurrence_from(r) for r in records if r["kind"] in OCCURRENCE_KINDS]
+    _check_trials(occurrences, setup.protocol.class_names)
+    # The run's own layout was used, not the reader's guesses at units, labels and rate.
+    notices = [text for text in recording.notices if text not in recording.layout.notices]
+    notices += layout.notices
     return RecordedRun(
-        Playback(recording, layout, setup, inputs),
+        Playback(replace(recording, notices=notices), layout, setup, inputs),
         about,
-        [occurrence_from(record) for record in records if record["kind"] in OCCURRENCE_KINDS],
+        occurrences,
         [(int(r["samples"]), int(r["crc32"])) for r in records if r["kind"] == "checksum"],
         _table(recording, UPDATES, len(update_columns(setup.protocol))),
         _table(recording, LATENCY, len(LATENCY_COLUMNS)),
         _table(recording, PAINTING, len(PAINTING_COLUMNS)),
     )
+
+
+def _check_trials(occurrences: list[Occurrence], class_names: tuple[str, ...]) -> None:
+    for trial in (event for event in occurrences if isinstance(event, TrialEnded)):
+        if trial.cue not in class_names or trial.predicted not in (None, *class_names):
+            raise ValueError(f"trial {trial.trial} names a class that its protocol lacks")
 
 
 def _table(recording: Recording, name: str, columns: int) -> Array:

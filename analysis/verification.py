@@ -42,7 +42,9 @@ def verify(run: RecordedRun) -> Verdict:
             else:
                 occurrences.append(event)
     updates = np.array(rows).reshape(-1, len(columns))
-    was_closed = any(isinstance(event, RunEnded) for event in run.occurrences)
+    # The log is written first, so a cut can fall between the run's end and its last updates.
+    has_end = any(isinstance(event, RunEnded) for event in run.occurrences)
+    was_closed = has_end and len(run.updates) >= len(updates)
     if not was_closed:
         # After a crash the signal runs on a little past the last decision that was written.
         updates, occurrences = updates[: len(run.updates)], occurrences[: len(run.occurrences)]
@@ -78,6 +80,9 @@ def _sample_problems(run: RecordedRun) -> Iterator[str]:
             yield f"a sample between {start} and {stop} is not the one that was recorded"
             return
         start = stop
+    ends = [event.sample for event in run.occurrences if isinstance(event, RunEnded)]
+    if start < max(ends, default=0):
+        yield f"the samples from {start} on have lost their checksums"
 
 
 def _update_problems(

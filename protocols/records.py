@@ -55,6 +55,8 @@ def setup_record(setup: RunSetup) -> Record:
 
 def setup_from(record: Record, source: str) -> RunSetup:
     arrays = _arrays_from(record["arrays"])
+    if min(record["seed"], record["run_number"]) < 0:
+        raise ValueError("its seed or run number is negative")
     return RunSetup(
         **{key: convert(record[key]) for key, convert in _PLAIN_SETUP.items()},
         labels=tuple(map(str, record["labels"])),
@@ -76,6 +78,8 @@ def input_record(sample: int, given: Input) -> Record:
 def input_from(record: Record) -> tuple[int, Input]:
     cls = INPUT_KINDS[record["kind"]]
     given = NewModel(_arrays_from(record["model"])) if cls is NewModel else _build(cls, record)
+    if not abs(getattr(given, "at", 0)) + abs(getattr(given, "lost_s", 0)) < 2**53:
+        raise ValueError(f"a {record['kind']} is out of range")
     return int(record["sample"]), given
 
 

@@ -118,7 +118,7 @@ def run(
         pauses = (0.0, 0.0) if headless else (session.protocol.timing.break_s, READING_S)
         autopilot = Autopilot(session, lambda _: pauses, give_up if headless else None)
         show = _show_of(autopilot)
-        present(show, Outputs(headless, sound, audio, screen))
+        present(show, Outputs(headless, sound, audio, screen, terminal_is_dispensable=True))
     _conclude(autopilot, show)
 
 
@@ -165,6 +165,7 @@ def _conclude(autopilot: "Autopilot", show: "Show") -> None:
             remark(failure)
         raise typer.Exit(2 if session.status.error_is_bad_input else 1)
     if session.status.stage != "finished":
-        remark("Stopped before the end. The recording is closed and whole.")
+        kept = "The recording is closed and whole." if folder else "Nothing was recorded."
+        remark(f"Stopped before the end. {kept}")
         if show.interrupted:
             raise typer.Exit(130)

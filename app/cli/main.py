@@ -74,9 +74,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         cli(arguments, prog_name="bcicoach")
     except Exception as error:
-        from app.cli.output import remark
+        from app.cli.output import discard, remark
         from app.runtime.failures import BAD_INPUT, describe_failure
+        from app.runtime.storage import is_disk_full
 
+        if isinstance(error, OSError) and is_disk_full(error):
+            written = error.filename or "the output"
+            remark(f"Error: The disk is full, so {written} is not whole. Free some space.")
+            discard(sys.stdout)
+            sys.exit(1)
         if isinstance(error, OSError) and error.filename:
             remark(f"Error: {error.filename}: {error.strerror}. Check the path and its rights.")
             sys.exit(2)

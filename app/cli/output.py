@@ -2,10 +2,11 @@
 
 import json
 import math
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from acquisition.text import printable
 
@@ -19,12 +20,22 @@ def say(text: str) -> None:
 
 
 def remark(text: str) -> None:
-    """For all that is not the command's result."""
-    print(harmless(text), file=sys.stderr, flush=True)
+    """For all that is not the command's result. That nobody reads it is no reason to stop."""
+    try:
+        print(harmless(text), file=sys.stderr, flush=True)
+    except OSError:
+        discard(sys.stderr)
+
+
+def discard(stream: TextIO) -> None:
+    """Let a stream that cannot be written swallow the rest, which Python would retry at exit."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere, stream.fileno())
+    os.close(nowhere)
 
 
 def print_json(document: Any) -> None:
-    print(json.dumps(_without_nan(document), indent=2))
+    print(json.dumps(_without_nan(document), indent=2), flush=True)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -37,6 +37,7 @@ class Outputs:
     sound: bool
     audio_device: str | None = None
     screen: int | None = None
+    terminal_is_dispensable: bool = False
 
 
 def present(show: Show, outputs: Outputs) -> None:
@@ -47,7 +48,9 @@ def present(show: Show, outputs: Outputs) -> None:
         if windowed and (problem := screen_problem()):
             show.monitor.tell(f"{problem} Going on in the terminal.")
             windowed = False
-        terminal = TerminalView(show.monitor, show.latest, draw_bar=not windowed)
+        terminal = TerminalView(
+            show.monitor, show.latest, not windowed, outputs.terminal_is_dispensable
+        )
         stack.callback(terminal.close)
         stack.callback(show.close)  # Before the terminal's last lines, so that they are whole.
         speaker = None

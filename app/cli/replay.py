@@ -33,7 +33,8 @@ def replay(
     if verify:
         if protocol or decoder or events or imagery or profile:
             raise InputError("--verify checks a run as it was recorded. Leave other settings out.")
-        raise typer.Exit(0 if all([_verify(file) for file in files]) else 1)  # noqa: C419
+        codes = {_verify(file) for file in files}
+        raise typer.Exit(1 if 1 in codes else max(codes))
     from acquisition import lsl
     from app.cli.output import progress_bar, remark
     from app.cli.presenting import Outputs, Show, present
@@ -69,19 +70,25 @@ def replay(
         raise typer.Exit(130)
 
 
-def _verify(file: Path) -> bool:
+def _verify(file: Path) -> int:
+    """The exit code for one file. One that cannot be read does not keep the rest unchecked."""
     from analysis import verification
     from analysis.run_file import open_run
     from app.cli.output import remark, say
+    from app.runtime.failures import BAD_INPUT
 
-    run = open_run(file)
+    try:
+        run = open_run(file)
+        verdict = verification.verify(run)
+    except BAD_INPUT as error:
+        remark(f"Error: {error}" if str(file) in str(error) else f"Error: {file}: {error}")
+        return 2
     for notice in run.playback.recording.notices:
         remark(notice)
-    verdict = verification.verify(run)
     if verdict.problems:
         say(f"{file}: NOT verified: {'; '.join(verdict.problems)}.")
-        return False
+        return 1
     how = "identical" if verdict.identical else f"equal within {verification.RELATIVE_TOLERANCE:g}"
     cut = "" if verdict.was_closed else " The run was cut short; all that it holds was checked."
     say(f"{file}: verified. {verdict.updates} updates and {verdict.trials} trials are {how}.{cut}")
-    return True
+    return 0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from acquisition.text import printable
 from analysis.outcome import Outcome
-from app.cli.output import remark, say, share
+from app.cli.output import discard, remark, say, share
 from app.runtime.monitor import Monitor, RunRecord
 from protocols.events import TrialEnded
 from protocols.scene import Scene
@@ -16,7 +16,12 @@ BAR_CELLS = 20
 
 
 class TerminalView:
-    def __init__(self, monitor: Monitor, latest: Callable[[], Scene], draw_bar: bool) -> None:
+    """`dispensable` lets a participant's session go on when stdout cannot be written."""
+
+    def __init__(
+        self, monitor: Monitor, latest: Callable[[], Scene], draw_bar: bool, dispensable: bool
+    ) -> None:
+        self._dispensable = dispensable
         self._monitor = monitor
         self._latest = latest
         self._draw_bar = draw_bar and sys.stdout.isatty()
@@ -26,6 +31,19 @@ class TerminalView:
         self._line = ""
 
     def refresh(self) -> None:
+        try:
+            self._catch_up()
+        except OSError as error:
+            if not self._dispensable:
+                raise
+            discard(sys.stdout)
+            remark(f"Trials can no longer be listed ({error.strerror}). The session goes on.")
+
+    def close(self) -> None:
+        self.refresh()
+        self._erase()
+
+    def _catch_up(self) -> None:
         for notice in self._monitor.notices[self._notices_said :]:
             self._erase()
             remark(notice)
@@ -34,10 +52,6 @@ class TerminalView:
             self._report(record)
         if self._draw_bar and self._monitor.setup:
             self._draw(self._status_line(self._latest()))
-
-    def close(self) -> None:
-        self.refresh()
-        self._erase()
 
     def _report(self, record: RunRecord) -> None:
         setup, outcome = record

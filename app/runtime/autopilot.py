@@ -28,6 +28,7 @@ class Autopilot:
         self._ready_since_s: float | None = None
         self._heard_s = time.monotonic()
         self._hurried = False
+        self._problem_told: str | None = None
 
     def hurry(self) -> None:
         """Cut the wait before the next run short."""
@@ -48,12 +49,20 @@ class Autopilot:
             session.finish()
         elif status.remaining and self._give_up_s and now_s - self._heard_s > self._give_up_s:
             self.done = True
-            self.failure = (
-                f"There has been no signal for {self._give_up_s:g} s. What was recorded is kept; "
-                "go on with --resume."
+            self.failure = f"There has been no signal for {self._give_up_s:g} s. " + (
+                "What was recorded is kept; go on with --resume."
+                if session.course.folder
+                else "Start acquisition in the amplifier's program."
             )
-        elif status.stage == "ready":
+        elif status.stage == "ready" and self._has_signal():
             self._lead_up_to(status.remaining[0], bool(status.done), now_s)
+
+    def _has_signal(self) -> bool:
+        """A run that began without one could leave a file with no samples."""
+        if (problem := self.session.source.problem) != self._problem_told:
+            self.session.monitor.tell(problem or "The signal is back.")
+            self._problem_told = problem
+        return problem is None
 
     def _lead_up_to(self, run: Run, after_a_run: bool, now_s: float) -> None:
         if self._ready_since_s is None:

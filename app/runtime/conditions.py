@@ -8,7 +8,7 @@ import numpy as np
 
 from acquisition.errors import InputError
 from analysis.run_file import RecordedRun, open_run
-from app.runtime.storage import clean_id, now_text
+from app.runtime.storage import append_json_line, clean_id, now_text
 from processing.arrays import Array
 from protocols.errors import ProtocolError
 from protocols.events import PHASES, update_columns
@@ -43,9 +43,7 @@ def assign(out: Path, protocol: Protocol, participant: str, simulated: bool = Fa
     if participant not in assigned:
         assigned[participant] = name = condition_at(study, len(assigned)).name
         entry = {"study": title, "participant": participant, "condition": name}
-        with path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps({"format": ASSIGNMENTS_FORMAT, "time": now_text(), **entry}))
-            file.write("\n")
+        append_json_line(path, {"format": ASSIGNMENTS_FORMAT, "time": now_text(), **entry})
     for condition in study.conditions:
         if condition.name == assigned[participant]:
             return condition

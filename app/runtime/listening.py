@@ -2,15 +2,19 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from acquisition.channels import ChannelLayout, infer_layout
 from acquisition.errors import InputError
 from acquisition.profiles import DeviceProfile, saved_profile_for
+from acquisition.timing import measured_rate_hz
 from app.runtime.sources import Source
 
 # A bad patch on a wireless link can pass for a wrong rate, so that gets a second, longer look.
 LOOKS_S = (4.0, 10.0)
 PATIENCE_S = 15.0
+# A stream that comes this many times too fast is taken for a recording that is being played.
+FAST_FORWARD = 2.5
 
 
 def listen_for_layout(
@@ -30,6 +34,9 @@ def listen_for_layout(
             raise InputError(
                 f"The stream '{header.name}' sends no samples. Start acquisition in its program."
             )
+        delivered_hz = measured_rate_hz(stamps)
+        if delivered_hz > FAST_FORWARD * header.rate_hz and not (profile and profile.rate_hz):
+            return _fast_forwarded(infer_layout(header, raw, profile), delivered_hz)
         layout = infer_layout(header, raw, profile, stamps)
         if not layout.rate_is_wrong:
             return layout
@@ -38,3 +45,12 @@ def listen_for_layout(
         f"{layout.rate_hz:.0f} Hz. Fix the link or the amplifier's setting, or give the true "
         "rate in a device profile."
     )
+
+
+def _fast_forwarded(layout: ChannelLayout, delivered_hz: float) -> ChannelLayout:
+    notice = (
+        f"The stream declares {layout.rate_hz:g} Hz and delivers about {delivered_hz:.0f} Hz. It "
+        f"is read as {layout.rate_hz:g} Hz played fast. If it is a live amplifier, stop and "
+        "correct the rate in its program or a device profile: every band and time would be wrong."
+    )
+    return replace(layout, notices=(notice, *layout.notices))

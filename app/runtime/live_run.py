@@ -60,6 +60,7 @@ class LiveRun:
         self._start = 0
         self._stamp = 0.0
         self._stamp_s = 1.0
+        self._stamp_step = 1 / layout.rate_hz
         self._problem: str | None = None
 
     def submit(self, given: Input) -> None:
@@ -80,6 +81,7 @@ class LiveRun:
         source, ring = self._source, self._source.ring
         latest = ring.recent(4.0).stamps
         self._stamp_s = 1e-3 if stamps_are_milliseconds(latest, self._layout.rate_hz) else 1.0
+        self._stamp_step /= self._stamp_s
         self._stamp = float(latest[-1]) if len(latest) else 0.0
         about = {**about, "layout": self._layout.to_json(), "setup": self._setup_record}
         self.recorder = recorder = Recorder(
@@ -132,6 +134,9 @@ class LiveRun:
         chunk = self._source.read(self._start + first, engine.until_step, READ_TIMEOUT_S)
         if not len(chunk.raw):
             return
+        if not first:
+            self._stamp = float(chunk.stamps[0])
+            self._emit(engine.settle())
         samples_uv = self._layout.to_microvolts(chunk.raw)
         gaps = deque(self._gaps.push(chunk.stamps * self._stamp_s))
         while not engine.finished and (taken := engine.sample - first) < len(chunk.raw):
@@ -141,7 +146,7 @@ class LiveRun:
             until_gap = gaps[0].sample - engine.sample if gaps else engine.until_step
             stop = min(taken + min(engine.until_step, until_gap), len(chunk.raw))
             # Whatever happens now falls on the next sample, which is where its marker belongs.
-            self._stamp = float(chunk.stamps[stop - 1]) + 1 / self._layout.rate_hz
+            self._stamp = float(chunk.stamps[stop - 1]) + self._stamp_step
             self._step(samples_uv[:, taken:stop], chunk)
 
     def _step(self, samples_uv: np.ndarray, chunk: Chunk) -> None:
@@ -154,7 +159,7 @@ class LiveRun:
         self._emit(events)
         if isinstance(update, Update) and self._source.in_real_time and self.recorder:
             decision_ms = 1e3 * (decided_s - chunk.arrived_s)
-            age_s = self._source.delivery_delay_s(self._stamp - 1 / self._layout.rate_hz)
+            age_s = self._source.delivery_delay_s(self._stamp - self._stamp_step)
             delivery_ms = 1e3 * (age_s - (time.perf_counter() - chunk.arrived_s))
             self._monitor.latencies_ms.append(decision_ms)
             self.recorder.timing(LATENCY, self._stamp, (update.sample, decision_ms, delivery_ms))

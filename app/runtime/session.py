@@ -257,6 +257,8 @@ class Session:
         course = self.course
         if course.remaining[0].kind == "feedback" and not course.learner.model:
             course.learner = course.trainer.calibrated(course.learner)
+        if self._closing:
+            return
         folder = course.open_folder()
         setup, path = course.next_setup(), folder.next_file("run", ".xdf")
         self._log_notes()
@@ -293,12 +295,21 @@ class Session:
             if after_run:
                 after_run()
             elif engine.setup.run.kind == "calibration":
-                course.learner = course.trainer.calibrated(course.learner)
-                self._set(review=review_calibration(course.trainer, course.learner.model))
+                self._calibrate()
             else:
                 course.learner = course.trainer.refreshed(course.learner)
         finally:
             course.save()
+
+    def _calibrate(self) -> None:
+        course = self.course
+        more_to_come = bool(course.remaining) and course.remaining[0].kind == "calibration"
+        if more_to_come and not course.trainer.can_fit():
+            return
+        if course.remaining and not course.learner.model:
+            course.save()  # A kill during the fit must not cost the calibration.
+        course.learner = course.trainer.calibrated(course.learner)
+        self._set(review=review_calibration(course.trainer, course.learner.model))
 
     def _repeat(self, action: str, discard: bool) -> None:
         if self._can_repeat:

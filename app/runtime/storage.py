@@ -42,9 +42,12 @@ def now_text() -> str:
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
+
+
 def explain_os_error(error: OSError, folder: Path) -> str:
-    is_full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
-    if is_full:
+    if is_disk_full(error):
         return f"The disk that holds {folder} is full. Free some space, or choose another folder."
     return f"Cannot write in {folder}: {error.strerror or error}. Choose another output folder."
 
@@ -105,8 +108,15 @@ class SessionFolder:
     def log(self, action: str, **details: Any) -> None:
         """Add a line to the journal of what the experimenter did."""
         entry = {"format": JOURNAL_FORMAT, "time": now_text(), "action": action, **details}
-        with self.file("journal.jsonl").open("a", encoding="utf-8") as journal:
-            journal.write(json.dumps(entry) + "\n")
+        append_json_line(self.file("journal.jsonl"), entry)
+
+
+def append_json_line(path: Path, entry: dict[str, Any]) -> None:
+    """On a line of its own, even where an editor or a full disk left the last one open."""
+    with path.open("a+b") as file:
+        file.seek(max(file.tell() - 1, 0))
+        opening = b"" if file.read(1) in (b"", b"\n") else b"\n"
+        file.write(opening + json.dumps(entry).encode() + b"\n")
 
 
 def write_new(path: Path, content: bytes) -> None:
