@@ -70,6 +70,10 @@ class Trainer:
             return learner
         return replace(learner, model=self.decoder.take_over(learner.model, self.fitting()()))
 
+    def fit_was_dropped(self) -> None:
+        """The last fit never took over, so `refreshed` has to make up for it."""
+        self._has_news = True
+
     def forget_run(self, session: int, run: int) -> None:
         kept = [(t, clean) for t, clean in self._history if (t.session, t.run) != (session, run)]
         self._history = deque(kept)

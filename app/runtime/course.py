@@ -73,7 +73,8 @@ class Course:
 
     def use_channels(self, layout: ChannelLayout) -> None:
         """Sets `layout` and `trainer`. A model keeps the channels that it was fitted on."""
-        saved = self._saved
+        # Until something is learnt, a resumed session can take in an electrode that was mended.
+        saved = self._saved if self.learner.to_arrays() else None
         self.layout = layout.matching(saved.labels) if saved else layout
         self.trainer = Trainer(self.protocol, self.layout.labels, self.layout.rate_hz)
         if saved:

@@ -19,7 +19,7 @@ from app.runtime.recorder import Recorder
 from app.runtime.refitter import Refitter
 from app.runtime.sources import Source
 from protocols.engine import Engine
-from protocols.events import Event, RefitDue, TrialEnded, Update
+from protocols.events import Event, Mark, RefitDue, TrialEnded, Update
 from protocols.inputs import Command, CueShown, Input, NewModel, SignalGap
 from protocols.records import Record, setup_from, setup_record
 from protocols.scene import Scene
@@ -62,6 +62,7 @@ class LiveRun:
         self._stamp_s = 1.0
         self._stamp_step = 1 / layout.rate_hz
         self._problem: str | None = None
+        self._awaits_refit = False
 
     def submit(self, given: Input) -> None:
         self._inputs.append(given)
@@ -106,6 +107,8 @@ class LiveRun:
             gc.unfreeze()
             ring.listen(None)
             self._refitter.close()
+            if self._awaits_refit:
+                self._trainer.fit_was_dropped()
             recorder.close()
         if recorder.error:
             raise recorder.error
@@ -187,3 +190,6 @@ class LiveRun:
             self._trainer.add(event, calibrating=kind == "calibration")
         elif isinstance(event, RefitDue) and self._trainer.can_fit():
             self._refitter.start()
+            self._awaits_refit = True
+        elif isinstance(event, Mark) and event.text == "model_changed":
+            self._awaits_refit = False

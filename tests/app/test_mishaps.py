@@ -24,6 +24,7 @@ from app.runtime.listening import listen_for_layout
 from app.runtime.monitor import Monitor
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from processing.decoders.training import train
 from protocols.loading import amended
 from tests.app.commands import call
 from tests.app.sessions import brief, fly, run_session, small_participant
@@ -85,6 +86,26 @@ def test_a_kill_during_the_fit_does_not_cost_the_calibration(tmp_path, monkeypat
     with ready_session(tmp_path, start="resume") as session:
         (run,) = fly(session).status.done
     assert len(run.outcome.scored) == 4
+
+
+def test_a_session_resumed_before_any_learning_takes_the_channels_as_they_are_now(tmp_path):
+    fewer = SimulatedSource(small_participant(labels=cap_labels(16)[1:]))
+    with ready_session(tmp_path, fewer) as session:
+        session.course.open_folder()
+    with ready_session(tmp_path, start="resume") as session:
+        assert session.course.layout.labels == cap_labels(16)
+
+
+def test_a_refit_that_the_runs_end_cuts_off_is_made_up_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("protocols.review.ArtefactScreen.judge", lambda *_: None)
+    fitted_on = []
+    monkeypatch.setattr(
+        "protocols.trainer.train",
+        lambda decoder, trials: fitted_on.append(len(trials)) or train(decoder, trials),
+    )
+    monkeypatch.setattr("app.runtime.refitter.Refitter.collect", lambda *_, **__: None)
+    run_session(tmp_path, brief(trials=2, decoder={"refit_every": 4}))
+    assert fitted_on == [4, 8, 8]
 
 
 def test_short_calibration_runs_add_up(tmp_path):
