@@ -47,7 +47,8 @@ class RunningMean:
         self._weights[slot] = 1
         self._strayed[slot] = np.inf
         for measured in MEASURED:
-            strayed = self._strayed[: min(self.count, KEPT)]
+            # The first two stray equally; rounding must not break that tie, or machines differ.
+            strayed = self._strayed[: min(self.count, KEPT)].astype(np.float32)
             self._measure((-strayed).argsort(kind="stable")[:measured])
             error = self._step()
             distances = np.sqrt(np.maximum(self._squares, 0))

@@ -144,3 +144,15 @@ def test_copies_of_one_trial_give_no_distinctness():
 def test_bad_stacks_are_refused_with_the_cause(stack, message):
     with pytest.raises(DataError, match=message):
         class_dis(cloud(np.random.default_rng(0), channels=3), stack)
+
+
+def test_another_machines_rounding_does_not_change_the_online_metrics():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        exact, rounded = SkillTracker(["a", "b"]), SkillTracker(["a", "b"])
+        for trial in range(30):
+            signal = rng.normal(size=(6, 30))
+            exact.add(trial % 2, signal @ signal.T)
+            signal *= 1 + 1e-14 * rng.normal(size=signal.shape)
+            rounded.add(trial % 2, signal @ signal.T)
+            assert rounded.values().class_stab == pytest.approx(exact.values().class_stab, rel=1e-9)
