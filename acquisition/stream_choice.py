@@ -115,7 +115,7 @@ def _why_no_eeg(streams: list[XdfStream], empty: list[XdfStream]) -> str:
     if empty:
         return (
             f"has no EEG samples: {_describe(empty)} is empty. "
-            "The amplifier sent nothing while this was recorded; use another recording."
+            "The amplifier sent nothing, or recording ended first; use another recording."
         )
     if not streams:
         return "has no EEG: it ends before its first stream. Use another recording."

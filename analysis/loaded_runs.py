@@ -154,7 +154,8 @@ def _own_runs(batch: Batch) -> tuple[list[LoadedRun], list[str]]:
 
 
 def _others_runs(batch: Batch, reading: Reading) -> tuple[list[LoadedRun], list[str]]:
-    files, problems = list(batch.files), []
+    files = list(batch.files)
+    problems: list[str] = []
     while files:
         try:
             runs = evaluate(files, **vars(reading)).runs

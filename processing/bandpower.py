@@ -35,7 +35,7 @@ class BeamformedPower:
         self._rate_hz = rate_hz
         self._baseline_sum = np.zeros((len(leadfield), len(leadfield)))
         self._baseline_samples = 0
-        self._mean = WindowMean(signal, lambda block: _mean_over_rows(self.weights @ block))
+        self._mean = WindowMean(signal, self._output_energy)
 
     def learn(self) -> None:
         """Call after each step. The baseline is the first seconds after the filter has settled."""
@@ -51,6 +51,10 @@ class BeamformedPower:
 
     def __call__(self) -> float:
         return float("nan") if self.weights is None else float(self._mean()[0])
+
+    def _output_energy(self, block: Array) -> Array:
+        assert self.weights is not None
+        return _mean_over_rows(self.weights.dot(block))
 
 
 def _mean_over_rows(block: Array) -> Array:

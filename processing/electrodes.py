@@ -30,7 +30,7 @@ def rows_named(labels: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...]:
 def nearest_rows(labels: Sequence[str], wanted: Sequence[str]) -> tuple[int, ...]:
     """For each wanted channel its own row, or that of the nearest one with a position."""
     placed = {row: xyz for row, xyz in enumerate(map(position, labels)) if xyz is not None}
-    rows = set()
+    rows: set[int] = set()
     for name in wanted:
         target = position(name)
         if own := rows_named(labels, [name]):

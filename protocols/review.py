@@ -28,6 +28,7 @@ MUSCLE = "muscle"
 
 @dataclass
 class _Gathered:
+    before_cue: list[Update] = field(default_factory=list)
     updates: list[Update] = field(default_factory=list)
     raw_blocks: list[Array] = field(default_factory=list)
     examples: list[Array] = field(default_factory=list)
@@ -63,9 +64,10 @@ class Reviewer:
         self, trial: Trial, update: Update, block: Array, whole: bool, describe: Callable[[], Array]
     ) -> None:
         """Take the step that has just ended. `whole` says that its window spans no long gap."""
-        if trial.anchor is None:
-            return
         spans, gathered = self._spans, self._gathered
+        if trial.anchor is None or update.sample <= trial.anchor:
+            gathered.before_cue.append(update)
+            return
         start, stop = self._span(trial.anchor, spans.imagery_s)
         if start < update.sample <= stop:
             gathered.raw_blocks.append(block)
@@ -179,6 +181,7 @@ class Reviewer:
                 muscle_power_uv2=ended.powers_uv2.get(MUSCLE),
                 eye_power_uv2=eye_power_uv2(raw, setup.labels, setup.rate_hz),
                 tense_share=self._tense_share(gathered.updates),
+                rest_muscle_power_uv2=self._muscle_at_rest(anchor, gathered.before_cue),
             )
             self.coach.observe(evidence)
         return replace(ended, artefact=artefact)
@@ -197,6 +200,15 @@ class Reviewer:
             return None
         segment = self._signal.segment(start, held_stop)
         return segment if segment is not None and segment.any() else None
+
+    def _muscle_at_rest(self, anchor: int, updates: list[Update]) -> float | None:
+        if MUSCLE not in self._features.names:
+            return None
+        start, stop = self._span(anchor, self._spans.rest_s)
+        first_end = start + self._setup.samples_in(self._spans.window_s)
+        column = self._features.names.index(MUSCLE)
+        powers = [u.powers[column] for u in updates if first_end <= u.sample <= stop]
+        return float(np.mean(powers)) if powers and np.isfinite(powers).all() else None
 
     def _tense_share(self, updates: list[Update]) -> float | None:
         if MUSCLE not in self._features.thresholds_uv2 or MUSCLE not in self._features.names:

@@ -1,12 +1,12 @@
 """Keeping a session or replay in view, in a window or the terminal, until it is over."""
 
-import signal
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 
 from app.cli.terminal import TerminalView
+from app.interrupts import on_interrupt
 from app.runtime.monitor import Monitor
 from app.runtime.session import Session
 from app.screen import screen_problem
@@ -30,6 +30,9 @@ class Show:
     on_space: Callable[[], None] | None = None
     interrupted: bool = field(default=False, init=False)
 
+    def interrupt(self) -> None:
+        self.interrupted = True
+
 
 @dataclass(frozen=True)
 class Outputs:
@@ -43,7 +46,7 @@ class Outputs:
 def present(show: Show, outputs: Outputs) -> None:
     """Returns when it is over, interrupted or its window is closed, having closed `show`."""
     windowed = not outputs.headless
-    with _catching_interrupts(show), ExitStack() as stack:
+    with on_interrupt(show.interrupt), ExitStack() as stack:
         stack.callback(show.close)
         if windowed and (problem := screen_problem()):
             show.monitor.tell(f"{problem} Going on in the terminal.")
@@ -75,20 +78,3 @@ def present(show: Show, outputs: Outputs) -> None:
         else:
             while not tick():
                 time.sleep(TICK_S)
-
-
-@contextmanager
-def _catching_interrupts(show: Show) -> Iterator[None]:
-    """Ctrl-C, a kill or a closed terminal only asks for the end, so that files are closed."""
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
-
-    def interrupt(*_: object) -> None:
-        show.interrupted = True
-
-    previous = [signal.signal(number, interrupt) for number in numbers]
-    try:
-        yield
-    finally:
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)

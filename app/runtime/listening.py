@@ -29,7 +29,8 @@ def listen_for_layout(
             if is_cancelled():
                 return None
             time.sleep(0.05)
-        raw, stamps, _ = ring.recent(PATIENCE_S)
+        _, stamps, _ = ring.recent(PATIENCE_S)
+        raw = ring.recent(LOOKS_S[0]).raw  # An electrode that was mended a moment ago counts.
         if len(raw) < header.rate_hz:
             raise InputError(
                 f"The stream '{header.name}' sends no samples. Start acquisition in its program."

@@ -41,6 +41,7 @@ class Monitor:
 
     def begin(self, setup: RunSetup) -> Outcome:
         self.updates.clear()
+        self.latencies_ms.clear()
         self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
         self.setup, self.outcome = setup, Outcome(setup.protocol.class_names)
         self.runs.append((setup, self.outcome))

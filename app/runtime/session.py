@@ -5,13 +5,12 @@ import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
-from analysis.outcome import Outcome
 from analysis.run_file import RUN_FORMAT, versions
 from app.runtime.course import Course, Plan
 from app.runtime.failures import BAD_INPUT, describe_failure
@@ -19,41 +18,18 @@ from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
-from app.runtime.reviews import CalibrationReview, review_calibration
+from app.runtime.reviews import review_calibration
 from app.runtime.sources import Source
+from app.runtime.status import FinishedRun, Stage, Status
 from app.runtime.storage import explain_os_error, now_text
 from protocols.engine import Engine
 from protocols.inputs import Action, Command
 from protocols.scene import Phase, Scene
-from protocols.schema import Condition, Run
-from protocols.setup import RunSetup, run_as_given
+from protocols.schema import Condition
+from protocols.setup import run_as_given
 
-# `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
-Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]
 # Python's default of 5 ms is how long painting or a refit could keep a decision waiting.
 SWITCH_INTERVAL_S = 0.0005
-
-
-@dataclass(frozen=True)
-class FinishedRun:
-    path: Path
-    setup: RunSetup
-    outcome: Outcome
-
-
-@dataclass(frozen=True)
-class Status:
-    """`error` is what went wrong with the last thing asked for; the session can usually go on."""
-
-    stage: Stage = "busy"
-    activity: str = "Listening to the signal"
-    remaining: tuple[Run, ...] = ()
-    run_number: int = 1
-    done: tuple[FinishedRun, ...] = ()
-    review: CalibrationReview | None = None
-    error: str | None = None
-    error_is_bad_input: bool = False
-    report: Path | None = None
 
 
 class Session:
@@ -204,8 +180,10 @@ class Session:
             self._publisher.close()
 
     def _fail(self, error: Exception, fatal: bool) -> None:
-        is_disk = isinstance(error, OSError)
-        message = explain_os_error(error, self.plan.out) if is_disk else describe_failure(error)  # type: ignore[arg-type]
+        if isinstance(error, OSError):
+            message = explain_os_error(error, self.plan.out)
+        else:
+            message = describe_failure(error)
         if self.status.stage == "running":
             message += " The run was stopped; what was recorded until then is kept."
         self.monitor.tell(message)

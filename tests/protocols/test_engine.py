@@ -130,6 +130,19 @@ def test_gamma_behind_the_beamformer_can_hold_the_cue_and_drive_the_sound():
         assert any(update.scene.relax_sound for update in updates_in(events)) == tense
 
 
+@pytest.mark.parametrize(("strain", "told"), [(1, False), (3, True)])
+def test_someone_who_strains_at_every_task_and_relaxes_between_is_told(strain, told):
+    protocol = brief(trials=10, signal={"rest_s": (-2, 0)}, timing={"between_s": (1.5, 1.5)})
+    setup = setup_for(protocol, 0)
+    _, events, samples = close_loop(setup)
+    rng = np.random.default_rng(0)
+    muscle = sosfilt(Band(62, 70).sections(RATE_HZ), rng.normal(0, 30, samples.shape))
+    for trial in trials_in(events):
+        muscle[:, trial.cue_sample : trial.sample] *= strain
+    advice = trials_in(play(setup, [samples + muscle]))[-1].assessment.advice
+    assert (advice.kind == "tense") == told
+
+
 def test_a_voided_trial_is_made_up_for_so_the_run_stays_balanced():
     _, events, _ = close_loop(feedback_setup(), once("cue/", Command("void")))
     first, *others = trials_in(events)

@@ -4,7 +4,7 @@ from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
 from app.runtime.reviews import CalibrationReview
-from app.runtime.session import FinishedRun, Status
+from app.runtime.status import FinishedRun, Status
 from app.windows.console.accuracy import accuracy_bound
 from app.windows.console.canvas import CENTRE, RIGHT, Canvas, fill, write
 from app.windows.console.head_maps import PatternMaps

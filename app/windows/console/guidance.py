@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from app.runtime.session import Status
+from app.runtime.status import Status
 from app.windows.console.widgets import clock_text
 
 

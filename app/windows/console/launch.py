@@ -1,6 +1,5 @@
 """Starting the console, and keeping errors and signals from costing a recording."""
 
-import signal
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
@@ -9,6 +8,7 @@ from types import TracebackType
 
 from PyQt5.QtCore import QTimer
 
+from app.interrupts import on_interrupt
 from app.runtime.failures import describe_failure
 from app.windows.console.settings import Preferences, configure_search
 from app.windows.console.window import Console
@@ -56,22 +56,18 @@ def showing_errors(console: Console) -> Iterator[None]:
 
 @contextmanager
 def _closing_on_signals(console: Console) -> Iterator[None]:
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
-    numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
-    caught: list[int] = []
+    caught: list[bool] = []
 
     def poll() -> None:
         if caught:
             caught.clear()
             console.insist_on_closing()
 
-    previous = [signal.signal(number, lambda n, _: caught.append(n)) for number in numbers]
     timer = QTimer(console)
     timer.timeout.connect(poll)
     timer.start(SIGNAL_POLL_MS)
     try:
-        yield
+        with on_interrupt(lambda: caught.append(True)):
+            yield
     finally:
         timer.stop()
-        for number, handler in zip(numbers, previous, strict=True):
-            signal.signal(number, handler)

@@ -10,7 +10,8 @@ from PyQt5.QtCore import Qt, QUrl, pyqtSignal
 from PyQt5.QtGui import QDesktopServices, QKeyEvent
 from PyQt5.QtWidgets import QLineEdit, QMessageBox, QWidget
 
-from app.runtime.session import Session, Status
+from app.runtime.session import Session
+from app.runtime.status import Status
 from app.windows.console.between_runs import ReviewCard, SummaryCard
 from app.windows.console.guidance import Circumstances, Guidance, guide
 from app.windows.console.participant_side import ParticipantSide

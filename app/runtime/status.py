@@ -1,0 +1,35 @@
+"""Where a session stands, as a snapshot that any thread may read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from analysis.outcome import Outcome
+from app.runtime.reviews import CalibrationReview
+from protocols.schema import Run
+from protocols.setup import RunSetup
+
+# `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
+Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    path: Path
+    setup: RunSetup
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Status:
+    """`error` is what went wrong with the last thing asked for; the session can usually go on."""
+
+    stage: Stage = "busy"
+    activity: str = "Listening to the signal"
+    remaining: tuple[Run, ...] = ()
+    run_number: int = 1
+    done: tuple[FinishedRun, ...] = ()
+    review: CalibrationReview | None = None
+    error: str | None = None
+    error_is_bad_input: bool = False
+    report: Path | None = None
