@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from PyQt5.QtCore import QTimer
+from PyQt5.QtCore import QEventLoop, QTimer
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QShortcut
 
@@ -26,7 +26,8 @@ def show_participant_window(show: "Show", tick: Callable[[], bool], screen: int 
         raise InputError(f"There is no screen {screen}. Give --screen 1 to {len(screens)}.")
     window = ParticipantWindow(show.protocol, show.latest)
     window.notice.connect(show.monitor.tell_once)
-    window.closed.connect(app.quit)
+    loop = QEventLoop()
+    window.closed.connect(loop.quit)
     if show.session:
         window.cue_shown.connect(show.session.cue_shown)
         window.scene_painted.connect(show.session.scene_painted)
@@ -39,13 +40,13 @@ def show_participant_window(show: "Show", tick: Callable[[], bool], screen: int 
             show.protocol = setup.protocol
             window.view.set_protocol(setup.protocol)
         if tick():
-            app.quit()
+            loop.quit()
 
     failures: list[BaseException] = []
 
     def stop_instead_of_aborting(kind: object, error: BaseException, trace: object) -> None:
         failures.append(error)
-        app.quit()
+        loop.quit()
 
     timer = QTimer()
     timer.timeout.connect(on_timer)
@@ -54,7 +55,7 @@ def show_participant_window(show: "Show", tick: Callable[[], bool], screen: int 
     try:
         window.present(screens[screen - 1] if screen else None, full_screen=screen is not None)
         timer.start(TICK_MS)
-        app.exec()
+        loop.exec()
     finally:
         timer.stop()
         show.monitor.on_scene.remove(window.wake)
