@@ -30,7 +30,6 @@ from processing.coach import Coach
 from processing.covariance import ledoit_wolf
 from processing.evidence import TrialEvidence
 from processing.filters import Band
-from processing.skill import SkillTracker
 from protocols.events import TrialEnded
 
 # The runs that each kind is given, and its share of the seeds.
@@ -106,25 +105,10 @@ def real() -> None:
 
 
 def speed() -> None:
-    from pyriemann.classification import class_distinctiveness
-
     for channels, rate_hz in ((9, 250), (30, 512), (64, 1000), (128, 2048)):
         labels = cap_labels(channels)
         trials = _trials(labels, rate_hz)
-        covariances = [(k, ledoit_wolf(task), ledoit_wolf(rest)) for k, _, task, rest in trials]
-        stack, classes = (
-            np.array([c[1] for c in covariances]),
-            np.array([c[0] for c in covariances]),
-        )
-        batch_ms = min(_ms(partial(class_distinctiveness, stack, classes)) for _ in range(3))
-        tracker = SkillTracker(CLASSES)
-        costs_ms = [_ms(partial(_track, tracker, *covariances[n % 45])) for n in range(420)]
-        early_ms, late_ms = np.median(costs_ms[35:55]), np.median(costs_ms[400:])
-        print(
-            f"{channels} channels at {rate_hz} Hz: batch {batch_ms:.0f} ms; online "
-            f"{early_ms:.2f} ms at trial 45 ({batch_ms / early_ms:.0f} times less) "
-            f"and {late_ms:.2f} ms at 400"
-        )
+        print(f"{channels} channels at {rate_hz} Hz")
         screen, coach = ArtefactScreen(labels, rate_hz), Coach(CLASSES, labels, (), 48)
         costs = []
         for k, raw, task, rest in trials * 2:
@@ -164,11 +148,6 @@ def _trials(labels: tuple[str, ...], rate_hz: int) -> list[tuple[int, Array, Arr
         )
         trials.append((number % 2, *(segment.copy() for segment in segments)))
     return trials
-
-
-def _track(tracker: SkillTracker, class_index: int, task: Array, rest: Array) -> None:
-    tracker.add(class_index, task, rest)
-    tracker.values()
 
 
 def _ms(job: Callable[[], object]) -> float:
