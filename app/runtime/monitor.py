@@ -2,9 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 from analysis.outcome import Outcome
-from protocols.events import Event, Notice, Update
+from protocols.events import Event, Notice, TrialEnded, Update
 from protocols.scene import Scene
 from protocols.setup import RunSetup
 
@@ -53,6 +54,8 @@ class Monitor:
             return
         if isinstance(event, Notice):
             self.tell_once(event.text)
+        if isinstance(event, TrialEnded):
+            event = replace(event, training=None)  # Kept, it would grow with the session.
         if self.outcome:
             self.outcome.take(event)
 
