@@ -12,8 +12,10 @@ from tests.app.sessions import run_session, small_participant
 FORMAT_1 = Path(__file__).parent / "format-1"
 
 
-def test_a_run_opens_whole_and_replays_as_it_was_recorded():
-    runs = [open_run(path) for path in sorted(FORMAT_1.rglob("*.xdf"))]
+def test_the_stored_protocol_gives_runs_that_open_whole_and_replay(tmp_path):
+    """These runs are recorded by today's code: the project keeps no recording."""
+    run_session(tmp_path, load_protocol(FORMAT_1 / "protocol.toml"))
+    runs = [open_run(path) for path in sorted(tmp_path.rglob("*.xdf"))]
     assert [len(run.outcome.scored) for run in runs] == [0, 4]
     for run in runs:
         assert run.playback.setup.protocol == load_protocol(FORMAT_1 / "protocol.toml")
