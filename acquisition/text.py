@@ -62,6 +62,11 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def printable_lines(text: str) -> str:
+    """`printable`, but keeping the line breaks."""
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def listed(names: list[str] | tuple[str, ...], most: int = 12) -> str:
     """Names for a message: printable, and cut short when there are many."""
     shown = ", ".join(printable(name) for name in names[:most])

@@ -59,9 +59,7 @@ def with_cues(
 def _own_cues(run: RecordedRun) -> CuedRecording:
     """Our log has the very sample at which each cue was seen, and knows which trials were void."""
     playback = run.playback
-    kept = [trial for trial in run.outcome.trials if not trial.void]
-    cues = tuple((trial.cue_sample, trial.cue) for trial in kept if trial.cue_sample is not None)
+    cues = tuple((sample, trial.cue) for sample, trial in run.outcome.cued)
     if not cues:
         raise InputError(f"{playback.recording.path} holds no finished trial. Leave it out.")
-    gaps = tuple(given for _, given in playback.inputs if isinstance(given, SignalGap))
-    return CuedRecording(playback.recording, playback.layout, cues, gaps, run)
+    return CuedRecording(playback.recording, playback.layout, cues, tuple(playback.gaps), run)

@@ -56,14 +56,11 @@ class EvaluatedRun:
 
     @property
     def notices(self) -> list[str]:
-        playback, voided = self.playback, self.outcome.voided
-        notices = [*playback.recording.notices, *playback.layout.notices, *self.outcome.notices]
-        if split := playback.setup.calibration_trials:
-            notices.append(f"The first {split} trials calibrate the decoder; the rest are scored.")
-        if voided:
+        notices = self.playback.notices(self.outcome)
+        if voided := self.outcome.voided:
             numbers = ", ".join(str(trial.trial) for trial in voided)
             notices.append(f"Voided trials: {numbers}. For the first, {voided[0].void}.")
-        return list(dict.fromkeys(notices))
+        return notices
 
     def to_json(self) -> dict[str, Any]:
         outcome, setup = self.outcome, self.playback.setup
@@ -71,13 +68,8 @@ class EvaluatedRun:
         corrected = asdict(assessment)
         return {
             "file": self.file,
-            "kind": "split" if setup.calibration_trials else setup.run.kind,
-            "trials": len(outcome.trials),
-            "voided_trials": len(outcome.voided),
-            "artefact_trials": sum(trial.artefact is not None for trial in outcome.trials),
-            "scored_trials": len(outcome.scored),
-            "window_accuracy": outcome.window_accuracy,
-            "trial_accuracy": outcome.trial_accuracy,
+            "kind": self.playback.kind,
+            **outcome.tally(),
             "class_accuracy": outcome.class_accuracy,
             "confusion": outcome.confusion,
             "rwcv_accuracy": validation.trial_accuracy if validation else None,

@@ -8,26 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.errors import InputError
 from acquisition.markers import parse_events
 from acquisition.profiles import DeviceProfile, load_profile
 from analysis.adoption import parse_span
 from analysis.catalogue import Batch, Catalogue
+from analysis.errors import BAD_INPUT
 from analysis.evaluation import FilePath, evaluate
 from analysis.outcome import Outcome
 from analysis.playback import Playback
 from analysis.protocol_files import check_decoder, load_protocol
 from analysis.run_file import RecordedRun, open_run
 from processing.arrays import Array
-from processing.errors import DataError
 from protocols.engine import Engine
-from protocols.errors import ProtocolError
 from protocols.events import TrialEnded, Update, update_columns, update_row
 from protocols.inputs import SignalGap
 from protocols.schema import Protocol
 from protocols.setup import RunSetup
-
-BAD_INPUT = (InputError, DataError, ProtocolError)
 
 
 @dataclass(frozen=True)
@@ -86,30 +82,23 @@ class LoadedRun:
 
     @property
     def kind(self) -> str:
-        """`split` is a lone recording, whose first trials calibrate the decoder."""
-        return "split" if self.setup.calibration_trials else self.setup.run.kind
+        return self.playback.kind
 
     @property
     def completed(self) -> bool:
-        return self.outcome.end is not None and self.outcome.end.completed
+        return self.outcome.completed
 
     @property
     def gaps(self) -> list[SignalGap]:
-        return [given for _, given in self.playback.inputs if isinstance(given, SignalGap)]
+        return self.playback.gaps
 
     @property
     def cued(self) -> list[tuple[int, TrialEnded]]:
-        """The trials that were not voided, each with the sample of its cue."""
-        kept = (trial for trial in self.outcome.trials if not trial.void)
-        return [(trial.cue_sample, trial) for trial in kept if trial.cue_sample is not None]
+        return self.outcome.cued
 
     @property
     def notices(self) -> list[str]:
-        playback = self.playback
-        notices = [*playback.recording.notices, *playback.layout.notices, *self.outcome.notices]
-        if split := self.setup.calibration_trials:
-            notices.append(f"The first {split} trials calibrate the decoder; the rest are scored.")
-        return list(dict.fromkeys(notices))
+        return self.playback.notices(self.outcome)
 
     def updates(self) -> dict[str, Array]:
         """A value a step, under each of `update_columns`."""

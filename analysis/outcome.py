@@ -29,6 +29,16 @@ class Outcome:
                 self.end = event
 
     @property
+    def completed(self) -> bool:
+        return self.end is not None and self.end.completed
+
+    @property
+    def cued(self) -> list[tuple[int, TrialEnded]]:
+        """The trials that were not voided, each with the sample of its cue."""
+        kept = (trial for trial in self.trials if not trial.void)
+        return [(trial.cue_sample, trial) for trial in kept if trial.cue_sample is not None]
+
+    @property
     def scored(self) -> list[TrialEnded]:
         return [trial for trial in self.trials if trial.windows]
 
@@ -46,6 +56,17 @@ class Outcome:
     def trial_accuracy(self) -> float | None:
         scored = self.scored
         return sum(t.predicted == t.cue for t in scored) / len(scored) if scored else None
+
+    def tally(self) -> dict[str, float | None]:
+        """The counts and accuracies, under the names that JSON and tables give them."""
+        return {
+            "trials": len(self.trials),
+            "voided_trials": len(self.voided),
+            "artefact_trials": sum(trial.artefact is not None for trial in self.trials),
+            "scored_trials": len(self.scored),
+            "window_accuracy": self.window_accuracy,
+            "trial_accuracy": self.trial_accuracy,
+        }
 
     @property
     def confusion(self) -> list[list[int]]:

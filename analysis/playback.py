@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 from acquisition.channels import ChannelLayout
 from acquisition.recording import Recording
+from analysis.outcome import Outcome
 from processing.arrays import Array
 from protocols.engine import Engine, drive
 from protocols.events import Event
-from protocols.inputs import TimedInput
+from protocols.inputs import SignalGap, TimedInput
 from protocols.setup import RunSetup
 
 CHUNK_SAMPLES = 4096
@@ -26,6 +27,22 @@ class Playback:
     @property
     def samples(self) -> int:
         return len(self.recording.raw)
+
+    @property
+    def kind(self) -> str:
+        """`split` is a lone recording, whose first trials calibrate the decoder."""
+        return "split" if self.setup.calibration_trials else self.setup.run.kind
+
+    @property
+    def gaps(self) -> list[SignalGap]:
+        return [given for _, given in self.inputs if isinstance(given, SignalGap)]
+
+    def notices(self, outcome: Outcome) -> list[str]:
+        """What reading the recording and playing it gave cause to say, once each."""
+        notices = [*self.recording.notices, *self.layout.notices, *outcome.notices]
+        if split := self.setup.calibration_trials:
+            notices.append(f"The first {split} trials calibrate the decoder; the rest are scored.")
+        return list(dict.fromkeys(notices))
 
     def microvolts(self, start: int = 0, stop: int | None = None) -> Array:
         return self.layout.to_microvolts(self.recording.raw[start:stop])

@@ -1,7 +1,5 @@
 """A run as rows: one for itself, one a trial and one a window. analysis.export.columns explains."""
 
-from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.hindsight import Hindsight
 from analysis.loaded_runs import LoadedRun
-from analysis.statistics.classification import chance_bound
+from analysis.statistics.classification import guessing_bound
 from processing.arrays import Array
 from processing.evidence import Assessment, Corrected, RawSkill
 from protocols.events import PHASES, TrialEnded
@@ -21,14 +19,6 @@ Row = dict[str, Any]
 # What the participant saw and heard, from which the condition of a blind study could be told.
 _SHOWN = ("bar_class", "bar_length", "output_class", "output_level", "relax_sound")
 _POINT = ("point_x", "point_y")
-
-
-def guessing_bound(cues: Iterable[object]) -> float | None:
-    """The accuracy that guessing the commonest cue exceeds in 5% of tries."""
-    counts = Counter(cues)
-    if len(counts) < 2:
-        return None
-    return chance_bound(counts.total(), max(counts.values()) / counts.total())
 
 
 def run_row(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> Row:
@@ -48,12 +38,7 @@ def run_row(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> Row:
         "duration_s": run.playback.samples / setup.rate_hz,
         "rate_hz": setup.rate_hz,
         "channels": len(setup.labels),
-        "trials": len(outcome.trials),
-        "voided_trials": len(outcome.voided),
-        "artefact_trials": sum(trial.artefact is not None for trial in outcome.trials),
-        "scored_trials": len(outcome.scored),
-        "window_accuracy": outcome.window_accuracy,
-        "trial_accuracy": outcome.trial_accuracy,
+        **outcome.tally(),
         "chance_bound": guessing_bound(trial.cue for trial in outcome.scored),
         **{f"accuracy_{name}": outcome.class_accuracy.get(name) for name in names},
         "rwcv_accuracy": validation.trial_accuracy if validation else None,

@@ -6,7 +6,7 @@ from typing import ParamSpec, TypeVar
 
 from numpy.linalg import LinAlgError
 
-from analysis.loaded_runs import BAD_INPUT
+from analysis.errors import BAD_INPUT
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

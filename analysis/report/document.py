@@ -12,7 +12,7 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from acquisition.text import printable
+from acquisition.text import printable_lines
 from analysis.report.attempts import Missing, attempt
 
 _RASTER_DPI = 200
@@ -109,4 +109,4 @@ def render(page: Page) -> str:
 
 def _harmless(value: Any) -> Any:
     """Escaping does not stop a control character, or one that reverses the line."""
-    return "\n".join(map(printable, value.split("\n"))) if type(value) is str else value
+    return printable_lines(value) if type(value) is str else value

@@ -9,8 +9,8 @@ from analysis.report.document import Block, Folded, Table, Text, absent, picture
 from analysis.report.results import Results
 from analysis.report.sessions import RunResult, SessionResult
 from analysis.report.wording import DASH, in_words, interval, number, p_value, percent
+from analysis.statistics.classification import guessing_bound
 from analysis.statistics.correlation import Correlation
-from analysis.tidy import guessing_bound
 from processing.evidence import Advice
 from protocols.words import Words
 

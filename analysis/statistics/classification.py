@@ -1,6 +1,7 @@
 """How good a set of decisions is, and how good chance alone could make it."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,14 @@ def chance_bound(trials: int, chance: float, alpha: float = 0.05) -> float:
     """
     _check_guessing(trials, chance)
     return float(binom.ppf(1 - alpha, trials, chance)) / trials
+
+
+def guessing_bound(cues: Iterable[object]) -> float | None:
+    """The accuracy that guessing the commonest cue exceeds in 5% of tries."""
+    counts = Counter(cues)
+    if len(counts) < 2:
+        return None
+    return chance_bound(counts.total(), max(counts.values()) / counts.total())
 
 
 def chance_p(correct: int, trials: int, chance: float) -> float:

@@ -74,8 +74,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         cli(arguments, prog_name="bcicoach")
     except Exception as error:
+        from analysis.errors import BAD_INPUT
         from app.cli.output import discard, remark
-        from app.runtime.failures import BAD_INPUT, describe_failure
+        from app.runtime.failures import describe_failure
         from app.runtime.storage import is_disk_full
 
         if isinstance(error, OSError) and is_disk_full(error):

@@ -3,7 +3,6 @@
 import itertools
 import json
 import re
-import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,8 @@ import typer
 
 from acquisition.errors import InputError
 from acquisition.text import printable
+from app.cli import options
+from app.cli.output import remark
 
 if TYPE_CHECKING:
     from analysis.head.resolution import Resolution
@@ -28,7 +29,7 @@ def montage(
             "Several are compared side by side.",
         ),
     ],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
+    as_json: options.Json = False,
     out: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Save the pictures and reduced lead fields here."),
@@ -49,9 +50,9 @@ def montage(
     resolutions = []
     for number, each in enumerate(loaded, 1):
         name = printable(each.name)
-        _tell(f"[{number}/{len(loaded)}] Resolving {name}, which is slow only the first time...")
+        remark(f"[{number}/{len(loaded)}] Resolving {name}, which is slow only the first time...")
         for notice in each.notices:
-            _tell(f"{name}: {notice}")
+            remark(f"{name}: {notice}")
         resolutions.append(resolve(each, spacing_mm))
     files = [] if out is None else _save(resolutions, out)
     summaries = _summaries(resolutions)
@@ -62,7 +63,7 @@ def montage(
     else:
         _print_table(summaries)
         if out is None:
-            _tell("Add --out DIR for the pictures and the reduced lead field.")
+            remark("Add --out DIR for the pictures and the reduced lead field.")
 
 
 def _joined_labels(arguments: list[str]) -> list[str]:
@@ -72,10 +73,6 @@ def _joined_labels(arguments: list[str]) -> list[str]:
 
     single = [has_position(canonical_label(word.strip(",; "))) for word in arguments]
     return [",".join(arguments)] if 2 * sum(single) > len(arguments) else arguments
-
-
-def _tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
 
 
 def _summaries(resolutions: Sequence["Resolution"]) -> list[dict[str, Any]]:
@@ -129,7 +126,7 @@ def _write_new(out: Path, stem: str, suffix: str, write: Callable[[BinaryIO], No
         except OSError as error:
             raise _unwritable(path, error) from error
         else:
-            _tell(f"Saved {printable(str(path))}")
+            remark(f"Saved {printable(str(path))}")
             return path
 
 

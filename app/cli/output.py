@@ -8,21 +8,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from acquisition.text import printable
-
-
-def harmless(text: str) -> str:
-    return "\n".join(map(printable, text.split("\n")))
+from acquisition.text import printable, printable_lines
 
 
 def say(text: str) -> None:
-    print(harmless(text), flush=True)
+    print(printable_lines(text), flush=True)
 
 
 def remark(text: str) -> None:
     """For all that is not the command's result. That nobody reads it is no reason to stop."""
     try:
-        print(harmless(text), file=sys.stderr, flush=True)
+        print(printable_lines(text), file=sys.stderr, flush=True)
     except OSError:
         discard(sys.stderr)
 

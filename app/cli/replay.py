@@ -73,9 +73,9 @@ def replay(
 def _verify(file: Path) -> int:
     """The exit code for one file. One that cannot be read does not keep the rest unchecked."""
     from analysis import verification
+    from analysis.errors import BAD_INPUT
     from analysis.run_file import open_run
     from app.cli.output import remark, say
-    from app.runtime.failures import BAD_INPUT
 
     try:
         run = open_run(file)

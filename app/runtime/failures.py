@@ -3,12 +3,8 @@
 import traceback
 from contextlib import suppress
 
-from acquisition.errors import InputError
 from acquisition.folders import cache_folder
-from processing.errors import DataError
-from protocols.errors import ProtocolError
-
-BAD_INPUT = (InputError, DataError, ProtocolError)
+from analysis.errors import BAD_INPUT
 
 
 def describe_failure(error: BaseException) -> str:

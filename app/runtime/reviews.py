@@ -1,9 +1,8 @@
 """What the experimenter is shown after calibration."""
 
-from collections import Counter
 from dataclasses import dataclass
 
-from analysis.statistics.classification import chance_bound
+from analysis.statistics.classification import guessing_bound
 from processing.arrays import Array
 from processing.decoders.base import Model
 from processing.decoders.training import cross_validate
@@ -28,11 +27,10 @@ class CalibrationReview:
 def review_calibration(trainer: Trainer, model: Model) -> CalibrationReview:
     decoder, trials = trainer.decoder, trainer.trials()
     rows, patterns = decoder.patterns(model) or ((), None)
-    commonest = max(Counter(trial.class_index for trial in trials).values())
     return CalibrationReview(
         len(trials),
         cross_validate(decoder, trials).trial_accuracy,
-        chance_bound(len(trials), commonest / len(trials)),
+        guessing_bound(trial.class_index for trial in trials) or 1.0,
         tuple(decoder.spec.labels[row] for row in rows),
         patterns,
     )

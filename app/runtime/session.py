@@ -11,9 +11,10 @@ from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
+from analysis.errors import BAD_INPUT
 from analysis.run_file import RUN_FORMAT, versions
 from app.runtime.course import Course, Plan
-from app.runtime.failures import BAD_INPUT, describe_failure
+from app.runtime.failures import describe_failure
 from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
@@ -259,8 +260,8 @@ class Session:
             self.live, after_run = None, self._after_run
             done = (*self.status.done, FinishedRun(path, setup, outcome))
             self._set(stage="busy", activity="Fitting the decoder", done=done)
-        completed = outcome.end is not None and outcome.end.completed
-        if completed or not self._closing:  # Otherwise a resumed session does this run again.
+        # A run that closing cut short is not concluded, so a resumed session does it again.
+        if outcome.completed or not self._closing:
             self._conclude(live.engine, after_run)
 
     def _conclude(self, engine: Engine, after_run: Callable[[], None] | None) -> None:

@@ -1,12 +1,10 @@
 """A run's accuracy against chance, and its confusion matrix."""
 
-from collections import Counter
-
 from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QColor, QPainter
 
 from analysis.outcome import Outcome
-from analysis.statistics.classification import chance_bound
+from analysis.statistics.classification import guessing_bound
 from app.windows.console.canvas import CENTRE, RIGHT, Canvas, fill, write
 from app.windows.console.theme import GOOD, WARNING
 from app.windows.console.widgets import Card, Label, Text, row, stretched
@@ -14,11 +12,9 @@ from feedback.colours import BACKGROUND, TEXT
 
 
 def accuracy_bound(outcome: Outcome) -> float | None:
-    """What guessing would seldom beat, over the trials scored so far."""
-    if not (counts := Counter(trial.cue for trial in outcome.scored)):
-        return None
-    commonest = max(counts.values()) / counts.total()
-    return chance_bound(counts.total(), commonest) if commonest < 1 else 1.0
+    """What guessing would seldom beat. While only one class has been cued, nothing beats it."""
+    cues = [trial.cue for trial in outcome.scored]
+    return (guessing_bound(cues) or 1.0) if cues else None
 
 
 class Confusion(Canvas):

@@ -96,7 +96,7 @@ class SummaryCard(Card):
 
 def _results(run: FinishedRun) -> list[str]:
     outcome = run.outcome
-    stopped = "" if outcome.end and outcome.end.completed else " (stopped)"
+    stopped = "" if outcome.completed else " (stopped)"
     shares = (outcome.trial_accuracy, accuracy_bound(outcome))
     return [
         f"{run.setup.run_number}  {run.setup.run.kind}{stopped}",
