@@ -11,7 +11,7 @@ if __name__ == "__main__":
     main()
 else:
     from acquisition.errors import InputError
-    from analysis.evaluation import Evaluation, evaluate
+    from analysis.runs.evaluation import Evaluation, evaluate
     from processing.errors import DataError
     from processing.evidence import RawSkill
     from processing.skill import SkillTracker, class_dis, class_stab, rest_dis

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from acquisition.text import read_text
 from processing.decoders.registry import decoder_names
+from protocols.definition.loading import BUILTIN_NAMES, amended, builtin, parse_protocol, parse_toml
+from protocols.definition.schema import Protocol
+from protocols.definition.words import LANGUAGES, check_words
 from protocols.errors import ProtocolError
-from protocols.loading import BUILTIN_NAMES, amended, builtin, parse_protocol, parse_toml
-from protocols.schema import Protocol
-from protocols.words import LANGUAGES, check_words
 
 
 def load_protocol(name_or_path: str | Path) -> Protocol:

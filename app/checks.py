@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition import lsl
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader
-from acquisition.lsl_config import own_config_file
-from app.runtime.storage import check_writable
+from acquisition.live import lsl
+from acquisition.live.lsl_config import own_config_file
+from app.runtime.storage.paths import check_writable
 from app.screen import screen_problem
-from feedback.speaker import audio_problem, output_devices
+from feedback.audio.speaker import audio_problem, output_devices
 
 # An hour of 64 channels at 1 kHz.
 MIN_FREE_BYTES = 10**9

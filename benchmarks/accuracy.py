@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from analysis.evaluation import evaluate
 from analysis.protocol_files import load_protocol
+from analysis.runs.evaluation import evaluate
 from benchmarks.recordings import DATA
 
 

@@ -8,8 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from acquisition import lsl
 from acquisition.header import StreamHeader
+from acquisition.live import lsl
 from acquisition.simulator import SimulatedParticipant, cap_labels
 
 CHUNK_S = 0.008

@@ -15,7 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
-from analysis.evaluation import evaluate
+from analysis.runs.evaluation import evaluate
 from benchmarks.recordings import DATA
 from benchmarks.simulated_sessions import (
     LABELS,
@@ -27,10 +27,10 @@ from benchmarks.simulated_sessions import (
 from processing.arrays import Array
 from processing.artefacts import ArtefactScreen, eye_power_uv2
 from processing.coach import Coach
-from processing.covariance import ledoit_wolf
 from processing.evidence import TrialEvidence
 from processing.filters import Band
-from protocols.events import TrialEnded
+from processing.geometry.covariance import ledoit_wolf
+from protocols.messages.events import TrialEnded
 
 # The runs that each kind is given, and its share of the seeds.
 PLAN = {

@@ -13,7 +13,7 @@ def isolated() -> Iterator[Path]:
     """Yields a scratch folder. Enter before importing numpy or anything that loads liblsl."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
-    from acquisition.lsl_config import config_text
+    from acquisition.live.lsl_config import config_text
 
     with tempfile.TemporaryDirectory(prefix="bcicoach-benchmark-") as folder:
         # MNE-LSL carries its own liblsl, which only a file can configure.

@@ -19,9 +19,9 @@ def lost_in_one_kill(stream: str, out: Path, delay_s: float) -> tuple[float, boo
     """Seconds of signal lost, and whether pyxdf and `replay --verify` both accept the file."""
     import pyxdf
 
-    from acquisition import lsl
-    from analysis.run_file import open_run
-    from analysis.verification import verify
+    from acquisition.live import lsl
+    from analysis.runs.run_file import open_run
+    from analysis.runs.verification import verify
 
     command = [sys.executable, "-m", "bcicoach", "run", "--headless", "--stream", stream]
     command += ["--participant", "P", "--out", str(out), "--no-sound"]

@@ -22,15 +22,15 @@ def record(out: Path, minutes: float) -> Path:
     import numpy as np
     import psutil
 
-    from acquisition import lsl
-    from acquisition.amplifier import find_amplifier
-    from acquisition.recording import read_recording
+    from acquisition.files.recording import read_recording
+    from acquisition.live import lsl
+    from acquisition.live.amplifier import find_amplifier
     from app.runtime.autopilot import Autopilot
     from app.runtime.course import Plan
     from app.runtime.session import Session
     from app.runtime.sources import LslSource
     from benchmarks.amplifier import header_for, simulated_signal
-    from protocols.loading import amended, builtin
+    from protocols.definition.loading import amended, builtin
 
     runs = [run.model_dump() for run in builtin("coach").runs[:2]]
     runs[0]["trials_per_class"], runs[1]["trials_per_class"] = 5, round(minutes * 30 / TRIAL_S)

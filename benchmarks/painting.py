@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from feedback.qt import application
-from feedback.window import ParticipantWindow
-from protocols.loading import builtin
-from protocols.scene import Advice, Assessment, Bar, Cloud, Scene
-from protocols.schema import Protocol
+from feedback.visual.qt import application
+from feedback.visual.window import ParticipantWindow
+from protocols.definition.loading import builtin
+from protocols.definition.schema import Protocol
+from protocols.messages.scene import Advice, Assessment, Bar, Cloud, Scene
 
 FRAMES = 300
 

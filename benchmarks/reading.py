@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.channels import infer_layout
+from acquisition.channels.layout import infer_layout
+from acquisition.channels.quality import check_signal
 from acquisition.header import StreamHeader
-from acquisition.quality import check_signal
-from acquisition.timing import GapDetector
-from acquisition.xdf_writer import XdfWriter
+from acquisition.timing.gaps import GapDetector
+from acquisition.xdf.writer import XdfWriter
 
 HEADER = StreamHeader("amp", "EEG", 64, 1000, units=("uV",) * 64)
 SIGNAL = np.random.default_rng(0).normal(0, 30, (4000, 64)).astype(np.float32)
@@ -22,7 +22,7 @@ CHUNK = 50
 # In a process of its own, so that its peak memory is that of the reading alone.
 READ = """
 import resource, sys, time
-from acquisition.recording import read_recording
+from acquisition.files.recording import read_recording
 start = time.process_time()
 samples = len(read_recording(sys.argv[1]).raw)
 unit = 1 if sys.platform == "darwin" else 1024

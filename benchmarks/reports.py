@@ -11,7 +11,7 @@ from app.runtime.autopilot import Autopilot
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
-from protocols.loading import builtin
+from protocols.definition.loading import builtin
 
 
 def record(protocol: str, out: Path) -> list[Path]:

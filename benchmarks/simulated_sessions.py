@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
 from processing.evidence import Advice, Assessment
-from protocols.engine import Engine
-from protocols.events import RefitDue, TrialEnded
-from protocols.inputs import NewModel
-from protocols.loading import builtin
-from protocols.schema import Protocol
-from protocols.setup import Learner, RunSetup
-from protocols.trainer import Trainer
+from protocols.definition.loading import builtin
+from protocols.definition.schema import Protocol
+from protocols.engine.engine import Engine
+from protocols.engine.trainer import Trainer
+from protocols.messages.events import RefitDue, TrialEnded
+from protocols.messages.inputs import NewModel
+from protocols.messages.setup import Learner, RunSetup
 
 # The smallest cap with the coach's nine channels and the six muscle channels, at the lowest
 # usual rate that carries the muscle band.

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from processing.arrays import Array, NamedArrays
-from processing.covariance import expm, ledoit_wolf, logm, powm
 from processing.errors import DataError
+from processing.geometry.covariance import expm, ledoit_wolf, logm, powm
 
 STATE_FORMAT = 1
 HISTORY_TRIALS = 20

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from processing.arrays import Array
-from processing.covariance import expm, is_usable, logm, whitened_distance
 from processing.errors import DataError
 from processing.evidence import RawSkill
-from processing.running_mean import RunningMean
+from processing.geometry.covariance import expm, is_usable, logm, whitened_distance
+from processing.geometry.running_mean import RunningMean
 
 # A spread below this is rounding error: the trials are copies of one another.
 NO_SPREAD = 1e-6

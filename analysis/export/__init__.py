@@ -10,12 +10,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
-from analysis.catalogue import find_recordings
-from analysis.evaluation import FilePath, Progress
 from analysis.export.bids import BidsWriter
 from analysis.export.tables import TablesWriter
-from analysis.loaded_runs import Reading, load_batch
 from analysis.new_files import check_new, new_folder
+from analysis.runs.catalogue import find_recordings
+from analysis.runs.evaluation import FilePath, Progress
+from analysis.runs.loaded_runs import ReadOptions, load_batch
 
 FORMATS = {"tables": ("tables",), "bids": ("bids",), "all": ("tables", "bids")}
 
@@ -48,7 +48,7 @@ def write_export(
     for folder in folders.values():
         check_new(folder)
     catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
-    options = Reading(**reading).checked(catalogue)
+    options = ReadOptions(**reading).checked(catalogue)
     unblind, exported, problems = len(catalogue.participants) > 1, 0, []
     with ExitStack() as stack, threadpool_limits(1):
         drafts = {name: stack.enter_context(new_folder(path)) for name, path in folders.items()}

@@ -15,8 +15,8 @@ from acquisition.text import listed, printable
 from analysis.export.cells import as_text
 from analysis.export.events import run_events
 from analysis.export.labels import bids_label, subject_labels
-from analysis.loaded_runs import LoadedRun
-from analysis.run_file import versions
+from analysis.runs.loaded_runs import LoadedRun
+from protocols.messages.run_format import versions
 
 MAPPING = Path("sourcedata", "participant_ids.json")
 MAPPING_FORMAT = 1

@@ -2,18 +2,18 @@
 
 from typing import NamedTuple
 
-from analysis.loaded_runs import LoadedRun
-from protocols.events import Mark
-from protocols.timeline import MAX_DISPLAY_DELAY_S
+from analysis.runs.loaded_runs import LoadedRun
+from protocols.engine.timeline import MAX_DISPLAY_DELAY_S
+from protocols.messages.events import Mark
 
 
-class Span(NamedTuple):
+class BidsEvent(NamedTuple):
     sample: int
     text: str
     samples: int = 0
 
 
-def run_events(run: LoadedRun) -> list[Span]:
+def run_events(run: LoadedRun) -> list[BidsEvent]:
     """Our marks, or others' markers and the cues found in them.
 
     MNE leaves out any epoch that touches an annotation whose name begins with BAD.
@@ -22,11 +22,15 @@ def run_events(run: LoadedRun) -> list[Span]:
         events = [_as_seen(mark, run) for mark in run.outcome.marks]
     else:
         names = run.setup.protocol.class_names
-        events = [Span(marker.sample, marker.text) for marker in run.playback.recording.markers]
-        events += [Span(sample, f"cue/{names[index]}") for sample, index in run.setup.cues or ()]
-    events += [Span(gap.at, "BAD_gap", 1) for gap in run.gaps if gap.long]
+        events = [
+            BidsEvent(marker.sample, marker.text) for marker in run.playback.recording.markers
+        ]
+        events += [
+            BidsEvent(sample, f"cue/{names[index]}") for sample, index in run.setup.cues or ()
+        ]
+    events += [BidsEvent(gap.at, "BAD_gap", 1) for gap in run.gaps if gap.long]
     events += [
-        Span(trial.cue_sample, "BAD_void", max(trial.sample - trial.cue_sample, 1))
+        BidsEvent(trial.cue_sample, "BAD_void", max(trial.sample - trial.cue_sample, 1))
         for trial in run.outcome.voided
         if trial.cue_sample is not None
     ]
@@ -35,17 +39,17 @@ def run_events(run: LoadedRun) -> list[Span]:
     )
 
 
-def _as_seen(mark: Mark, run: LoadedRun) -> Span:
+def _as_seen(mark: Mark, run: LoadedRun) -> BidsEvent:
     """A cue is marked when it is issued, and reaches the screen a little later."""
     trial = next((trial for trial in run.outcome.trials if trial.sample > mark.sample), None)
     if trial and trial.cue_sample is not None and mark.text == f"cue/{trial.cue}":
         delay_s = (trial.cue_sample - mark.sample) / run.setup.rate_hz
         if abs(delay_s) <= MAX_DISPLAY_DELAY_S:
-            return Span(trial.cue_sample, mark.text, max(trial.sample - trial.cue_sample, 0))
-    return Span(mark.sample, mark.text)
+            return BidsEvent(trial.cue_sample, mark.text, max(trial.sample - trial.cue_sample, 0))
+    return BidsEvent(mark.sample, mark.text)
 
 
-def _within(event: Span, samples: int) -> Span:
+def _within(event: BidsEvent, samples: int) -> BidsEvent:
     """What happened after the last sample, as the end of the run does, goes on that sample."""
     sample = min(max(event.sample, 0), samples - 1)
-    return Span(sample, event.text, min(event.samples, samples - sample))
+    return BidsEvent(sample, event.text, min(event.samples, samples - sample))

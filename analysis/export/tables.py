@@ -8,10 +8,10 @@ import pandas as pd
 
 from analysis.export.cells import as_text
 from analysis.export.columns import COLUMNS, TABLES_FORMAT, meaning
-from analysis.hindsight import look_back
-from analysis.loaded_runs import LoadedRun
-from analysis.run_file import versions
-from analysis.tidy import run_row, trial_rows, window_table
+from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.run_metrics import look_back
+from analysis.runs.tables import run_row, trial_rows, window_table
+from protocols.messages.run_format import versions
 
 
 class TablesWriter:

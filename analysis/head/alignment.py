@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from acquisition.channels.labels import canonical_labels
 from acquisition.errors import InputError
-from acquisition.labels import canonical_labels
 from acquisition.text import listed
 from analysis.head.electrodes import Electrodes, has_position, standard_electrodes
 from analysis.head.template import CENTRE_M, onto_scalp

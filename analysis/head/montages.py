@@ -14,9 +14,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from acquisition.channels.labels import canonical_label, canonical_labels, label_key
 from acquisition.errors import InputError
-from acquisition.labels import canonical_label, canonical_labels, label_key
-from acquisition.recording import read_recording
+from acquisition.files.recording import read_recording
 from acquisition.text import listed, printable, read_text
 from analysis.head.alignment import fit_to_head
 from analysis.head.electrodes import Electrodes, has_position, standard_electrodes

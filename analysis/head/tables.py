@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from acquisition.channels.labels import canonical_label
 from acquisition.errors import InputError
-from acquisition.labels import canonical_label
 from acquisition.text import listed, printable
 from analysis.head.electrodes import has_position
 from processing.arrays import Array

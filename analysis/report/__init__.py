@@ -14,14 +14,14 @@ import matplotlib
 from joblib import Parallel, delayed
 
 from acquisition.errors import InputError
-from analysis.catalogue import Batch, find_recordings
-from analysis.evaluation import FilePath, Progress
-from analysis.loaded_runs import Reading
 from analysis.new_files import check_new, new_file
 from analysis.report.contents import page
 from analysis.report.document import render
-from analysis.report.results import Results
-from analysis.report.sessions import Scope, SessionResult, measure_batch
+from analysis.report.measure.results import Results
+from analysis.report.measure.sessions import Scope, SessionResult, measure_batch
+from analysis.runs.catalogue import Batch, find_recordings
+from analysis.runs.evaluation import FilePath, Progress
+from analysis.runs.loaded_runs import ReadOptions
 
 __all__ = ["Results", "measure", "save_report", "write_report"]
 
@@ -58,7 +58,7 @@ def measure(
     others' recordings.
     """
     catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
-    scope = Scope(Reading(**reading).checked(catalogue), full, len(catalogue.participants) > 1)
+    scope = Scope(ReadOptions(**reading).checked(catalogue), full, len(catalogue.participants) > 1)
     batches, sessions, problems = catalogue.batches, [], []
     for done, (session, left_out) in enumerate(_measured(batches, scope, jobs, progress), 1):
         sessions += [session] if session else []

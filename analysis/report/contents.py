@@ -1,13 +1,11 @@
 """Which sections each kind of report has."""
 
-from analysis.report import performance_sections as performance
-from analysis.report import rhythm_sections as rhythms
-from analysis.report import study_sections as study
 from analysis.report.document import Page
-from analysis.report.methods_section import methods_section
-from analysis.report.quality_section import quality_section
-from analysis.report.results import Results
-from analysis.report.summary import summary
+from analysis.report.measure.results import Results
+from analysis.report.sections import performance, rhythms, study
+from analysis.report.sections.methods import methods_section
+from analysis.report.sections.quality import quality_section
+from analysis.report.sections.summary import summary
 from analysis.report.wording import in_words
 
 
@@ -32,7 +30,7 @@ def page(results: Results) -> Page:
             "Advice": performance.advice_section(results),
         }
     sections |= {"Data quality": quality_section(results), "Methods": methods_section(results)}
-    filled = {title: blocks for title, blocks in sections.items() if blocks}
+    filled = {title: parts for title, parts in sections.items() if parts}
     return Page(_title(results), _subtitle(results), _banners(results), summary(results), filled)
 
 

@@ -58,11 +58,11 @@ class Folded:
     """What few readers need. `code` is shown as it is typed."""
 
     summary: str
-    blocks: Sequence["Block"] = ()
+    parts: Sequence["Part"] = ()
     code: str = ""
 
 
-Block = Text | Heading | Items | Table | Picture | Folded
+Part = Text | Heading | Items | Table | Picture | Folded
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ class Page:
     subtitle: str
     banners: Sequence[str]
     summary: Sequence[str]
-    sections: dict[str, list[Block]] = field(default_factory=dict)
+    sections: dict[str, list[Part]] = field(default_factory=dict)
 
 
 def absent(name: str, missing: Missing) -> Text:
     return Text(f"{name}: not available. {missing.reason}", "absent")
 
 
-def picture(name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> Block:
+def picture(name: str, caption: str, draw: Callable[..., Figure], *data: Any) -> Part:
     """The figure of `draw(*data)`, or the reason why there is none."""
     lacking = [it for it in data if isinstance(it, Missing)]
     figure = lacking[0] if lacking else attempt(draw, *data)
@@ -101,7 +101,7 @@ def render(page: Page) -> str:
         lstrip_blocks=True,
         finalize=_harmless,
     )
-    environment.tests["a"] = lambda block, kind: type(block).__name__ == kind
+    environment.tests["a"] = lambda part, kind: type(part).__name__ == kind
     source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
     counters = {name: itertools.count(1).__next__ for name in ("figures", "tables")}
     return environment.from_string(source).render(page=page, **counters)

@@ -15,7 +15,7 @@ def doctor(
     as_json: options.Json = False,
 ) -> None:
     """Check LSL, Qt, audio and the disk, and say how to fix what fails."""
-    from acquisition import lsl
+    from acquisition.live import lsl
     from app.checks import run_checks
 
     checks = run_checks(out, lambda: lsl.configure(peers or (), network))

@@ -26,7 +26,7 @@ def evaluate(
     as_json: options.Json = False,
 ) -> None:
     """Accuracy and skill metrics. The first file calibrates; a single file is split."""
-    from analysis import evaluation
+    from analysis.runs import evaluation
 
     with progress_bar() as progress:
         document = evaluation.evaluate(
@@ -90,8 +90,8 @@ def inspect(
     as_json: options.Json = False,
 ) -> None:
     """List a recording's streams and markers, and anything odd about it."""
-    from acquisition.profiles import load_profile
-    from acquisition.recording import inspect_file
+    from acquisition.channels.profiles import load_profile
+    from acquisition.files.recording import inspect_file
 
     document = inspect_file(file, stream=stream, profile=load_profile(profile) if profile else None)
     if as_json:
@@ -120,7 +120,7 @@ def recover(
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The copy's name.")] = None,
 ) -> None:
     """Write a clean copy of a damaged XDF file. The original is left as it is."""
-    from acquisition.xdf_reader import recover as recover_file
+    from acquisition.xdf.reader import recover as recover_file
 
     recovery = recover_file(file, out)
     for notice in recovery.notices:

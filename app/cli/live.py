@@ -10,9 +10,9 @@ from acquisition.errors import InputError
 from app.cli import options
 
 if TYPE_CHECKING:
-    from app.cli.presenting import Show
     from app.runtime.autopilot import Autopilot
-    from protocols.schema import Protocol
+    from app.runtime.show import Show
+    from protocols.definition.schema import Protocol
 
 READING_S = 15.0
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Decides the trial order.")]
@@ -87,16 +87,16 @@ def run(
         raise InputError("--continue starts a new session and --resume an old one. Give one.")
     from dataclasses import replace
 
-    from acquisition import lsl
-    from acquisition.amplifier import find_amplifier
-    from acquisition.profiles import load_profile
+    from acquisition.channels.profiles import load_profile
+    from acquisition.live import lsl
+    from acquisition.live.amplifier import find_amplifier
     from app.cli.output import remark
     from app.cli.presenting import Outputs, present
     from app.runtime.autopilot import Autopilot
     from app.runtime.course import Plan
     from app.runtime.session import Session
     from app.runtime.sources import LslSource
-    from app.runtime.storage import participant_folder
+    from app.runtime.storage.paths import participant_folder
 
     participant_folder(out, participant)
     plan = Plan(
@@ -126,13 +126,13 @@ def _chosen_protocol(
     name: str | None, decoder: str | None, trials: int | None, runs: int | None
 ) -> "Protocol":
     from analysis.protocol_files import load_protocol, with_decoder
-    from protocols.loading import resized
+    from protocols.definition.loading import resized
 
     return resized(with_decoder(load_protocol(name or "coach"), decoder), trials, runs)
 
 
 def _show_of(autopilot: "Autopilot") -> "Show":
-    from app.cli.presenting import Show
+    from app.runtime.show import Show
 
     session = autopilot.session
 

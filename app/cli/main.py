@@ -77,7 +77,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         from analysis.errors import BAD_INPUT
         from app.cli.output import discard, remark
         from app.runtime.failures import describe_failure
-        from app.runtime.storage import is_disk_full
+        from app.runtime.storage.paths import is_disk_full
 
         if isinstance(error, OSError) and is_disk_full(error):
             written = error.filename or "the output"

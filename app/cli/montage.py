@@ -68,7 +68,7 @@ def montage(
 
 def _joined_labels(arguments: list[str]) -> list[str]:
     """`C3 Cz C4` and `C3, Cz, C4`, typed without quotes, are one montage."""
-    from acquisition.labels import canonical_label
+    from acquisition.channels.labels import canonical_label
     from analysis.head.electrodes import has_position
 
     single = [has_position(canonical_label(word.strip(",; "))) for word in arguments]

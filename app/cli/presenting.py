@@ -1,37 +1,16 @@
 """Keeping a session or replay in view, in a window or the terminal, until it is over."""
 
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from app.cli.terminal import TerminalView
 from app.interrupts import on_interrupt
-from app.runtime.monitor import Monitor
-from app.runtime.session import Session
+from app.runtime.show import Show
 from app.screen import screen_problem
-from feedback.speaker import Speaker, check_sound_files
-from protocols.scene import Scene
-from protocols.schema import Protocol
+from feedback.audio.speaker import Speaker, check_sound_files
 
 TICK_S = 0.04
-
-
-@dataclass
-class Show:
-    """`tick` moves things along and says whether it is over. `close` stops what is showing."""
-
-    protocol: Protocol
-    monitor: Monitor
-    latest: Callable[[], Scene]
-    tick: Callable[[], bool]
-    close: Callable[[], None]
-    session: Session | None = None
-    on_space: Callable[[], None] | None = None
-    interrupted: bool = field(default=False, init=False)
-
-    def interrupt(self) -> None:
-        self.interrupted = True
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,13 @@ def protocols(
     as_json: options.Json = False,
 ) -> None:
     """List the built-in protocols, or print or check one."""
-    from protocols.loading import BUILTIN_NAMES, builtin, builtin_text, to_document, to_toml
+    from protocols.definition.loading import (
+        BUILTIN_NAMES,
+        builtin,
+        builtin_text,
+        to_document,
+        to_toml,
+    )
 
     if name is None:
         listed = [(known, builtin(known).description) for known in BUILTIN_NAMES]
@@ -26,7 +32,7 @@ def protocols(
             print_table(("Name", "What it is"), listed)
         return
     from analysis.protocol_files import load_protocol
-    from feedback.speaker import check_sound_files
+    from feedback.audio.speaker import check_sound_files
 
     protocol = load_protocol(name)
     check_sound_files(protocol)

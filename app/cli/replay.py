@@ -35,10 +35,11 @@ def replay(
             raise InputError("--verify checks a run as it was recorded. Leave other settings out.")
         codes = {_verify(file) for file in files}
         raise typer.Exit(1 if 1 in codes else max(codes))
-    from acquisition import lsl
+    from acquisition.live import lsl
     from app.cli.output import progress_bar, remark
-    from app.cli.presenting import Outputs, Show, present
+    from app.cli.presenting import Outputs, present
     from app.runtime.replay import Replay, open_programme
+    from app.runtime.show import Show
 
     if publish:
         lsl.configure(peers or (), network)
@@ -72,9 +73,9 @@ def replay(
 
 def _verify(file: Path) -> int:
     """The exit code for one file. One that cannot be read does not keep the rest unchecked."""
-    from analysis import verification
     from analysis.errors import BAD_INPUT
-    from analysis.run_file import open_run
+    from analysis.runs import verification
+    from analysis.runs.run_file import open_run
     from app.cli.output import remark, say
 
     try:

@@ -40,7 +40,7 @@ def report(
     """Write one HTML report of a session, a participant or a study."""
     from analysis.new_files import check_new
     from analysis.report import measure, save_report
-    from analysis.report.summary import summary
+    from analysis.report.sections.summary import summary
 
     out = out or _unused_name()
     check_new(out)

@@ -16,7 +16,7 @@ def streams(
     as_json: options.Json = False,
 ) -> None:
     """List the LSL streams in reach."""
-    from acquisition import lsl
+    from acquisition.live import lsl
 
     lsl.configure(peers or (), network)
     found = [
@@ -59,9 +59,9 @@ def simulate(
     network: options.Network = None,
 ) -> None:
     """Serve a simulated participant as an LSL amplifier. It answers the cues of `run`."""
-    from acquisition import lsl
-    from acquisition.simulation_server import SimulationServer
+    from acquisition.live import lsl
     from acquisition.simulator import DEFAULT_LABELS, SimulatedParticipant, cap_labels
+    from acquisition.simulator.server import SimulationServer
 
     lsl.configure(peers or (), network)
     labels = cap_labels(channels) if channels else DEFAULT_LABELS

@@ -5,12 +5,12 @@ import sys
 from collections.abc import Callable
 
 from acquisition.text import printable
-from analysis.outcome import Outcome
 from app.cli.output import discard, remark, say, share
 from app.runtime.monitor import Monitor, RunRecord
-from protocols.events import TrialEnded
-from protocols.scene import Scene
-from protocols.words import Words
+from protocols.definition.words import Words
+from protocols.messages.events import TrialEnded
+from protocols.messages.outcome import Outcome
+from protocols.messages.scene import Scene
 
 BAR_CELLS = 20
 

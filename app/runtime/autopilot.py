@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from app.runtime.reviews import CalibrationReview
 from app.runtime.session import Session
-from protocols.schema import Run
+from protocols.definition.schema import Run
 
 
 class Autopilot:

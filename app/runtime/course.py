@@ -6,17 +6,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
-from acquisition.channels import ChannelLayout
+from acquisition.channels.layout import ChannelLayout
+from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
-from acquisition.profiles import DeviceProfile
-from analysis.adoption import leadfields_for
-from app.runtime.checkpoints import Checkpoint, continuable, resumable, save_checkpoint
-from app.runtime.conditions import assign, yoked_feedback
-from app.runtime.storage import SessionFolder, check_writable, clean_id, participant_folder
+from analysis.runs.protocol_overrides import leadfields_for
+from app.runtime.storage.checkpoints import Checkpoint, continuable, resumable, save_checkpoint
+from app.runtime.storage.conditions import assign, yoked_feedback
+from app.runtime.storage.paths import SessionFolder, check_writable, clean_id, participant_folder
+from protocols.definition.schema import Condition, Protocol, Run
+from protocols.engine.trainer import Trainer
 from protocols.errors import ProtocolError
-from protocols.schema import Condition, Protocol, Run
-from protocols.setup import Learner, RunSetup
-from protocols.trainer import Trainer
+from protocols.messages.setup import Learner, RunSetup
 
 Start = Literal["new", "continue", "resume"]
 

@@ -2,15 +2,15 @@
 
 from contextlib import ExitStack
 
-from acquisition.amplifier import find_amplifier
-from acquisition.simulation_server import SimulationServer
+from acquisition.live.amplifier import find_amplifier
 from acquisition.simulator import SimulatedParticipant
+from acquisition.simulator.server import SimulationServer
 from app.runtime.autopilot import Autopilot
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import LslSource, SimulatedSource, Source
-from protocols.scene import Scene
-from protocols.schema import Run
+from protocols.definition.schema import Run
+from protocols.messages.scene import Scene
 
 BREAK_S = 3.0
 READING_S = 4.0

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from acquisition.channels import ChannelLayout, infer_layout
+from acquisition.channels.layout import ChannelLayout, infer_layout
+from acquisition.channels.profiles import DeviceProfile, saved_profile_for
 from acquisition.errors import InputError
-from acquisition.profiles import DeviceProfile, saved_profile_for
-from acquisition.timing import measured_rate_hz
+from acquisition.timing.gaps import measured_rate_hz
 from app.runtime.sources import Source
 
 # A bad patch on a wireless link can pass for a wrong rate, so that gets a second, longer look.

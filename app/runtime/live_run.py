@@ -8,23 +8,23 @@ from pathlib import Path
 
 import numpy as np
 
-from acquisition.channels import ChannelLayout
-from acquisition.rates import stamps_are_milliseconds
-from acquisition.ring import Chunk
-from acquisition.timing import GapDetector
-from analysis.run_file import LATENCY, PAINTING
+from acquisition.channels.layout import ChannelLayout
+from acquisition.live.ring import Chunk
+from acquisition.timing.gaps import GapDetector
+from acquisition.timing.rates import stamps_are_milliseconds
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
-from app.runtime.recorder import Recorder
 from app.runtime.refitter import Refitter
 from app.runtime.sources import Source
-from protocols.engine import Engine
-from protocols.events import Event, Mark, RefitDue, TrialEnded, Update
-from protocols.inputs import Command, CueShown, Input, NewModel, SignalGap
-from protocols.records import Record, setup_from, setup_record
-from protocols.scene import Scene
-from protocols.setup import RunSetup
-from protocols.trainer import Trainer
+from app.runtime.storage.recorder import Recorder
+from protocols.engine.engine import Engine
+from protocols.engine.trainer import Trainer
+from protocols.messages.events import Event, Mark, RefitDue, TrialEnded, Update
+from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap
+from protocols.messages.records import Record, setup_from, setup_record
+from protocols.messages.run_format import LATENCY, PAINTING
+from protocols.messages.scene import Scene
+from protocols.messages.setup import RunSetup
 
 # Bounds how long a command waits while no samples are coming.
 READ_TIMEOUT_S = 0.1

@@ -4,10 +4,10 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from analysis.outcome import Outcome
-from protocols.events import Event, Notice, TrialEnded, Update
-from protocols.scene import Scene
-from protocols.setup import RunSetup
+from protocols.messages.events import Event, Notice, TrialEnded, Update
+from protocols.messages.outcome import Outcome
+from protocols.messages.scene import Scene
+from protocols.messages.setup import RunSetup
 
 RECENT_UPDATES = 512
 RunRecord = tuple[RunSetup, Outcome]

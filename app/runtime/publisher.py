@@ -4,11 +4,11 @@ import math
 import socket
 from dataclasses import replace
 
-from acquisition import lsl
 from acquisition.header import StreamHeader
-from analysis.run_file import MARKERS, OWN_TYPE
-from protocols.events import Event, Mark, TrialEnded, Update, update_columns, update_row
-from protocols.schema import Protocol
+from acquisition.live import lsl
+from protocols.definition.schema import Protocol
+from protocols.messages.events import Event, Mark, TrialEnded, Update, update_columns, update_row
+from protocols.messages.run_format import MARKERS, OWN_TYPE
 
 OUTPUT = "bcicoach-output"
 METRICS = "bcicoach-metrics"

@@ -3,8 +3,8 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from processing.decoders.base import Model
-from protocols.array_archive import pack_arrays, unpack_arrays
-from protocols.trainer import Trainer
+from protocols.engine.trainer import Trainer
+from protocols.messages.array_archive import pack_arrays, unpack_arrays
 
 
 class Refitter:

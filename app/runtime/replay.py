@@ -10,16 +10,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from analysis.cued_recordings import open_source
-from analysis.evaluation import evaluate
-from analysis.outcome import Outcome
-from analysis.playback import Playback
-from analysis.run_file import RecordedRun
+from analysis.runs.cued_recordings import open_source
+from analysis.runs.evaluation import evaluate
+from analysis.runs.playback import Playback
+from analysis.runs.run_file import RecordedRun
 from app.runtime.failures import describe_failure
 from app.runtime.monitor import Monitor
 from app.runtime.replay_publisher import ReplayPublisher
-from protocols.engine import Engine
-from protocols.events import Mark, Update
+from protocols.engine.engine import Engine
+from protocols.messages.events import Mark, Update
+from protocols.messages.outcome import Outcome
 
 # After a hiccup longer than this, replay carries on from where it is instead of rushing.
 MAX_CATCH_UP_S = 0.5

@@ -5,12 +5,12 @@ from collections import deque
 
 import numpy as np
 
-from acquisition import lsl
-from acquisition.amplifier import differences
 from acquisition.errors import InputError
-from analysis.playback import Playback
+from acquisition.live import lsl
+from acquisition.live.amplifier import differences
+from analysis.runs.playback import Playback
 from app.runtime.publisher import Publisher, marker_header, open_outlet
-from protocols.events import Event, RunEnded
+from protocols.messages.events import Event, RunEnded
 
 RECORDED_MARKERS = "bcicoach-recorded-markers"
 LISTENER_WAIT_S = 5.0

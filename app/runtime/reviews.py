@@ -6,7 +6,7 @@ from analysis.statistics.classification import guessing_bound
 from processing.arrays import Array
 from processing.decoders.base import Model
 from processing.decoders.training import cross_validate
-from protocols.trainer import Trainer
+from protocols.engine.trainer import Trainer
 
 
 @dataclass(frozen=True)

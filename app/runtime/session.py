@@ -12,7 +12,6 @@ from typing import Any, Literal
 from threadpoolctl import threadpool_limits
 
 from analysis.errors import BAD_INPUT
-from analysis.run_file import RUN_FORMAT, versions
 from app.runtime.course import Course, Plan
 from app.runtime.failures import describe_failure
 from app.runtime.listening import listen_for_layout
@@ -22,12 +21,13 @@ from app.runtime.publisher import Publisher
 from app.runtime.reviews import review_calibration
 from app.runtime.sources import Source
 from app.runtime.status import FinishedRun, Stage, Status
-from app.runtime.storage import explain_os_error, now_text
-from protocols.engine import Engine
-from protocols.inputs import Action, Command
-from protocols.scene import Phase, Scene
-from protocols.schema import Condition
-from protocols.setup import run_as_given
+from app.runtime.storage.paths import explain_os_error, now_text
+from protocols.definition.schema import Condition
+from protocols.engine.engine import Engine
+from protocols.messages.inputs import Action, Command
+from protocols.messages.run_format import RUN_FORMAT, versions
+from protocols.messages.scene import Phase, Scene
+from protocols.messages.setup import run_as_given
 
 # Python's default of 5 ms is how long painting or a refit could keep a decision waiting.
 SWITCH_INTERVAL_S = 0.0005

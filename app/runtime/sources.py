@@ -8,13 +8,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from acquisition import lsl
-from acquisition.amplifier import Amplifier
 from acquisition.header import StreamHeader
-from acquisition.ring import Chunk, RingBuffer
-from acquisition.simulation_server import cue_message, cue_port, simulated_header, tell_participant
+from acquisition.live import lsl
+from acquisition.live.amplifier import Amplifier
+from acquisition.live.ring import Chunk, RingBuffer
 from acquisition.simulator import SimulatedParticipant
-from protocols.scene import Scene
+from acquisition.simulator.server import cue_message, cue_port, simulated_header, tell_participant
+from protocols.messages.scene import Scene
 
 
 class Source(ABC):

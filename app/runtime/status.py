@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from analysis.outcome import Outcome
 from app.runtime.reviews import CalibrationReview
-from protocols.schema import Run
-from protocols.setup import RunSetup
+from protocols.definition.schema import Run
+from protocols.messages.outcome import Outcome
+from protocols.messages.setup import RunSetup
 
 # `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
 Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]

@@ -2,23 +2,20 @@
 
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 from PyQt5.QtCore import QEventLoop, QTimer
 from PyQt5.QtGui import QKeySequence
 from PyQt5.QtWidgets import QShortcut
 
 from acquisition.errors import InputError
-from feedback.qt import application
-from feedback.window import ParticipantWindow
-
-if TYPE_CHECKING:
-    from app.cli.presenting import Show
+from app.runtime.show import Show
+from feedback.visual.qt import application
+from feedback.visual.window import ParticipantWindow
 
 TICK_MS = 40
 
 
-def show_participant_window(show: "Show", tick: Callable[[], bool], screen: int | None) -> None:
+def show_participant_window(show: Show, tick: Callable[[], bool], screen: int | None) -> None:
     """Full screen on `screen` (from 1), or else in a window. Returns when `tick` says so."""
     app = application()
     screens = app.screens()

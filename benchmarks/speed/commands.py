@@ -7,11 +7,11 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from acquisition.recording import read_recording
+from acquisition.files.recording import read_recording
 from acquisition.simulator import SimulatedParticipant, cap_labels
 from benchmarks.speed.live_session import simulate_session
 from benchmarks.speed.results import Result
-from protocols.loading import builtin, resized
+from protocols.definition.loading import builtin, resized
 
 BCICOACH = [sys.executable, "-m", "bcicoach"]
 REPEATS = 5

@@ -9,15 +9,15 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import sosfilt
 
-from acquisition import lsl
-from acquisition.amplifier import find_amplifier
 from acquisition.header import StreamHeader
-from analysis.run_file import RecordedRun, open_run
+from acquisition.live import lsl
+from acquisition.live.amplifier import find_amplifier
+from analysis.runs.run_file import RecordedRun, open_run
 from benchmarks.amplifier import BenchAmplifier, simulated_signal
 from benchmarks.speed import live_session, peer
 from benchmarks.speed.results import SIZES, Result
 from processing.filters import Band
-from protocols.events import update_columns
+from protocols.messages.events import update_columns
 
 STEP_MS = 62.5
 FRAME_MS = 1000 / 60

@@ -6,15 +6,15 @@ import time
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from acquisition.amplifier import find_amplifier
 from acquisition.header import StreamHeader
+from acquisition.live.amplifier import find_amplifier
 from acquisition.simulator import SimulatedParticipant
 from app.runtime.autopilot import Autopilot
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import LslSource, SimulatedSource
-from protocols.loading import builtin, resized, to_toml
-from protocols.schema import Protocol
+from protocols.definition.loading import builtin, resized, to_toml
+from protocols.definition.schema import Protocol
 
 PARTICIPANT = "benchmark"
 
@@ -70,7 +70,7 @@ def run_in_console(stream: str, out: Path, length_s: float) -> None:
 
     from app.windows.console.settings import Preferences
     from app.windows.console.window import Console
-    from feedback.qt import application
+    from feedback.visual.qt import application
 
     def connect(participant: str, resources: ExitStack) -> LslSource:
         return resources.enter_context(closing(LslSource(find_amplifier(stream))))

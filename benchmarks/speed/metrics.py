@@ -10,8 +10,8 @@ from scipy.signal import sosfilt
 
 from benchmarks.amplifier import simulated_signal
 from benchmarks.speed.results import SIZES, Result
-from processing.covariance import ledoit_wolf
 from processing.filters import Band
+from processing.geometry.covariance import ledoit_wolf
 from processing.skill import SkillTracker
 
 RATE_HZ = 250

@@ -7,9 +7,9 @@ import numpy as np
 from mne_lsl.lsl import StreamInlet, resolve_streams
 from scipy.signal import sosfilt
 
-from acquisition import lsl
-from acquisition.channels import infer_layout
+from acquisition.channels.layout import infer_layout
 from acquisition.header import StreamHeader
+from acquisition.live import lsl
 from benchmarks.amplifier import header_for, simulated_signal
 from benchmarks.speed import peer
 from benchmarks.speed.results import SIZES, Result
@@ -17,7 +17,7 @@ from processing.decoders.base import DecoderSpec, LabelledTrial
 from processing.decoders.registry import make_decoder
 from processing.filters import Band
 from processing.windows import Frontend
-from protocols.intake import Intake
+from protocols.engine.stepping import Intake
 
 TRAINING_S = 24
 UPDATES = 320

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Array
-from processing.covariance import log_eigh, logm, powm
+from processing.geometry.covariance import log_eigh, logm, powm
 
 # Fixed, so that trials and live windows of any length are shrunk alike.
 SHRINKAGE = 0.001

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 
 from processing.arrays import Array
-from processing.covariance import applied
-from processing.decoders import spd
-from processing.decoders.base import Decoder, LabelledTrial, Learner, Model, Shapes
+from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Shapes
 from processing.decoders.examples import SILENCE, Classes, class_means, finite, thinned
 from processing.decoders.lda import fit_lda
 from processing.decoders.patterns import weakened_sources
 from processing.decoders.recentring import Reference
 from processing.electrodes import rows_named
+from processing.geometry import spd
+from processing.geometry.covariance import applied
 from processing.windows import BandSignal, Tap
 
 MOTOR_CHANNELS = [f"{line}{place}" for line in ("FC", "C", "CP") for place in "531z246"]
@@ -70,11 +70,11 @@ class Adaptive(Decoder):
     def describe(self, signals: Sequence[BandSignal]) -> Array:
         return finite(np.array([signal.covariance() for signal in signals]))
 
-    def learner(self, trials: Sequence[LabelledTrial]) -> Learner:
+    def fitter(self, trials: Sequence[LabelledTrial]) -> FoldFitter:
         return RecentredTrials(self, trials)
 
     def fit(self, trials: Sequence[LabelledTrial]) -> Model:
-        return self.learner(trials).model()
+        return self.fitter(trials).model()
 
     def score(self, model: Model, examples: Array) -> Array:
         return _scores(model, _reference(model).whitener, examples)
@@ -111,7 +111,7 @@ class Adaptive(Decoder):
         return _with_reference(refitted, _reference(model)) if self.spec.recentre else refitted
 
 
-class RecentredTrials(Learner):
+class RecentredTrials(FoldFitter):
     """Each trial against the running mean as it stood before that trial. This uses no labels."""
 
     def __init__(self, decoder: Decoder, trials: Sequence[LabelledTrial]) -> None:

@@ -94,8 +94,8 @@ class Decoder(ABC):
         """The model in use once a refit, begun some trials ago, replaces the current one."""
         return refitted
 
-    def learner(self, trials: Sequence[LabelledTrial]) -> "Learner":
-        return Learner(self, trials)
+    def fitter(self, trials: Sequence[LabelledTrial]) -> "FoldFitter":
+        return FoldFitter(self, trials)
 
     def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:
         """Rows, and a scalp pattern over them for each class, shape (classes, rows).
@@ -106,7 +106,7 @@ class Decoder(ABC):
         return (self.rows, model["patterns"]) if "patterns" in model else None
 
 
-class Learner:
+class FoldFitter:
     """Several fits to one set of trials. A decoder subclasses it to share work between them."""
 
     def __init__(self, decoder: Decoder, trials: Sequence[LabelledTrial]) -> None:

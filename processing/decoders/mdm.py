@@ -9,7 +9,7 @@ from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
 from processing.decoders.examples import finite, stacked
 from processing.decoders.patterns import class_patterns
-from processing.decoders.spd import log_power, riemannian_mean, roots, shrunk, shrunk_window
+from processing.geometry.spd import log_power, riemannian_mean, roots, shrunk, shrunk_window
 from processing.windows import BandSignal
 
 SHRINKAGE = 0.01

@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.spd import roots
+from processing.geometry.spd import roots
 
 
 def peak_scaled(patterns: Array) -> Array:

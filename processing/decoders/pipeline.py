@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, DecoderSpec, LabelledTrial, Learner, Model, Shapes
+from processing.decoders.base import Decoder, DecoderSpec, FoldFitter, LabelledTrial, Model, Shapes
 from processing.decoders.examples import finite, stacked
 from processing.errors import DataError
 from processing.windows import BandSignal
@@ -38,7 +38,7 @@ class LabPipeline(Decoder):
             window = np.pad(window, ((0, 0), (missing, 0)))
         return finite(window.astype(np.float32))
 
-    def learner(self, trials: Sequence[LabelledTrial]) -> Learner:
+    def fitter(self, trials: Sequence[LabelledTrial]) -> FoldFitter:
         return _UncachedFolds(self, trials)
 
     def fit(self, trials: Sequence[LabelledTrial]) -> Model:
@@ -98,7 +98,7 @@ class LabPipeline(Decoder):
         )
 
 
-class _UncachedFolds(Learner):
+class _UncachedFolds(FoldFitter):
     """Keeps the folds' pipelines from pushing the live one out of the cache."""
 
     _decoder: LabPipeline

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from processing.arrays import Array
-from processing.covariance import applied, composed
-from processing.decoders.spd import log_power, roots
+from processing.geometry.covariance import applied, composed
+from processing.geometry.spd import log_power, roots
 
 # How many trials the mean is worth: at most, at the start of a run, and on a new day.
 MEMORY_TRIALS = 14.0

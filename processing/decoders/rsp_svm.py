@@ -16,7 +16,7 @@ from processing.decoders.examples import (
     stratified_folds,
 )
 from processing.decoders.patterns import peak_scaled
-from processing.decoders.spd import POWER_FLOOR
+from processing.geometry.spd import POWER_FLOOR
 from processing.windows import BandSignal
 
 FEATURE_BAND_HZ = (7.0, 15.0)

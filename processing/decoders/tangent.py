@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from processing.arrays import Array
-from processing.covariance import applied
-from processing.decoders import spd
 from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
 from processing.decoders.examples import class_means, finite, stacked
 from processing.decoders.patterns import weakened_sources
+from processing.geometry import spd
+from processing.geometry.covariance import applied
 from processing.windows import BandSignal
 
 SHRINKAGE = 0.01

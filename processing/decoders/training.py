@@ -37,14 +37,14 @@ def train(decoder: Decoder, trials: Sequence[LabelledTrial]) -> Model:
     The scale comes from held-out trials, since a model is surer of those that it was fitted to.
     """
     trials = _usable(decoder, trials)
-    learner = decoder.learner(trials)
+    fitter = decoder.fitter(trials)
     held_out: list[Array] = []
     for test in reversed(stratified_folds(trials, BAR_FOLDS)):
         if len(held_out) < BAR_TRIALS:
-            held_out += learner.held_out(test)
+            held_out += fitter.held_out(test)
     strengths = [decoder.strength(scores) for scores in np.concatenate(held_out).tolist()]
     scale = np.percentile(strengths, BAR_PERCENTILE) or max(strengths) or 1.0
-    return {**learner.model(), "bar_scale": np.array(float(scale))}
+    return {**fitter.model(), "bar_scale": np.array(float(scale))}
 
 
 def cross_validate(
@@ -58,10 +58,10 @@ def cross_validate(
         tests = stratified_folds(trials, folds)
     else:
         raise DataError(f"Cross-validation needs at least 2 folds, not {folds}.")
-    learner = decoder.learner(trials)
+    fitter = decoder.fitter(trials)
     by_trial: dict[int, Array] = {}
     for test in tests:
-        by_trial.update(zip(test, learner.held_out(test), strict=True))
+        by_trial.update(zip(test, fitter.held_out(test), strict=True))
     scores = [by_trial[index] for index in range(len(trials))]
     true = tuple(int(trial.class_index) for trial in trials)
     predicted = tuple(int(rows.mean(axis=0).argmax()) for rows in scores)

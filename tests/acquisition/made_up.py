@@ -3,7 +3,7 @@
 import numpy as np
 
 from acquisition.header import StreamHeader
-from acquisition.xdf_writer import XdfWriter
+from acquisition.xdf.writer import XdfWriter
 
 LABELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CP4", "Pz")
 MARKERS = StreamHeader("cues", "Markers", 1, 0, "string")

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from app.cli.main import main
-from protocols.loading import to_toml
+from protocols.definition.loading import to_toml
 
 
 def call(capsys, *words):

@@ -7,7 +7,7 @@ from app.runtime.autopilot import Autopilot
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
-from protocols.loading import amended, builtin, resized
+from protocols.definition.loading import amended, builtin, resized
 
 
 def brief(name="coach", trials=3, runs=1, **changes):

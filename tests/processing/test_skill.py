@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from pyriemann.classification import class_distinctiveness
 from pyriemann.geometry.covariance import covariances
 
-from processing.covariance import ledoit_wolf
 from processing.errors import DataError
 from processing.evidence import RawSkill
+from processing.geometry.covariance import ledoit_wolf
 from processing.skill import SkillTracker, class_dis, class_stab, rest_dis
 from tests.processing.cued_segments import eegmmidb, openbci
 

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from protocols.engine import Engine, drive
-from protocols.events import Mark, TrialEnded, Update, update_row
-from protocols.records import occurrence_record
-from protocols.setup import Learner, RunSetup
-from protocols.trainer import Trainer
+from protocols.engine.engine import Engine, drive
+from protocols.engine.trainer import Trainer
+from protocols.messages.events import Mark, TrialEnded, Update, update_row
+from protocols.messages.records import occurrence_record
+from protocols.messages.setup import Learner, RunSetup
 from tests.app.sessions import brief, small_participant
 
 RATE_HZ = 250.0  # A step is 15.625 samples, so a remainder has to be carried.

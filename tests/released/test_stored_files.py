@@ -3,10 +3,10 @@
 import shutil
 from pathlib import Path
 
-from acquisition.profiles import load_profile
+from acquisition.channels.profiles import load_profile
 from analysis.protocol_files import load_protocol
-from analysis.run_file import open_run
-from analysis.verification import verify
+from analysis.runs.run_file import open_run
+from analysis.runs.verification import verify
 from tests.app.sessions import run_session, small_participant
 
 FORMAT_1 = Path(__file__).parent / "format-1"

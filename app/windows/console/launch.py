@@ -12,7 +12,7 @@ from app.interrupts import on_interrupt
 from app.runtime.failures import describe_failure
 from app.windows.console.settings import Preferences, configure_search
 from app.windows.console.window import Console
-from feedback.qt import application
+from feedback.visual.qt import application
 
 # Python handles a signal only while it runs, so it must not sleep in Qt's loop for ever.
 SIGNAL_POLL_MS = 200

@@ -8,10 +8,10 @@ from typing import Any
 
 import platformdirs
 
-from acquisition import lsl
 from acquisition.errors import InputError
 from acquisition.folders import settings_folder
-from acquisition.lsl_config import own_config_file
+from acquisition.live import lsl
+from acquisition.live.lsl_config import own_config_file
 from acquisition.text import listed, read_text
 
 SETTINGS_FORMAT = 1

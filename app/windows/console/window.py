@@ -11,24 +11,24 @@ from PyQt5.QtCore import Qt, QTimer, pyqtSignal
 from PyQt5.QtGui import QCloseEvent
 from PyQt5.QtWidgets import QDialog, QStackedWidget, QWidget
 
-from app.windows.console.connecting import Simulator, connect, real_time_simulator
-from app.windows.console.header import Header
 from app.windows.console.settings import Preferences
-from app.windows.console.setup_page import Choices, SetupPage
-from app.windows.console.theme import apply_theme
-from app.windows.console.widgets import Banner, ask, column, stretched
+from app.windows.console.setup.connecting import Simulator, connect, real_time_simulator
+from app.windows.console.setup.page import Choices, SetupPage
+from app.windows.console.widgets.header import Header
+from app.windows.console.widgets.parts import Banner, ask, column, stretched
+from app.windows.console.widgets.theme import apply_theme
 from app.windows.console.workers import Workers, warm_up
-from feedback.qt import application
+from feedback.visual.qt import application
 
 if TYPE_CHECKING:  # These take seconds to import, which `warm_up` does behind the first page.
     from app.runtime.course import Plan
     from app.runtime.replay import Programme, Replay
     from app.runtime.session import Session
     from app.runtime.sources import Source
-    from app.windows.console.marker_dialog import Survey
-    from app.windows.console.replay_page import ReplayPage
-    from app.windows.console.session_page import SessionPage
-    from app.windows.console.signal_page import SignalPage
+    from app.windows.console.replay.marker_dialog import Survey
+    from app.windows.console.replay.page import ReplayPage
+    from app.windows.console.session.page import SessionPage
+    from app.windows.console.signal.page import SignalPage
 
 WARM_UP_AFTER_MS = 100
 # Time enough to write a report. The recording itself is closed within a second.
@@ -172,7 +172,7 @@ class Console(QWidget):
 
     @cached_property
     def signal_page(self) -> "SignalPage":
-        from app.windows.console.signal_page import SignalPage
+        from app.windows.console.signal.page import SignalPage
 
         page = SignalPage(self.workers)
         page.back.connect(self._back_to_setup)
@@ -181,7 +181,7 @@ class Console(QWidget):
 
     @cached_property
     def session_page(self) -> "SessionPage":
-        from app.windows.console.session_page import SessionPage
+        from app.windows.console.session.page import SessionPage
 
         page = SessionPage(self.workers)
         page.complained.connect(self.banner.tell)
@@ -193,7 +193,7 @@ class Console(QWidget):
 
     @cached_property
     def replay_page(self) -> "ReplayPage":
-        from app.windows.console.replay_page import ReplayPage
+        from app.windows.console.replay.page import ReplayPage
 
         page = ReplayPage()
         page.complained.connect(self.banner.tell)
@@ -243,12 +243,12 @@ class Console(QWidget):
 
     def _open_recordings(self, files: list[Path]) -> None:
         def read() -> "Programme | Survey":
-            from app.windows.console.marker_dialog import programme_or_survey
+            from app.windows.console.replay.marker_dialog import programme_or_survey
 
             return programme_or_survey(files)
 
         def opened(found: "Programme | Survey") -> None:
-            from app.windows.console.marker_dialog import MarkerDialog, Survey
+            from app.windows.console.replay.marker_dialog import MarkerDialog, Survey
 
             if not isinstance(found, Survey):
                 self._replay(found)

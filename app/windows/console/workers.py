@@ -92,7 +92,7 @@ class Workers:
 @cache
 def warm_up() -> None:
     """Import what takes seconds. It is the first chore, so every later one can count on it."""
-    for page in ("signal_page", "session_page", "replay_page", "marker_dialog"):
+    for page in ("signal.page", "session.page", "replay.page", "replay.marker_dialog"):
         import_module(f"app.windows.console.{page}")
     import_module("app.runtime.demo")
     import_module("processing.electrodes").position("Cz")

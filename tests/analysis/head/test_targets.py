@@ -1,6 +1,6 @@
 import pytest
 
-from acquisition.labels import POSITIONS
+from acquisition.channels.labels import POSITIONS
 from analysis.head.electrodes import has_position
 from analysis.head.montages import PAPER_MONTAGES
 from analysis.head.targets import target_leadfield

@@ -5,7 +5,7 @@ import mne
 import numpy as np
 import pytest
 
-from acquisition.recording import read_recording
+from acquisition.files.recording import read_recording
 from acquisition.simulator.participant import SimulatedParticipant
 from analysis.spectral.epochs import CuedEeg, cut_epochs
 from analysis.spectral.erd import band_erd, erd_maps

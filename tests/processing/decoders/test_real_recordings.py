@@ -5,10 +5,10 @@ from statistics import fmean
 import numpy as np
 import pytest
 
-from analysis.evaluation import evaluate
+from analysis.runs.evaluation import evaluate
 from benchmarks.accuracy import ACCURACY_SET, ADAPTIVE, CSP_LDA, LOTTE, chance, window_accuracy
-from protocols.engine import Engine
-from protocols.events import Update
+from protocols.engine.engine import Engine
+from protocols.messages.events import Update
 
 # What a separate implementation of CSP and LDA gave on the accuracy set.
 CSP_LDA_ELSEWHERE = 0.603

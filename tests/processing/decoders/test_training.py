@@ -26,7 +26,7 @@ def test_a_held_out_trials_label_does_not_reach_its_scores(name):
     rig = Rig(name)
     trials = rig.trials(4)
     relabelled = [*trials[:3], replace(trials[3], class_index=0), *trials[4:]]
-    scores = [rig.decoder.learner(each).held_out([3]) for each in (trials, relabelled)]
+    scores = [rig.decoder.fitter(each).held_out([3]) for each in (trials, relabelled)]
     np.testing.assert_array_equal(*scores)
 
 

@@ -1,0 +1,1 @@
+"""What a stream's columns are: labels, units, device profiles and signal quality."""

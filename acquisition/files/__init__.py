@@ -1,0 +1,1 @@
+"""Recordings in any supported format, with their markers and cues."""

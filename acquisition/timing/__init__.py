@@ -1,0 +1,1 @@
+"""What stamps say about a stream: its gaps and its true rate."""

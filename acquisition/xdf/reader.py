@@ -1,0 +1,212 @@
+"""Read XDF files, whole or damaged, and write clean copies of damaged ones."""
+
+import gzip
+import heapq
+import itertools
+import os
+import re
+import tempfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from acquisition import limits
+from acquisition.errors import InputError
+from acquisition.header import StreamHeader
+from acquisition.text import printable, unreadable
+from acquisition.xdf.clocks import credible_offsets, synchronise
+from acquisition.xdf.format import MAGIC
+from acquisition.xdf.index import IndexedStream, LimitError, XdfIndex, index_xdf
+from acquisition.xdf.samples import SampleDecoder
+from acquisition.xdf.writer import XdfWriter
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_BOUNDARY_EVERY_BYTES = 2**20
+XDF_SUFFIX = re.compile(r"\.(xdf|xdfz|xdf\.gz)$", re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class XdfStream:
+    """`values` is a (samples, channels) array in the stream's own type, or rows of str.
+
+    `stamps` are on the recorder's clock and not smoothed; `raw_stamps` are as they were sent.
+    """
+
+    id: int
+    header: StreamHeader
+    values: Any
+    stamps: np.ndarray
+    raw_stamps: np.ndarray
+    # Rows of (collection time, offset).
+    clock_offsets: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
+    # Rows of (place in the file, samples so far) for each chunk: the order in which they came.
+    arrivals: np.ndarray = field(default_factory=lambda: np.empty((0, 2), np.int64))
+
+
+@dataclass(frozen=True)
+class XdfFile:
+    streams: list[XdfStream]
+    notices: list[str]
+    lost_bytes: int = 0
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """`path` is the clean copy; `sample_counts` gives each stream's name and samples kept."""
+
+    path: Path
+    lost_bytes: int
+    notices: list[str]
+    sample_counts: list[tuple[str, int]]
+
+
+def read_xdf(path: str | os.PathLike[str]) -> XdfFile:
+    """Every whole chunk of the file, which may be gzipped, with notices of what was lost."""
+    with _indexed(Path(path)) as (file, index, notices):
+        streams = [_read_stream(file, stream, notices) for stream in index.streams]
+    if index.damage:
+        notices.append("`bcicoach recover FILE` writes a clean copy that other programs can open.")
+    return XdfFile(streams, notices, index.lost_bytes)
+
+
+def recover(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Recovery:
+    """Copy every whole chunk to `out`, or to NAME-recovered.xdf. No file is ever replaced."""
+    path = Path(path)
+    with _indexed(path) as (file, index, notices):
+        if not index.streams:
+            raise InputError(
+                f"{path} ends before its first stream, so it holds nothing to recover."
+            )
+        target = _unused_name(path) if out is None else Path(out)
+        try:
+            _write_copy(file, index, target)
+        except FileExistsError:
+            raise InputError(f"{target} already exists. Choose another name.") from None
+        except OSError as error:
+            raise InputError(
+                f"{target} cannot be written ({error.strerror}). Choose another folder or disk."
+            ) from error
+    counts = [(stream.header.name, stream.sample_count) for stream in index.streams]
+    return Recovery(target, index.lost_bytes, notices, counts)
+
+
+@contextmanager
+def _indexed(path: Path) -> Iterator[tuple[IO[bytes], XdfIndex, list[str]]]:
+    with ExitStack() as stack:
+        notices: list[str] = []
+        try:
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
+            if file.read(2) == _GZIP_MAGIC:
+                packed, file = file, stack.enter_context(tempfile.TemporaryFile())
+                notices += _unpack(packed, file)
+            file.seek(0)
+            if (start := file.read(len(MAGIC))) != MAGIC:
+                what = "is empty" if MAGIC.startswith(start) else "is not an XDF file"
+                raise InputError(f"{path} {what}. Check that it was copied or downloaded whole.")
+            index = index_xdf(file)
+        except LimitError as error:
+            raise InputError(f"{path} is refused. {error}") from None
+        except OSError as error:
+            raise unreadable(path, error) from error
+        if index.header_errors and not index.streams:
+            raise InputError(f"{path} has no readable stream. {index.header_errors[0]}")
+        yield file, index, notices + _damage_notices(index)
+
+
+def _unpack(packed: IO[bytes], unpacked: IO[bytes]) -> list[str]:
+    most_bytes = limits.GZIP_ALLOWANCE_BYTES + limits.MAX_GZIP_RATIO * packed.seek(0, os.SEEK_END)
+    packed.seek(0)
+    try:
+        with gzip.GzipFile(fileobj=packed, mode="rb") as source:
+            while block := source.read1(2**16):
+                unpacked.write(block)
+                if unpacked.tell() > most_bytes:
+                    raise LimitError(
+                        f"It unpacks to over {limits.MAX_GZIP_RATIO} times its size. "
+                        "If you trust it, unpack it yourself and open the result."
+                    )
+    except EOFError:
+        return ["The compressed file is cut short; what could be unpacked is read."]
+    except (zlib.error, gzip.BadGzipFile):
+        return ["The compressed file is damaged, so samples may be wrong. Find another copy."]
+    return []
+
+
+def _damage_notices(index: XdfIndex) -> list[str]:
+    notices = [f"A stream is left out. {error}" for error in dict.fromkeys(index.header_errors[:5])]
+    inside = [(start, stop) for start, stop in index.damage if stop < index.size]
+    if inside:
+        notices.append(
+            f"The file is damaged in {len(inside)} place(s), first at byte {inside[0][0]}: "
+            f"{sum(stop - start for start, stop in inside)} bytes were skipped."
+        )
+    if len(inside) < len(index.damage):
+        notices.append(
+            f"The file is cut short or its end is damaged: the last "
+            f"{index.size - index.damage[-1][0]} bytes hold no whole chunk and are lost."
+        )
+    if unclosed := [stream.header.name for stream in index.streams if not stream.has_footer]:
+        notices.append(
+            f"The recording was not closed properly: {len(unclosed)} of {len(index.streams)} "
+            "streams have no footer, so their end may be missing."
+        )
+    return notices
+
+
+def _read_stream(file: IO[bytes], stream: IndexedStream, notices: list[str]) -> XdfStream:
+    header, decoder = stream.header, SampleDecoder(stream.header)
+    raw_stamps = np.empty(stream.sample_count)
+    shape = (stream.sample_count, header.channel_count)
+    values: Any = np.empty(shape, header.dtype) if header.is_numeric else []
+    done = 0
+    for at, size, count in stream.each_run():
+        file.seek(at)
+        run = slice(done, done := done + count)
+        raw_stamps[run], values[run] = decoder.decode(file.read(size), count)
+    offsets = credible_offsets(stream.clock_offsets)
+    if ignored := len(stream.clock_offsets) - len(offsets):
+        name = printable(header.name)
+        notices.append(f"{ignored} implausible clock offset(s) of '{name}' are ignored.")
+    runs = np.array(stream.runs, dtype=np.int64).reshape(-1, 3)
+    arrivals = np.column_stack((runs[:, 0], np.cumsum(runs[:, 2])))
+    stamps = synchronise(raw_stamps, offsets)
+    return XdfStream(stream.id, header, values, stamps, raw_stamps, offsets, arrivals)
+
+
+def _unused_name(path: Path) -> Path:
+    stem = XDF_SUFFIX.sub("", path.name)
+    endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
+    names = (path.with_name(f"{stem}-recovered{ending}.xdf") for ending in endings)
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _write_copy(file: IO[bytes], index: XdfIndex, target: Path) -> None:
+    writer = XdfWriter(target, file_header=index.file_header)
+    try:
+        with writer:
+            _copy_streams(file, index.streams, writer)
+    except BaseException:
+        target.unlink()  # Ours, and half a copy could be taken for the whole.
+        raise
+
+
+def _copy_streams(file: IO[bytes], streams: list[IndexedStream], writer: XdfWriter) -> None:
+    decoders, runs = {}, []
+    for stream in streams:
+        stream_id = writer.add_stream(stream.header)
+        decoders[stream_id] = SampleDecoder(stream.header)
+        runs.append(zip(stream.each_run(), itertools.repeat(stream_id)))
+        for collection_time, offset in credible_offsets(stream.clock_offsets):
+            writer.write_clock_offset(stream_id, collection_time, offset)
+    last_boundary = 0
+    for (at, size, count), stream_id in heapq.merge(*runs):
+        file.seek(at)
+        writer.write_samples(stream_id, *decoders[stream_id].decode(file.read(size), count))
+        if at - last_boundary > _BOUNDARY_EVERY_BYTES:
+            writer.write_boundary()
+            last_boundary = at

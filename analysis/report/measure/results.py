@@ -1,0 +1,141 @@
+"""Everything that was measured for a report, and its JSON form."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import pandas as pd
+
+from analysis.report.attempts import Missing, attempt
+from analysis.report.measure.rhythms import Rhythms
+from analysis.report.measure.sessions import Decisions, RunResult, SessionResult
+from analysis.report.measure.study import StudyStatistics, study_statistics
+from analysis.statistics.anova import Anova
+from analysis.statistics.classification import one_against_all
+from analysis.statistics.correlation import Correlation, feature_score_correlation
+
+REPORT_FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """`problems` are the files left out. Conditions of a blind study are known only `of_study`."""
+
+    sessions: list[SessionResult]
+    problems: list[str]
+    of_study: bool
+
+    @property
+    def kind(self) -> Literal["session", "participant", "study"]:
+        return "study" if self.of_study else "participant" if len(self.sessions) > 1 else "session"
+
+    @property
+    def runs(self) -> list[RunResult]:
+        return [run for session in self.sessions for run in session.runs]
+
+    @property
+    def classes(self) -> list[str]:
+        return list(dict.fromkeys(n for s in self.sessions for n in s.protocol.class_names))
+
+    @property
+    def features(self) -> list[str]:
+        return list(dict.fromkeys(name for s in self.sessions for name in s.protocol.features))
+
+    @property
+    def is_blind(self) -> bool:
+        return any(session.own and session.protocol.study.blind for session in self.sessions)
+
+    @cached_property
+    def run_table(self) -> pd.DataFrame:
+        return pd.DataFrame([run.row for run in self.runs])
+
+    @cached_property
+    def scored_trials(self) -> pd.DataFrame:
+        """Here `run` counts through all runs, since those of different sessions share numbers."""
+        rows = [{**trial, "run": n} for n, run in enumerate(self.runs) for trial in run.trials]
+        return pd.DataFrame([row for row in rows if row["windows"]])
+
+    @cached_property
+    def study(self) -> StudyStatistics:
+        return study_statistics(self.run_table, self.features)
+
+    def label(self, run: RunResult) -> str:
+        """`3` in a session; over days `2.3`, for the third run of the second session."""
+        row = run.row
+        return str(row["run"]) if self.kind == "session" else f"{row['session']}.{row['run']}"
+
+    def score_correlation(self, feature: str, participant: str) -> Correlation | Missing:
+        trials, name = self.scored_trials, f"{feature} power"
+        if trials.empty:
+            return Missing("No trial was scored.")
+        own = trials[trials["participant"] == participant]
+        named = own.rename(columns={f"power_{feature}_uv2": name, "lda_score": "the LDA-score"})
+        if name not in named or named[name].isna().all():
+            return Missing("It was not measured in any scored trial; see the notices.")
+        return attempt(feature_score_correlation, named, name, "the LDA-score")
+
+    def confusion(self, decisions: Decisions) -> pd.DataFrame:
+        """Counts by cued class (rows) and decided class (columns)."""
+        names = self.classes
+        return pd.DataFrame([[decisions[a, b] for b in names] for a in names], names, names)
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "format": REPORT_FORMAT,
+            "kind": self.kind,
+            "simulated": any(run.row["simulated"] for run in self.runs),
+            "problems": self.problems,
+            "runs": [{**run.row, "notices": run.notices} for run in self.runs],
+            "sessions": [self._session_json(session) for session in self.sessions],
+            "study": _study_json(self.study) if self.of_study else None,
+        }
+
+    def _session_json(self, session: SessionResult) -> dict[str, Any]:
+        left_one_out = None
+        if session.offline and isinstance(session.offline.left_one_out, Counter):
+            confusion = self.confusion(session.offline.left_one_out)
+            left_one_out = {
+                "classes": self.classes,
+                "confusion": confusion.to_numpy().tolist(),
+                **one_against_all(confusion).mean().to_dict(),
+            }
+        rhythms = session.rhythms
+        return {
+            "participant": session.participant,
+            "session": session.number,
+            "erd": _erd_json(rhythms) if isinstance(rhythms, Rhythms) else None,
+            "leave_one_out": left_one_out,
+        }
+
+
+def _erd_json(rhythms: Rhythms) -> dict[str, Any]:
+    mu = rhythms.mu
+    return {
+        "band_hz": mu.band_hz,
+        "epoch_s": rhythms.epoch_s,
+        "baseline_s": rhythms.baseline_s,
+        "task_s": mu.task_s,
+        "trials": dict(zip(mu.classes, mu.trials, strict=True)),
+        "percent": {
+            name: dict(zip(mu.labels, row, strict=True))
+            for name, row in zip(mu.classes, mu.percent.tolist(), strict=True)
+        },
+    }
+
+
+def _study_json(study: StudyStatistics) -> dict[str, Any]:
+    def effects(anova: Anova | Missing) -> dict[str, Any] | None:
+        return anova.effects.to_dict("index") if isinstance(anova, Anova) else None
+
+    curves = study.curves
+    return {
+        "learning_curves": None if isinstance(curves, Missing) else curves.to_dict("records"),
+        "metric_by_run": effects(study.metric_by_run),
+        "raw_metric_by_run": effects(study.raw_metric_by_run),
+        "condition_by_run": {name: effects(a) for name, a in study.condition_by_run.items()},
+        "correlations": {
+            name: None if isinstance(found, Missing) else asdict(found)
+            for name, found in study.correlations.items()
+        },
+    }

@@ -1,0 +1,114 @@
+"""A session's ERD and the decoder's scalp patterns."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from analysis.report.attempts import Missing, attempt
+from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.run_metrics import Hindsight, decoder_of
+from analysis.spectral.epochs import CuedEeg, cut_epochs, is_eog
+from analysis.spectral.erd import BandErd, band_erd, erd_maps
+from analysis.spectral.wavelets import TimeFrequency
+from processing.arrays import Array
+from processing.decoders.training import train
+from processing.errors import DataError
+from protocols.definition.schema import Protocol
+
+MU_HZ = (8.0, 13.0)
+_WAVELET_MARGIN_S = 0.5
+_LOWEST_RATE_HZ = 100.0  # The maps end at 35 Hz.
+
+
+@dataclass(frozen=True, eq=False)
+class Rhythms:
+    mu: BandErd
+    maps: TimeFrequency | Missing | None
+    epoch_s: tuple[float, float]
+    baseline_s: tuple[float, float]
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Patterns:
+    values: Array  # (classes, labels)
+    classes: tuple[str, ...]
+    labels: tuple[str, ...]
+
+
+def classes_after_rest(protocol: Protocol) -> list[str]:
+    """What comes before an interleaved trial is another task, so it has no baseline."""
+    return [task.name for task in protocol.classes if not task.interleaved_s]
+
+
+def cued_eeg(run: LoadedRun, classes: Sequence[str], with_eog: bool = False) -> CuedEeg:
+    """The run's trials of these classes, less those that are void or flagged as artefacts.
+
+    With EOG the flagged ones stay, since ICA is about to clean them.
+    """
+    playback, layout = run.playback, run.playback.layout
+    samples_uv, labels = playback.microvolts(), list(layout.labels)
+    if with_eog and layout.eog_labels:
+        samples_uv = np.vstack([samples_uv, layout.eog_to_microvolts(playback.recording.raw)])
+        labels += [label if is_eog(label) else f"EOG {label}" for label in layout.eog_labels]
+    samples_uv = samples_uv.astype(np.float32)
+    # No epoch may span a long gap.
+    samples_uv[:, [g.at for g in run.gaps if g.long and 0 <= g.at < playback.samples]] = np.nan
+    kept = [(at, t.cue) for at, t in run.cued if t.cue in classes and (with_eog or not t.artefact)]
+    cues = [sample for sample, _ in kept], [name for _, name in kept]
+    return CuedEeg(samples_uv, labels, run.setup.rate_hz, *cues)
+
+
+def measure_rhythms(runs: list[LoadedRun], maps: bool) -> Rhythms:
+    if not (runs := [run for run in runs if run.cued]):
+        raise DataError("No imagery trial was finished.")
+    protocol = runs[-1].setup.protocol
+    rest_s, imagery_s = protocol.signal.rest_s, protocol.signal.imagery_s
+    # The middle half of rest, clear of the epoch's edge and of the response to the cue.
+    quarter_s = (rest_s[1] - rest_s[0]) / 4
+    baseline_s = (rest_s[0] + quarter_s, rest_s[1] - quarter_s)
+    epoch_s = (
+        min(baseline_s[0], imagery_s[0]) - _WAVELET_MARGIN_S,
+        max(baseline_s[1], imagery_s[1]) + _WAVELET_MARGIN_S,
+    )
+    classes = classes_after_rest(protocol)
+    trials = cut_epochs([_decimated(cued_eeg(run, classes)) for run in runs], *epoch_s)
+    flagged = sum(t.cue in classes and bool(t.artefact) for run in runs for _, t in run.cued)
+    notices = [f"Left out as artefacts: {flagged} trial(s)."] if flagged else []
+    return Rhythms(
+        band_erd(trials, MU_HZ, imagery_s, baseline_s),
+        attempt(erd_maps, trials, baseline_s=baseline_s) if maps else None,
+        epoch_s,
+        baseline_s,
+        (*notices, *trials.notices),
+    )
+
+
+def _decimated(signal: CuedEeg) -> CuedEeg:
+    """The wavelets' cost grows with the rate, and they are most of a report's."""
+    if (factor := int(signal.rate_hz // _LOWEST_RATE_HZ)) < 2:
+        return signal
+    rows = [
+        resample_poly(row.astype(float), 1, factor, padtype="edge") for row in signal.samples_uv
+    ]
+    return replace(
+        signal,
+        samples_uv=np.array(rows),
+        rate_hz=signal.rate_hz / factor,
+        cue_samples=[round(sample / factor) for sample in signal.cue_samples],
+    )
+
+
+def scalp_patterns(reviewed: list[tuple[LoadedRun, Hindsight]]) -> Patterns:
+    """Of the model that the last run began with or, where it had none, of one fitted on it."""
+    if not (reviewed := [(run, hindsight) for run, hindsight in reviewed if run.cued]):
+        raise DataError("No imagery trial was finished.")
+    run, hindsight = reviewed[-1]
+    decoder = decoder_of(run)
+    found = decoder.patterns(run.setup.learner.model or train(decoder, hindsight.training))
+    if found is None:
+        raise DataError(f"The decoder {decoder.spec.name} has no scalp patterns.")
+    labels = tuple(run.setup.labels[row] for row in found[0])
+    return Patterns(found[1], run.setup.protocol.class_names, labels)

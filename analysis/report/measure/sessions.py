@@ -1,0 +1,152 @@
+"""Measuring one session. Its result holds no signal, so it travels lightly between processes."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from analysis.report.attempts import Missing, attempt
+from analysis.report.measure.offline import Offline, analyse_offline, is_visual_imagery
+from analysis.report.measure.rhythms import Patterns, Rhythms, measure_rhythms, scalp_patterns
+from analysis.runs.catalogue import Batch
+from analysis.runs.evaluation import Progress
+from analysis.runs.loaded_runs import LoadedRun, ReadOptions, experimenter_notes, load_batch
+from analysis.runs.run_metrics import Hindsight, look_back
+from analysis.runs.tables import Row, run_row, trial_rows
+from processing.coach.channels import coach_rows
+from processing.evidence import Assessment
+from processing.windows import Tap
+from protocols.definition.schema import Protocol
+from protocols.engine.channel_choice import ChannelChoice
+
+Decisions = Counter[tuple[str, str]]  # Trials by cued and decided class.
+
+
+@dataclass(frozen=True)
+class Scope:
+    options: ReadOptions
+    full: bool
+    study: bool
+
+
+@dataclass(frozen=True)
+class RunResult:
+    row: Row
+    trials: list[Row]
+    assessment: Assessment
+    online: Decisions
+    validated: Decisions
+    notices: list[str]
+
+
+@dataclass(frozen=True)
+class Equipment:
+    """What was really used, which a cap or a rate can make differ from the protocol."""
+
+    stream: str
+    labels: tuple[str, ...]
+    eog_labels: tuple[str, ...]
+    taps: dict[str, Tap]  # For the decoder, the raw metrics and the coach.
+    feature_taps: dict[str, Tap | None]
+    rate_hz: float
+    seed: int | None
+    thresholds_uv2: dict[str, float]
+    versions: dict[str, str]
+
+
+@dataclass(frozen=True)
+class SessionResult:
+    """`own` is false for others' recordings, which nobody did with our feedback."""
+
+    participant: str
+    number: int
+    own: bool
+    protocol: Protocol
+    equipment: Equipment
+    runs: list[RunResult]
+    rhythms: Rhythms | Missing
+    patterns: Patterns | Missing
+    offline: Offline | None
+    notes: list[str]
+
+
+def measure_batch(
+    batch: Batch, scope: Scope, progress: Progress | None = None
+) -> tuple[SessionResult | None, list[str]]:
+    """The session, if any of it could be read, and a sentence for each file that is left out."""
+    tell = progress or (lambda doing, done: None)
+    with threadpool_limits(1):
+        tell("Reading", 0.0)
+        runs, problems = load_batch(batch, scope.options)
+        reviewed = []
+        for index, run in enumerate(runs):
+            tell(run.path.name, 0.2 + 0.4 * index / len(runs))
+            if isinstance(hindsight := attempt(look_back, run), Missing):
+                problems.append(f"{run.path.name} is left out: {hindsight.reason}")
+            else:
+                reviewed.append((run, hindsight))
+        return (_session(reviewed, scope, tell) if reviewed else None), problems
+
+
+def _session(
+    reviewed: list[tuple[LoadedRun, Hindsight]], scope: Scope, tell: Callable[[str, float], None]
+) -> SessionResult:
+    runs = [run for run, _ in reviewed]
+    last, protocol = runs[-1], runs[-1].setup.protocol
+    imagery = [(run, seen) for run, seen in reviewed if run.kind != "stimulation"]
+    tell("Rhythms", 0.6)
+    rhythms = attempt(measure_rhythms, [run for run, _ in imagery], maps=not scope.study)
+    patterns = attempt(scalp_patterns, imagery)
+    offline = None
+    if scope.full or is_visual_imagery(protocol):
+        offline = analyse_offline(runs, not scope.study, lambda doing: tell(doing, 0.7))
+    return SessionResult(
+        last.participant,
+        last.session,
+        last.recorded is not None,
+        protocol,
+        _equipment(last),
+        [_run_result(run, hindsight, scope.study) for run, hindsight in reviewed],
+        rhythms,
+        patterns,
+        offline,
+        experimenter_notes(runs) if last.recorded else [],
+    )
+
+
+def _run_result(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> RunResult:
+    names, validation = run.setup.protocol.class_names, hindsight.validation
+    pairs = zip(validation.true, validation.predicted, strict=True) if validation else ()
+    return RunResult(
+        run_row(run, hindsight, unblind),
+        trial_rows(run),
+        hindsight.assessment,
+        Counter((trial.cue, str(trial.predicted)) for trial in run.outcome.scored),
+        Counter((names[cued], names[decided]) for cued, decided in pairs),
+        run.notices,
+    )
+
+
+def _equipment(run: LoadedRun) -> Equipment:
+    setup, protocol, end = run.setup, run.setup.protocol, run.outcome.end
+    choice = ChannelChoice(protocol, setup.labels, setup.rate_hz)
+    decoder, band = choice.decoder(), choice.signal_tap().band
+    versions = run.recorded.about.get("versions") if run.recorded else None
+    return Equipment(
+        run.playback.recording.header.name,
+        setup.labels,
+        run.playback.layout.eog_labels,
+        {
+            "decoder": Tap(decoder.spec.band, decoder.rows),
+            "metrics": Tap(band, choice.metric_rows()),
+            "coach": Tap(
+                band, coach_rows(protocol.class_names, setup.labels, protocol.coach.channels)
+            ),
+        },
+        {name: choice.feature_tap(name, name in setup.leadfields) for name in protocol.features},
+        setup.rate_hz,
+        setup.seed if run.recorded else None,
+        end.thresholds_uv2 if end else {},
+        versions if isinstance(versions, dict) else {},
+    )

@@ -1,0 +1,234 @@
+"""The plain sentences that open a report. Each claim rests on a test that it names."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import stats
+
+from analysis.report.measure.results import Results
+from analysis.report.measure.study import ACCURACY
+from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
+from analysis.report.sections.study import by_participant
+from analysis.report.wording import ALPHA, counted, in_words, number, p_is, percent, runs_named
+from analysis.statistics.anova import Anova
+from analysis.statistics.classification import one_against_all
+from analysis.statistics.correlation import AccuracyCorrelations, Correlation
+from analysis.statistics.learning import z_scored
+from protocols.engine.decoding import refits
+
+_FEWEST_TRIALS_FOR_A_TREND = 12
+_DOUBT = ", so some of the accuracy may not come from the brain"
+
+
+def summary(results: Results) -> list[str]:
+    parts = (
+        (_who, _group_accuracy, _group_change, _conditions, _group_cautions, _mishaps)
+        if results.of_study
+        else (_who, _accuracy, _distinctness, _change, _cautions, _mishaps)
+    )
+    return [text for part in parts if (text := " ".join(part(results)))]
+
+
+def _who(results: Results) -> Iterator[str]:
+    runs, sessions = results.run_table, results.sessions
+    trials = int((runs["trials"] - runs["voided_trials"]).sum())
+    people = runs["participant"].nunique()
+    who = f"Participant {sessions[0].participant}"
+    who = counted(people, "participant") if results.of_study else who
+    days = f" in {counted(len(sessions), 'session')}" * (len(sessions) > people)
+    yield (
+        f"{who} did {counted(len(runs), 'run')}{days}, with {counted(trials, 'trial')} of "
+        f"{in_words(results.classes)}."
+    )
+    if not all(session.own for session in sessions):
+        first = "file" if results.of_study else f"file, {results.runs[0].row['file']}"
+        first = "half" if set(runs["kind"]) == {"split"} else first
+        yield (
+            "Recordings that bcicoach did not make were played through its engine, so “online” "
+            f"is what it would have decided after calibrating on the participant's first {first}."
+        )
+    if len(names := runs["protocol"].unique()) > 1:
+        yield f"The protocols differ ({in_words(names)}), so compare runs with care."
+
+
+def _accuracy(results: Results) -> Iterator[str]:
+    trials, accuracy, bound = pooled_accuracy(results.runs)
+    if accuracy is None:
+        yield "No trial was decoded online."
+    else:
+        text = (
+            f"Online, the decoder was right in {percent(accuracy, 0)} of {counted(trials, 'trial')}"
+        )
+        if bound is None:
+            yield f"{text}."
+        elif bound == 1:
+            yield f"{text}, which are too few to tell from chance."
+        elif accuracy > bound:
+            yield f"{text}, which is above chance (guessing reaches {percent(bound, 0)})."
+        else:
+            yield f"{text}, which guessing could also reach (up to {percent(bound, 0)})."
+    imagery = results.run_table.query("kind != 'stimulation'")
+    if len(validated := imagery["rwcv_accuracy"].dropna()):
+        yield f"Cross-validation within runs gave {percent(validated.mean(), 0)} on average."
+    offline = [session.offline.left_one_out for session in results.sessions if session.offline]
+    if decisions := sum((it for it in offline if isinstance(it, Counter)), Counter()):
+        balanced = one_against_all(results.confusion(decisions))["balanced_accuracy"].mean()
+        yield (
+            f"Offline, leaving one trial out gave a balanced accuracy of {percent(balanced, 0)}, "
+            "where guessing gives 50%."
+        )
+    if any(run.row["feedback"] in ("sham", "yoked") for run in results.runs):
+        yield "The feedback was not real, so the participant did not see these decisions."
+
+
+def _distinctness(results: Results) -> Iterator[str]:
+    imagery = results.run_table.query("kind != 'stimulation'")
+    if not len(p := imagery["corrected_class_dis_p"].dropna()):
+        return
+    clear = int((p < ALPHA).sum())
+    if not clear:
+        yield "In no run did the EEG of the tasks differ by more than chance."
+        return
+    text = f"The EEG of the tasks differed (p < {ALPHA}) in {clear} of {counted(len(p), 'run')}"
+    # Among several runs, one under 0.05 is no surprise.
+    by_chance = len(p) > 1 and stats.binom.sf(clear - 1, len(p), ALPHA) >= ALPHA
+    yield f"{text}, which chance alone could give." if by_chance else f"{text}."
+
+
+def _change(results: Results) -> Iterator[str]:
+    runs = [run for run in results.runs if run.row["scored_trials"] and run.row["completed"]]
+    if len(runs) < 2:
+        return
+    trials = results.scored_trials
+    shares = trials["correct_windows"] / trials["windows"]
+    rose = False
+    if len(trials) >= _FEWEST_TRIALS_FOR_A_TREND and shares.nunique() > 1:
+        rho, p = stats.spearmanr(trials["run"], shares)
+        rose = p < ALPHA and rho > 0
+        trend = "showed no clear trend" if p >= ALPHA else "rose" if rose else "fell"
+        yield f"Online accuracy {trend} over the runs (rho = {number(rho)} over trials, {p_is(p)})."
+    first, last = runs[0].assessment.class_dis, runs[-1].assessment.class_dis
+    if first and last:
+        values = f"corrected classDis {number(first.value)}, then {number(last.value)}"
+        if last.low > first.high or last.high < first.low:
+            how = "more" if last.value > first.value else "less"
+            yield (
+                f"The tasks were {how} distinct in the last feedback run than in the first "
+                f"({values}; their 90% intervals do not overlap)."
+            )
+            return
+        yield (
+            "From the first feedback run to the last, there was no clear change in how distinct "
+            f"the tasks were ({values})."
+        )
+    if rose:
+        yield "The rise may be the decoder's doing, and does not show that the participant learnt."
+
+
+def _cautions(results: Results) -> Iterator[str]:
+    for kind, text in WARNINGS.items():
+        if warned := [results.label(run) for run in results.runs if warned_trials(run)[kind]]:
+            doubt = _DOUBT * kind.endswith("confound")
+            yield f"In {runs_named(warned)}, {text}{doubt}."
+    for name in results.features:
+        found = results.score_correlation(name, results.sessions[0].participant)
+        if isinstance(found, Correlation) and found.p < ALPHA / len(results.features):
+            how = "better" if found.rho > 0 else "worse"
+            yield (
+                f"Trials with more {name} power were decoded {how} "
+                f"(rho = {number(found.rho)}, {p_is(found.p)})."
+            )
+
+
+def _mishaps(results: Results) -> Iterator[str]:
+    runs = results.run_table
+    voided, flagged = (int(runs[key].sum()) for key in ("voided_trials", "artefact_trials"))
+    gaps = int(runs["long_gaps"].sum() + runs["short_drops"].sum())
+    lost = f"{number(runs['lost_s'].sum(), 1)} s of signal was lost, in {counted(gaps, 'gap')}"
+    yield (
+        f"Trials voided: {voided or 'none'}. Flagged as artefacts: {flagged or 'none'}. "
+        f"{lost if gaps else 'The signal had no gaps'}."
+    )
+    stopped = [results.label(run) for run in results.runs if not run.row["completed"]]
+    if stopped and results.of_study:
+        yield f"Stopped early, and left out of the tests over runs: {counted(len(stopped), 'run')}."
+    elif stopped:
+        yield f"Stopped or cut short: {runs_named(stopped)}."
+    if left_out := sum(" is left out: " in problem for problem in results.problems):
+        yield f"Left out: {counted(left_out, 'recording')}; see Data quality."
+
+
+def _group_accuracy(results: Results) -> Iterator[str]:
+    pooled = [pooled_accuracy(runs) for runs in by_participant(results).values()]
+    if not (scored := [(share, bound) for _, share, bound in pooled if share is not None]):
+        yield "No trial was decoded online."
+        return
+    shares = [share for share, _ in scored]
+    above = sum(bound is not None and share > bound for share, bound in scored)
+    yield (
+        f"Online, the decoder was right in {percent(np.mean(shares), 0)} of trials on average "
+        f"(from {percent(min(shares), 0)} to {percent(max(shares), 0)}), and above chance for "
+        f"{above} of {counted(len(scored), 'participant')}."
+    )
+
+
+def _group_change(results: Results) -> Iterator[str]:
+    anova, values = results.study.metric_by_run, results.study.values
+    if not isinstance(anova, Anova):
+        yield f"Change over runs could not be tested. {anova.reason}"
+        return
+    p, p_mixed = anova.effects.loc["run", "p"], anova.effects.loc["metric × run", "p"]
+    if p >= ALPHA:
+        yield f"Taken together, the metrics showed no clear change over the runs ({p_is(p)})."
+    else:
+        tested = values[~values["participant"].isin(anova.left_out)]
+        means = z_scored(tested).groupby("run")["value"].mean()
+        how = "higher" if means.iloc[-1] > means.iloc[0] else "lower"
+        yield (
+            f"Taken together, the metrics changed over the runs ({p_is(p)}), and were {how} in "
+            "the last than in the first."
+        )
+        if how == "higher" and any(refits(s.protocol.decoder) for s in results.sessions):
+            yield "Online accuracy is one of them, and also gains from the decoder's own refits."
+    if p_mixed < ALPHA:
+        yield f"They did not all move alike (metric × run, {p_is(p_mixed)})."
+
+
+def _conditions(results: Results) -> Iterator[str]:
+    if (anova := results.study.condition_by_run.get(ACCURACY)) is None:
+        return
+    if not isinstance(anova, Anova):
+        yield f"The conditions could not be compared. {anova.reason}"
+        return
+    values = results.study.values
+    tested = values[(values["metric"] == ACCURACY) & ~values["participant"].isin(anova.left_out)]
+    means = tested.groupby("condition")["value"].mean()
+    shown = ", ".join(f"{name} {percent(mean, 0)}" for name, mean in means.items())
+    p, p_mixed = anova.effects.loc["condition", "p"], anova.effects.loc["condition × run", "p"]
+    yield (
+        f"Online accuracy by window {'differed' if p < ALPHA else 'did not clearly differ'} "
+        f"between conditions ({shown}; {p_is(p)}). Its course over the runs "
+        f"{'differed' if p_mixed < ALPHA else 'did not clearly differ'} ({p_is(p_mixed)})."
+    )
+
+
+def _group_cautions(results: Results) -> Iterator[str]:
+    for kind in ("muscle_confound", "eye_confound"):
+        people = by_participant(results).items()
+        if warned := [name for name, runs in people if any(warned_trials(r)[kind] for r in runs)]:
+            yield f"For {in_words(warned)}, {WARNINGS[kind]}{_DOUBT}."
+    correlations = results.study.correlations
+    for name, found in correlations.items():
+        if not isinstance(found, AccuracyCorrelations):
+            continue
+        for over, it in (
+            ("Across", found.between_participants),
+            ("Within", found.within_participants),
+        ):
+            if it and it.p < ALPHA / (2 * len(correlations)):
+                yield (
+                    f"{over} participants, more {name} power went with "
+                    f"{'higher' if it.rho > 0 else 'lower'} accuracy (rho = {number(it.rho)}, "
+                    f"{p_is(it.p)})."
+                )

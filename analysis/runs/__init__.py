@@ -1,0 +1,1 @@
+"""Finding, opening, evaluating and verifying runs."""

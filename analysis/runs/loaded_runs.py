@@ -1,0 +1,164 @@
+"""Runs in one form: ours as they were recorded, and others' as the engine evaluates them."""
+
+import json
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.channels.profiles import DeviceProfile, load_profile
+from acquisition.files.cues import parse_events
+from analysis.errors import BAD_INPUT
+from analysis.protocol_files import check_decoder, load_protocol
+from analysis.runs.catalogue import Batch, Catalogue
+from analysis.runs.evaluation import FilePath, evaluate
+from analysis.runs.playback import Playback
+from analysis.runs.protocol_overrides import parse_span
+from analysis.runs.run_file import RecordedRun, open_run
+from processing.arrays import Array
+from protocols.definition.schema import Protocol
+from protocols.engine.engine import Engine
+from protocols.messages.events import TrialEnded, Update, update_columns, update_row
+from protocols.messages.inputs import SignalGap
+from protocols.messages.outcome import Outcome
+from protocols.messages.setup import RunSetup
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How others' recordings are evaluated. The fields are the arguments of `evaluate`."""
+
+    protocol: FilePath | Protocol | None = None
+    decoder: str | None = None
+    events: str | None = None
+    imagery: str | Sequence[float] | None = None
+    stream: str | None = None
+    profile: FilePath | DeviceProfile | None = None
+
+    def checked(self, catalogue: Catalogue) -> "ReadOptions":
+        """With its files loaded, so that a mistake is refused once and not for each recording."""
+        given = [f"--{name}" for name, value in vars(self).items() if value is not None]
+        if given and any(batch.own for batch in catalogue.batches):
+            catalogue.notices.append(
+                f"Runs of bcicoach are taken as recorded, without {', '.join(given)}. "
+                "`bcicoach evaluate` tries other settings on them."
+            )
+        protocol, profile = self.protocol, self.profile
+        if protocol is not None and not isinstance(protocol, Protocol):
+            protocol = load_protocol(Path(protocol))
+        if profile is not None and not isinstance(profile, DeviceProfile):
+            profile = load_profile(Path(profile))
+        if self.decoder:
+            check_decoder(self.decoder.strip().casefold(), "--decoder")
+        if self.events:
+            parse_events(self.events)
+        imagery = None if self.imagery is None else parse_span(self.imagery)
+        return ReadOptions(protocol, self.decoder, self.events, imagery, self.stream, profile)
+
+
+@dataclass(frozen=True)
+class LoadedRun:
+    """`recorded` is None for others' recordings."""
+
+    participant: str
+    session: int
+    playback: Playback
+    outcome: Outcome
+    recorded: RecordedRun | None = None
+
+    @property
+    def setup(self) -> RunSetup:
+        return self.playback.setup
+
+    @property
+    def number(self) -> int:
+        return self.setup.run_number
+
+    @property
+    def path(self) -> Path:
+        return self.playback.recording.path
+
+    @property
+    def kind(self) -> str:
+        return self.playback.kind
+
+    @property
+    def completed(self) -> bool:
+        return self.outcome.completed
+
+    @property
+    def gaps(self) -> list[SignalGap]:
+        return self.playback.gaps
+
+    @property
+    def cued(self) -> list[tuple[int, TrialEnded]]:
+        return self.outcome.cued
+
+    @property
+    def notices(self) -> list[str]:
+        return self.playback.notices(self.outcome)
+
+    def updates(self) -> dict[str, Array]:
+        """A value a step, under each of `update_columns`."""
+        protocol = self.setup.protocol
+        columns = update_columns(protocol)
+        if self.recorded:
+            return dict(zip(columns, self.recorded.updates.T, strict=True))
+        events = self.playback.play(Engine(self.setup))
+        rows = [update_row(e, protocol.class_names) for e in events if isinstance(e, Update)]
+        return dict(zip(columns, np.array(rows, float).reshape(-1, len(columns)).T, strict=True))
+
+
+def load_batch(batch: Batch, options: ReadOptions) -> tuple[list[LoadedRun], list[str]]:
+    """The runs that could be read, and a sentence for each file that could not."""
+    return _own_runs(batch) if batch.own else _others_runs(batch, options)
+
+
+def experimenter_notes(runs: list[LoadedRun]) -> list[str]:
+    """From the session's journal, which also has those made between runs, and from the runs."""
+    notes = []
+    for journal in runs[0].path.parent.glob(f"sub-*_ses-{runs[0].session}_journal.jsonl"):
+        with suppress(OSError):
+            for line in journal.read_text("utf-8", "replace").splitlines():
+                with suppress(ValueError, LookupError, TypeError, RecursionError):
+                    if (entry := json.loads(line))["action"] == "note":
+                        notes.append(str(entry["text"]))
+    marks = (mark.text for run in runs for mark in run.outcome.marks)
+    notes += [text.removeprefix("note/") for text in marks if text.startswith("note/")]
+    return list(dict.fromkeys(notes))
+
+
+def _own_runs(batch: Batch) -> tuple[list[LoadedRun], list[str]]:
+    runs, problems = [], []
+    for file in batch.files:
+        try:
+            run = open_run(file)
+        except BAD_INPUT as error:
+            problems.append(f"{file.name} is left out: {error}")
+        else:
+            runs.append(LoadedRun(batch.participant, batch.session, run.playback, run.outcome, run))
+    return runs, problems
+
+
+def _others_runs(batch: Batch, options: ReadOptions) -> tuple[list[LoadedRun], list[str]]:
+    files = list(batch.files)
+    problems: list[str] = []
+    while files:
+        try:
+            runs = evaluate(files, **vars(options)).runs
+        except BAD_INPUT as error:
+            if (culprit := _first_named(files, str(error))) is None:
+                return [], [*problems, f"{batch.participant} is left out: {error}"]
+            problems.append(f"{culprit.name} is left out: {error}")
+            files.remove(culprit)
+        else:
+            return [LoadedRun(batch.participant, 1, r.playback, r.outcome) for r in runs], problems
+    return [], problems
+
+
+def _first_named(files: list[Path], message: str) -> Path | None:
+    """An error about a file names that file first."""
+    named = [file for file in files if str(file) in message]
+    return min(named, key=lambda file: (message.index(str(file)), -len(str(file))), default=None)

@@ -1,0 +1,123 @@
+"""Reading the XDF file of one of our own runs. docs/formats.md describes it."""
+
+import json
+import os
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from acquisition.channels.layout import ChannelLayout
+from acquisition.errors import InputError
+from acquisition.files.recording import Recording, read_recording
+from analysis.runs.playback import Playback
+from processing.arrays import Array
+from protocols.messages.events import Occurrence, TrialEnded, update_columns
+from protocols.messages.outcome import Outcome
+from protocols.messages.records import (
+    INPUT_KINDS,
+    OCCURRENCE_KINDS,
+    Record,
+    input_from,
+    occurrence_from,
+    setup_from,
+)
+from protocols.messages.run_format import (
+    LATENCY,
+    LATENCY_COLUMNS,
+    LOG,
+    PAINTING,
+    PAINTING_COLUMNS,
+    RUN_FORMAT,
+    UPDATES,
+)
+
+_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
+
+
+@dataclass(frozen=True)
+class RecordedRun:
+    """What was recorded, not recomputed.
+
+    `about` is the first record: participant, start time, versions, notices. The three tables have
+    a row a step, and the columns `update_columns`, LATENCY_COLUMNS and PAINTING_COLUMNS.
+    """
+
+    playback: Playback
+    about: Record
+    occurrences: list[Occurrence]
+    checksums: list[tuple[int, int]]
+    updates: Array
+    latency: Array
+    painting: Array
+
+    @property
+    def outcome(self) -> Outcome:
+        outcome = Outcome(self.playback.setup.protocol.class_names)
+        for event in self.occurrences:
+            outcome.take(event)
+        return outcome
+
+
+def is_own_run(recording: Recording) -> bool:
+    return LOG in recording.own_streams
+
+
+def open_run(path: str | os.PathLike[str]) -> RecordedRun:
+    return recorded_run(read_recording(path))
+
+
+def recorded_run(recording: Recording) -> RecordedRun:
+    if not is_own_run(recording):
+        raise InputError(
+            f"{recording.path} was not recorded by bcicoach, so it holds no decisions of ours. "
+            "Give a run file from a session folder."
+        )
+    try:
+        return _parse(recording)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(
+            f"The run log in {recording.path} cannot be read ({str(error)[:300]}). Restore the "
+            "file from a copy; other XDF tools can still read its signal."
+        ) from error
+
+
+def _parse(recording: Recording) -> RecordedRun:
+    about, *records = (json.loads(row[0]) for row in recording.own_streams[LOG].values)
+    if about["format"] > RUN_FORMAT:
+        raise InputError(
+            f"{recording.path} is in run format {about['format']}, and this bcicoach reads up to "
+            f"{RUN_FORMAT}. Upgrade bcicoach."
+        )
+    setup = setup_from(about.pop("setup"), str(recording.path))
+    layout = ChannelLayout.from_json(about["layout"])
+    fits = layout.labels == setup.labels and layout.rate_hz == setup.rate_hz
+    if not fits or not all(0 <= column < recording.raw.shape[1] for column in layout.columns):
+        raise ValueError("its channels do not match its signal")
+    inputs = [input_from(record) for record in records if record["kind"] in INPUT_KINDS]
+    occurrences = [occurrence_from(r) for r in records if r["kind"] in OCCURRENCE_KINDS]
+    _check_trials(occurrences, setup.protocol.class_names)
+    # The run's own layout was used, not the reader's guesses at units, labels and rate.
+    notices = [text for text in recording.notices if text not in recording.layout.notices]
+    notices += layout.notices
+    return RecordedRun(
+        Playback(replace(recording, notices=notices), layout, setup, inputs),
+        about,
+        occurrences,
+        [(int(r["samples"]), int(r["crc32"])) for r in records if r["kind"] == "checksum"],
+        _table(recording, UPDATES, len(update_columns(setup.protocol))),
+        _table(recording, LATENCY, len(LATENCY_COLUMNS)),
+        _table(recording, PAINTING, len(PAINTING_COLUMNS)),
+    )
+
+
+def _check_trials(occurrences: list[Occurrence], class_names: tuple[str, ...]) -> None:
+    for trial in (event for event in occurrences if isinstance(event, TrialEnded)):
+        if trial.cue not in class_names or trial.predicted not in (None, *class_names):
+            raise ValueError(f"trial {trial.trial} names a class that its protocol lacks")
+
+
+def _table(recording: Recording, name: str, columns: int) -> Array:
+    stream = recording.own_streams.get(name)
+    return np.asarray(stream.values if stream else [], dtype=np.float64).reshape(-1, columns)

@@ -1,0 +1,211 @@
+"""A run as rows: one for itself, one a trial and one a window. analysis.export.columns explains."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.run_metrics import Hindsight
+from analysis.statistics.classification import guessing_bound
+from processing.arrays import Array
+from processing.evidence import Assessment, Corrected, RawSkill
+from protocols.engine.trial_scoring import lda_scores
+from protocols.messages.events import PHASES, TrialEnded
+from protocols.messages.setup import run_as_given
+
+Row = dict[str, Any]
+# What the participant saw and heard, from which the condition of a blind study could be told.
+_SHOWN = ("bar_class", "bar_length", "output_class", "output_level", "relax_sound")
+_POINT = ("point_x", "point_y")
+
+
+def run_row(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> Row:
+    setup, outcome, validation = run.setup, run.outcome, hindsight.validation
+    names = setup.protocol.class_names
+    trials = [trial for _, trial in run.cued]
+    return {
+        **_keys(run),
+        "file": run.path.name,
+        "started": str(run.recorded.about.get("started")) if run.recorded else None,
+        "protocol": setup.protocol.name,
+        "decoder": setup.protocol.decoder.name,
+        "kind": run.kind,
+        **_as_given(run, unblind),
+        "simulated": setup.simulated,
+        "completed": run.completed,
+        "duration_s": run.playback.samples / setup.rate_hz,
+        "rate_hz": setup.rate_hz,
+        "channels": len(setup.labels),
+        **outcome.tally(),
+        "chance_bound": guessing_bound(trial.cue for trial in outcome.scored),
+        **{f"accuracy_{name}": outcome.class_accuracy.get(name) for name in names},
+        "rwcv_accuracy": validation.trial_accuracy if validation else None,
+        "rwcv_chance_bound": guessing_bound(validation.true) if validation else None,
+        **_raw_metrics(outcome.skill, names),
+        **_corrected_metrics(hindsight.assessment, names),
+        "lda_score": _mean([trial.lda_score for trial in trials]),
+        **{
+            f"power_{name}_uv2": _mean([trial.powers_uv2.get(name) for trial in trials])
+            for name in setup.protocol.features
+        },
+        "long_gaps": sum(gap.long for gap in run.gaps),
+        "short_drops": sum(not gap.long for gap in run.gaps),
+        "lost_s": float(sum(gap.lost_s for gap in run.gaps)),
+        **_latencies(run),
+    }
+
+
+def trial_rows(run: LoadedRun) -> list[Row]:
+    return [_trial_row(run, trial) for trial in run.outcome.trials]
+
+
+def window_table(run: LoadedRun, unblind: bool) -> pd.DataFrame:
+    protocol, steps = run.setup.protocol, run.updates()
+    names, samples = protocol.class_names, steps["sample"].astype(int)
+    scores = np.column_stack([steps[f"score_{name}"] for name in names])
+    trials, cues, scored = steps["trial"].copy(), steps["cue"].copy(), np.zeros(len(samples), bool)
+    for cue_sample, trial in run.cued:
+        # The last window of a trial can end in the step that begins the next one.
+        rows = _scored_rows(run, cue_sample, trial, samples, steps["predicted"])
+        trials[rows], cues[rows], scored[rows] = trial.trial, names.index(trial.cue), True
+    right = steps["predicted"] == cues
+    judged = np.isfinite(steps["predicted"] + cues)
+    cue_samples = {trial.trial: trial.cue_sample for trial in run.outcome.trials}
+    cue_at = np.array([cue_samples.get(number) for number in trials.tolist()], float)
+    table = pd.DataFrame(
+        {
+            **_keys(run),
+            "trial": trials.astype(int),
+            "sample": samples,
+            "time_s": samples / run.setup.rate_hz,
+            "since_cue_s": (samples - cue_at) / run.setup.rate_hz,
+            "phase": _named(steps["phase"], PHASES),
+            "cue": _named(cues, names),
+            "scored": scored,
+            "predicted": _named(steps["predicted"], names),
+            "correct": pd.Series(right, dtype="boolean").where(judged),
+            "lda_score": np.where(judged, lda_scores(scores, right), np.nan),
+            "damaged": steps["damaged"] > 0,
+            **{f"score_{name}": steps[f"score_{name}"] for name in names},
+            **{f"power_{name}_uv2": steps[f"power_{name}"] for name in protocol.features},
+            "bar_class": _named(steps["bar_class"], names),
+            "bar_length": steps["bar_length"],
+            "output_class": _named(steps["output_class"], names),
+            "output_level": steps["output_level"],
+            "relax_sound": steps["relax_sound"] > 0,
+            **{name: steps[name] for name in _POINT},
+        }
+    )
+    return table if _may_tell(run, unblind) else table.assign(**dict.fromkeys(_SHOWN + _POINT))
+
+
+def _keys(run: LoadedRun) -> Row:
+    return {"participant": run.participant, "session": run.session, "run": run.number}
+
+
+def _may_tell(run: LoadedRun, unblind: bool) -> bool:
+    """Nobody was shown anything by us in others' recordings."""
+    return run.recorded is not None and (unblind or not run.setup.protocol.study.blind)
+
+
+def _as_given(run: LoadedRun, unblind: bool) -> Row:
+    setup = run.setup
+    if not _may_tell(run, unblind):
+        return dict.fromkeys(("condition", "feedback", "bar", "panel", "relax_sound_s"))
+    given = run_as_given(setup.run, setup.condition)
+    return {
+        "condition": setup.condition.name if setup.protocol.study.conditions else None,
+        "feedback": setup.condition.feedback if given.kind == "feedback" else None,
+        "bar": given.bar,
+        "panel": given.panel,
+        "relax_sound_s": float(run.updates()["relax_sound"].sum() * setup.protocol.signal.step_s),
+    }
+
+
+def _trial_row(run: LoadedRun, trial: TrialEnded) -> Row:
+    protocol, assessment = run.setup.protocol, trial.assessment
+    return {
+        **_keys(run),
+        "trial": trial.trial,
+        "kind": run.kind,
+        "cue": trial.cue,
+        "cue_sample": trial.cue_sample,
+        "cue_s": None if trial.cue_sample is None else trial.cue_sample / run.setup.rate_hz,
+        "void": trial.void,
+        "artefact": trial.artefact,
+        "lost_s": trial.lost_s,
+        "windows": trial.windows,
+        "correct_windows": trial.correct_windows,
+        "predicted": trial.predicted,
+        "correct": trial.predicted == trial.cue if trial.windows else None,
+        "lda_score": trial.lda_score,
+        **{f"power_{name}_uv2": trial.powers_uv2.get(name) for name in protocol.features},
+        "coach_trials": assessment.trials,
+        "coach_class_dis": assessment.class_dis.value if assessment.class_dis else None,
+        "coach_class_dis_p": assessment.class_dis.p if assessment.class_dis else None,
+        "advice": assessment.advice.kind,
+        "advice_classes": "|".join(assessment.advice.classes) or None,
+        "warnings": "|".join(assessment.warnings) or None,
+    }
+
+
+def _raw_metrics(skill: RawSkill, names: tuple[str, ...]) -> Row:
+    pairs = skill.pairs if len(names) > 2 else {}
+    return {
+        "raw_class_dis": skill.class_dis,
+        **{f"raw_pair_dis_{pair}": value for pair, value in pairs.items()},
+        **{f"raw_rest_dis_{name}": skill.rest_dis.get(name) for name in names},
+        **{f"raw_class_stab_{name}": skill.class_stab.get(name) for name in names},
+    }
+
+
+def _corrected_metrics(assessment: Assessment, names: tuple[str, ...]) -> Row:
+    def value(metric: Corrected | None) -> float | None:
+        return metric.value if metric else None
+
+    overall = assessment.class_dis
+    return {
+        "corrected_class_dis": value(overall),
+        "corrected_class_dis_low": overall.low if overall else None,
+        "corrected_class_dis_high": overall.high if overall else None,
+        "corrected_class_dis_p": overall.p if overall else None,
+        **{f"corrected_rest_dis_{name}": value(assessment.rest_dis.get(name)) for name in names},
+        **{f"corrected_class_stab_{n}": value(assessment.class_stab.get(n)) for n in names},
+    }
+
+
+def _latencies(run: LoadedRun) -> Row:
+    def percentile(values: Array, share: float) -> float | None:
+        finite = values[np.isfinite(values)]
+        return float(np.percentile(finite, share)) if finite.size else None
+
+    latency = run.recorded.latency if run.recorded else np.empty((0, 3))
+    painting = run.recorded.painting if run.recorded else np.empty((0, 2))
+    delays_ms = {"delivery": latency[:, 2], "decision": latency[:, 1], "paint": painting[:, 1]}
+    return {
+        f"{name}_{statistic}_ms": percentile(values, share)
+        for name, values in delays_ms.items()
+        for statistic, share in (("median", 50), ("p99", 99))
+    }
+
+
+def _mean(values: list[float | None]) -> float | None:
+    present = [value for value in values if value is not None]
+    return float(np.mean(present)) if present else None
+
+
+def _named(indices: Array, names: tuple[str, ...]) -> NDArray[np.object_]:
+    known = (indices >= 0) & (indices < len(names))
+    return np.array([*names, None], object)[np.where(known, indices, len(names)).astype(int)]
+
+
+def _scored_rows(
+    run: LoadedRun, cue_sample: int, trial: TrialEnded, ends: NDArray[np.int_], predicted: Array
+) -> NDArray[np.intp]:
+    """The engine scored the first `trial.windows` that began within the imagery period."""
+    signal = run.setup.protocol.signal
+    starts = np.concatenate([np.zeros(signal.window_steps, int), ends])[: len(ends)]
+    begun = starts >= cue_sample + run.setup.samples_in(signal.imagery_s[0])
+    return np.flatnonzero(begun & np.isfinite(predicted))[: trial.windows]

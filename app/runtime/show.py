@@ -1,0 +1,29 @@
+"""A session or a replay, as a window or the terminal needs it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from app.runtime.monitor import Monitor
+from app.runtime.session import Session
+from protocols.definition.schema import Protocol
+from protocols.messages.scene import Scene
+
+
+@dataclass
+class Show:
+    """What is being shown.
+
+    `tick` moves things along and says whether it is over. `close` stops it.
+    """
+
+    protocol: Protocol
+    monitor: Monitor
+    latest: Callable[[], Scene]
+    tick: Callable[[], bool]
+    close: Callable[[], None]
+    session: Session | None = None
+    on_space: Callable[[], None] | None = None
+    interrupted: bool = field(default=False, init=False)
+
+    def interrupt(self) -> None:
+        self.interrupted = True

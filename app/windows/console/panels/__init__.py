@@ -1,0 +1,1 @@
+"""The panels and maps that several pages show."""

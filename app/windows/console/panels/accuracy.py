@@ -1,0 +1,76 @@
+"""A run's accuracy against chance, and its confusion matrix."""
+
+from PyQt5.QtCore import QRectF
+from PyQt5.QtGui import QColor, QPainter
+
+from analysis.statistics.classification import guessing_bound
+from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, fill, write
+from app.windows.console.widgets.parts import Card, Label, Text, row, stretched
+from app.windows.console.widgets.theme import GOOD, WARNING
+from feedback.visual.colours import BACKGROUND, TEXT
+from protocols.messages.outcome import Outcome
+
+
+def accuracy_bound(outcome: Outcome) -> float | None:
+    """What guessing would seldom beat. While only one class has been cued, nothing beats it."""
+    cues = [trial.cue for trial in outcome.scored]
+    return (guessing_bound(cues) or 1.0) if cues else None
+
+
+class Confusion(Canvas):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setMinimumHeight(84)
+        self.counts: list[list[int]] = []
+        self._names: tuple[str, ...] = ()
+
+    def show_outcome(self, outcome: Outcome) -> None:
+        self._names, self.counts = outcome.class_names, outcome.confusion
+        self.redraw()
+
+    def draw(self, painter: QPainter) -> None:
+        if not any(map(any, self.counts)):
+            self.draw_placeholder(painter, "Trials are scored in feedback runs.")
+            return
+        count = len(self._names)
+        left, top = 0.3 * self.width(), 34
+        width, height = (self.width() - left) / count, min((self.height() - top) / count, 64)
+        write(painter, QRectF(left, 0, self.width() - left, 15), "recognised as", side=CENTRE)
+        write(painter, QRectF(0, 16, left - 8, 16), "cued", side=RIGHT)
+        size_px = min(12, int(height))
+        for index, name in enumerate(self._names):
+            write(painter, QRectF(left + index * width, 16, width, 16), name, TEXT, CENTRE)
+            line = QRectF(0, top + index * height, left - 8, height)
+            write(painter, line, name, TEXT, RIGHT, size_px)
+            for seen, trials in enumerate(self.counts[index]):
+                cell = QRectF(left + seen * width, line.top(), width - 2, height - 2)
+                tint = QColor(GOOD if seen == index else WARNING)
+                tint.setAlphaF(0.5 * trials / max(sum(self.counts[index]), 1))
+                for colour in (QColor(BACKGROUND), tint):
+                    fill(painter, colour)
+                    painter.drawRoundedRect(cell, 3, 3)
+                write(painter, cell, str(trials), TEXT, CENTRE, size_px + 2)
+
+
+class AccuracyCard(Card):
+    def __init__(self) -> None:
+        self.accuracy, self.about = Label("–", "huge"), Text(role="quiet")
+        self.confusion = Confusion()
+        summary = stretched(row(self.accuracy, self.about, gap=14), 0, 1)
+        super().__init__("Accuracy", summary, self.confusion)
+
+    def show_outcome(self, outcome: Outcome, run_number: int | None) -> None:
+        self.heading.say(f"Accuracy in run {run_number}" if run_number else "Accuracy")
+        self.confusion.show_outcome(outcome)
+        accuracy, bound = outcome.trial_accuracy, accuracy_bound(outcome)
+        if accuracy is None or bound is None:
+            self.accuracy.say("")
+            self.about.say("")
+            return
+        self.accuracy.say(f"{accuracy:.0%}")
+        trials = len(outcome.scored)
+        chance = f"Chance can reach {bound:.0%}" if bound < 1 else "Too few to tell from chance"
+        self.about.say(
+            f"of {trials} trial{'s' * (trials > 1)}; {outcome.window_accuracy:.0%} of windows\n"
+            f"{chance}"
+        )

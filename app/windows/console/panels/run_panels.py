@@ -1,0 +1,114 @@
+"""The panels that a live run and a replay share."""
+
+import time
+
+import numpy as np
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QPlainTextEdit, QStackedWidget, QWidget
+
+from acquisition.text import printable
+from app.runtime.monitor import Monitor
+from app.windows.console.panels.accuracy import AccuracyCard
+from app.windows.console.panels.mirror import Mirror
+from app.windows.console.panels.run_plots import SHOWN_S, OutputPlot, PowerPlot
+from app.windows.console.panels.skill import SkillCard
+from app.windows.console.widgets.parts import column, row, stretched
+from protocols.definition.loading import builtin
+from protocols.definition.schema import Protocol
+from protocols.messages.events import Update
+from protocols.messages.outcome import Outcome
+
+MOST_NOTICES = 500
+
+
+class RunPanels(QWidget):
+    """`middle` holds the plots, and whatever a page shows in their place."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._protocol = builtin("coach")
+        self.mirror, self.accuracy, self.skill = Mirror(self._protocol), AccuracyCard(), SkillCard()
+        self.output, self.power = OutputPlot(), PowerPlot()
+        self.plots, self.middle = QWidget(), QStackedWidget()
+        self.plots.setLayout(stretched(column(self.output, self.power), 1, 1))
+        self.middle.addWidget(self.plots)
+        left = stretched(column(self.mirror, self.accuracy), 1, 1)
+        self.setLayout(stretched(row(left, self.middle, self.skill), 27, 45, 28))
+        self._results_shown: tuple[Outcome | None, int] | None = None
+        self._newest: Update | None = None
+        self.power.features.activated.connect(self._forget_plots)
+
+    def use_protocol(self, protocol: Protocol) -> None:
+        self._protocol, self._results_shown, self._newest = protocol, None, None
+        self.mirror.view.set_protocol(protocol)
+        self.output.use_protocol(protocol)
+        self.power.use_protocol(protocol)
+
+    def refresh(self, monitor: Monitor) -> None:
+        setup, outcome, scene = monitor.setup, monitor.outcome, monitor.scene
+        updates = list(monitor.updates.copy())
+        if setup is not monitor.setup:  # Another run began between those reads.
+            return
+        if setup and setup.protocol is not self._protocol:
+            self.use_protocol(setup.protocol)
+        if scene.cue in (None, *self._protocol.class_names):  # A replay may mix protocols.
+            self.mirror.show_scene(scene)
+        self._show_results(monitor, outcome, setup.run_number if setup else None)
+        if setup and updates and updates[-1] is not self._newest and self.plots.isVisible():
+            self._newest = newest = updates[-1]
+            first = newest.sample - SHOWN_S * setup.rate_hz
+            updates = [update for update in updates if update.sample >= first]
+            times_s = (np.array([it.sample for it in updates]) - newest.sample) / setup.rate_hz
+            self.output.show_updates(updates, times_s)
+            self.power.show_updates(updates, times_s, monitor.thresholds_uv2)
+
+    def _forget_plots(self) -> None:
+        self._newest = None
+
+    def _show_results(
+        self, monitor: Monitor, outcome: Outcome | None, run_number: int | None
+    ) -> None:
+        trials = list(outcome.trials) if outcome else []
+        shown = self._results_shown
+        if shown is None or shown[0] is not outcome or shown[1] != len(trials):
+            self._results_shown = (outcome, len(trials))
+            so_far = Outcome(self._protocol.class_names, trials)
+            self.accuracy.show_outcome(so_far, run_number)
+            # The coach looks back across runs, so its last word stands until the first trial.
+            before = [it for setup, it in monitor.runs[-2:-1] if setup.run_number + 1 == run_number]
+            latest = before[0] if before and not trials else so_far
+            self.skill.show_assessment(latest.assessment, self._protocol)
+
+
+class NoticeLog(QPlainTextEdit):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setMaximumBlockCount(MOST_NOTICES)
+        self.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 14)
+        self.setPlaceholderText("Notices appear here.")
+        self.setStyleSheet("QPlainTextEdit { background: palette(alternate-base); }")
+        self._shown = 0
+        self._trials_seen: tuple[Outcome | None, int] = (None, 0)
+
+    def reset(self) -> None:
+        self.clear()
+        self._shown = 0
+
+    def refresh(self, monitor: Monitor) -> None:
+        for notice in monitor.notices[self._shown :]:
+            self._shown += 1
+            self._add(notice)
+        if outcome := monitor.outcome:
+            seen = self._trials_seen[1] if outcome is self._trials_seen[0] else 0
+            trials = outcome.trials[seen:]
+            self._trials_seen = (outcome, seen + len(trials))
+            for trial in trials:
+                if trial.void:
+                    self._add(f"Trial {trial.trial} does not count: {trial.void}.")
+
+    def _add(self, notice: str) -> None:
+        self.appendPlainText(f"{time.strftime('%H:%M')}   {printable(notice)}")
+        if bar := self.verticalScrollBar():
+            bar.setValue(bar.maximum())

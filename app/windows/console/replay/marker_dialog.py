@@ -1,0 +1,191 @@
+"""Opening recordings that other programs made: which markers are cues, and of which class."""
+
+import glob
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtWidgets import QComboBox, QDoubleSpinBox, QProgressBar, QTableWidgetItem, QWidget
+
+from acquisition.errors import InputError
+from acquisition.files.cues import find_cues, marker_counts
+from acquisition.text import listed, printable
+from analysis.runs.cued_recordings import open_source
+from analysis.runs.run_file import RecordedRun
+from app.runtime.replay import Programme, open_programme
+from app.windows.console.setup.protocol_picker import ProtocolPicker
+from app.windows.console.widgets.parts import (
+    STRETCH,
+    Dialog,
+    Label,
+    Text,
+    choice,
+    fixed_cell,
+    form,
+    row,
+    table,
+)
+from app.windows.console.workers import Workers
+
+MARKER, COUNT, CLASS = range(3)
+MOST_MARKERS = 200
+USUAL_TRIAL_S = 4.0
+
+
+@dataclass
+class Survey:
+    """Counts over all the files: of their markers, and of the cues that need no mapping."""
+
+    files: list[Path]
+    markers: Counter[str] = field(default_factory=Counter)
+    known_cues: Counter[str] = field(default_factory=Counter)
+
+
+def programme_or_survey(files: list[Path]) -> Programme | Survey:
+    """Our own runs play as they were recorded. For anything else the user has to be asked."""
+    survey, own = Survey(files), []
+    for file in files:
+        source = open_source(file, None, None)
+        recording = source.playback.recording if isinstance(source, RecordedRun) else source
+        own += [source] if isinstance(source, RecordedRun) else []
+        survey.markers.update(marker_counts(recording))
+        with suppress(InputError):
+            survey.known_cues.update(cue.name for cue in find_cues(recording, None, USUAL_TRIAL_S))
+    if len(own) == len(files):
+        return Programme([run.playback for run in own], [run.outcome for run in own])
+    if not survey.markers:
+        raise InputError(
+            f"There are no markers in {listed([file.name for file in files])}, so no trials can "
+            "be found. Use a recording that includes the marker stream."
+        )
+    return survey
+
+
+class MarkerDialog(Dialog):
+    """`opened` carries the Programme."""
+
+    opened = pyqtSignal(object)
+    _progressed = pyqtSignal(int)
+
+    def __init__(self, parent: QWidget, survey: Survey, protocol: str, workers: Workers) -> None:
+        self.table = table(["Marker", "Count", "Class"])
+        self.classes: list[QComboBox] = []
+        self.protocols = ProtocolPicker(protocol, workers.files)
+        self.first = choice([printable(file.name) for file in survey.files])
+        self.imagery = (_seconds(), _seconds())
+        self.progress = QProgressBar()
+        span = row(self.imagery[0], Label("to"), self.imagery[1], Label("after the cue"), STRETCH)
+        fields = form(
+            ("Protocol", self.protocols),
+            ("Imagery period", span),
+            ("Calibrate on", self.first if len(survey.files) > 1 else Label("The first half")),
+        )
+        about = Text(_explain(survey), "quiet")
+        title = "Which markers are the cues?"
+        super().__init__(parent, title, "Replay", about, self.table, fields, self.progress)
+        self.resize(720, 600)
+        self.progress.hide()
+        self._survey = survey
+        self._workers = workers
+        self._is_over = False
+        self._fill()
+        self.confirm.setEnabled(False)
+        self.protocols.changed.connect(self._follow_protocol)
+        self._progressed.connect(self.progress.setValue)
+
+    def done(self, result: int) -> None:
+        self._is_over = True
+        super().done(result)
+
+    def submit(self) -> None:
+        rules = self._rules()
+        if len({name.casefold() for _, name in rules}) < 2 and (
+            rules or not self._survey.known_cues
+        ):
+            self.refuse("Give a class to the markers of at least two tasks.")
+            return
+        if odd := [name for _, name in rules if re.search("[,=|]", name)]:
+            self.refuse(f"The class '{odd[0]}' holds a comma, = or |. Name it without.")
+            return
+        files = list(self._survey.files)
+        job = partial(
+            open_programme,
+            [files.pop(self.first.currentIndex()), *files],
+            protocol=self.protocols.protocol,
+            events=",".join(f"{marker}={name}" for marker, name in rules) or None,
+            imagery=[box.value() for box in self.imagery],
+            progress=self._tell_progress,
+        )
+        self.problem.say("")
+        self.confirm.setEnabled(False)
+        self.progress.setValue(0)
+        self.progress.show()
+        self._workers.chores.submit(job, self.while_open(self._open), self.while_open(self._fail))
+
+    def _fill(self) -> None:
+        markers = self._survey.markers.most_common(MOST_MARKERS)
+        self.table.setRowCount(len(markers))
+        for index, (marker, count) in enumerate(markers):
+            self.classes.append(box := choice())
+            box.setEditable(True)
+            self.table.setItem(index, MARKER, QTableWidgetItem(marker))
+            self.table.setItem(index, COUNT, fixed_cell(str(count)))
+            self.table.setCellWidget(index, CLASS, box)
+
+    def _follow_protocol(self) -> None:
+        protocol = self.protocols.protocol
+        self.confirm.setEnabled(protocol is not None)
+        if protocol is None:
+            return
+        for seconds, time_s in zip(self.imagery, protocol.signal.imagery_s, strict=True):
+            seconds.setValue(time_s)
+        for box in self.classes:
+            typed = box.currentText()
+            box.clear()
+            box.addItems(["", *protocol.class_names])
+            box.setEditText(typed)
+
+    def _rules(self) -> list[tuple[str, str]]:
+        rules = []
+        for index, box in enumerate(self.classes):
+            cell, name = self.table.item(index, MARKER), box.currentText().strip()
+            if cell and name:
+                text = cell.text()
+                # In a map, `=` ends a marker, so one that holds it goes in as a pattern.
+                is_awkward = "=" in text and text in self._survey.markers
+                rules.append(((glob.escape(text) if is_awkward else text).replace("=", "?"), name))
+        return rules
+
+    def _tell_progress(self, file: str, share: float) -> None:
+        if self._is_over:
+            raise InputError("Cancelled.")
+        self._progressed.emit(round(100 * share))
+
+    def _open(self, programme: Programme) -> None:
+        self.accept()
+        self.opened.emit(programme)
+
+    def _fail(self, problem: str) -> None:
+        self.progress.hide()
+        self.refuse(problem)
+
+
+def _seconds() -> QDoubleSpinBox:
+    box = QDoubleSpinBox()
+    box.setRange(0, 60)
+    box.setSingleStep(0.5)
+    box.setSuffix(" s")
+    return box
+
+
+def _explain(survey: Survey) -> str:
+    how = (
+        "Choose or type a class for each marker that is a cue, and leave the rest empty. "
+        "Double-click a marker to make it a pattern, such as switch,3,*."
+    )
+    known = listed([f"{name} ({count})" for name, count in survey.known_cues.items()])
+    return f"Known cues: {known}. To use them, just press Replay. {how}" if known else how

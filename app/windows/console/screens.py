@@ -1,0 +1,16 @@
+"""Screens by a name that lasts from one day to the next."""
+
+from PyQt5.QtGui import QScreen
+
+from feedback.visual.qt import application
+
+
+def screens_by_name() -> dict[str, QScreen]:
+    """Some systems give two screens of one model the same name, or none at all."""
+    named: dict[str, QScreen] = {}
+    for screen in application().screens():
+        name = screen.name() or "monitor"
+        while name in named:
+            name += "+"
+        named[name] = screen
+    return named

@@ -1,0 +1,117 @@
+"""What takes the plots' place between runs: the calibration's result, and the runs so far."""
+
+from PyQt5.QtCore import QLineF, QRectF, Qt
+from PyQt5.QtGui import QColor, QPainter, QPen
+
+from app.runtime.reviews import CalibrationReview
+from app.runtime.status import FinishedRun, Status
+from app.windows.console.panels.accuracy import accuracy_bound
+from app.windows.console.panels.head_maps import PatternMaps
+from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, fill, write
+from app.windows.console.widgets.parts import (
+    Card,
+    Label,
+    Line,
+    Text,
+    fixed_cell,
+    row,
+    stretched,
+    table,
+)
+from app.windows.console.widgets.theme import ACCENT, FAINT, GOOD, WARNING
+from feedback.visual.colours import GROOVE, TEXT
+
+
+class Gauge(Canvas):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setFixedHeight(38)
+        self.review: CalibrationReview | None = None
+
+    def draw(self, painter: QPainter) -> None:
+        if not (review := self.review):
+            return
+        width = self.width()
+        colour = GOOD if review.beats_chance else WARNING
+        for share, shade in ((1.0, GROOVE), (review.accuracy, colour)):
+            fill(painter, shade)
+            painter.drawRoundedRect(QRectF(0, 4, share * width, 12), 3, 3)
+        x = min(review.chance_bound * width, width - 1)
+        painter.setPen(QPen(QColor(TEXT), 2))
+        painter.drawLine(QLineF(x, 0, x, 20))
+        caption = f"chance bound {review.chance_bound:.0%}"
+        if x + 80 < width:
+            write(painter, QRectF(x - 80, 22, 160, 16), caption, side=CENTRE)
+        else:
+            write(painter, QRectF(0, 22, width, 16), caption, side=RIGHT)
+
+
+class ReviewCard(Card):
+    def __init__(self) -> None:
+        self.accuracy, self.verdict = Label(role="huge"), Text()
+        self.gauge, self.patterns = Gauge(), PatternMaps()
+        summary = stretched(row(self.accuracy, self.verdict, gap=14), 0, 1)
+        self._key = Text(
+            "What the decoder listens to. Patterns at the forehead or temples suggest eyes or "
+            "muscles, not imagery.",
+            "quiet",
+        )
+        super().__init__("Calibration", summary, self.gauge, self.patterns, self._key)
+
+    def show_review(self, review: CalibrationReview, class_names: tuple[str, ...]) -> None:
+        if review is self.gauge.review:
+            return
+        self.gauge.review = review
+        self.gauge.redraw()
+        self.accuracy.say(f"{review.accuracy:.0%}")
+        verdict = "better than chance" if review.beats_chance else "no better than chance"
+        self.verdict.say(f"of {review.trials} trials right in cross-validation: {verdict}.")
+        self.patterns.show_patterns(class_names, review.pattern_labels, review.patterns)
+        self._key.setVisible(bool(self.patterns.images))
+
+
+class SummaryCard(Card):
+    def __init__(self) -> None:
+        self.table = table(["Run", "Trials", "Void", "Artefacts", "Accuracy", "Chance"])
+        self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        if (across := self.table.horizontalHeader()) is not None:
+            across.setSectionResizeMode(0, across.ResizeMode.ResizeToContents)
+        self.earlier, self.folder = Line(role="quiet"), Line(role="quiet")
+        super().__init__("Runs", self.earlier, self.table, self.folder)
+        self._shown: Status | None = None
+
+    def show_status(self, status: Status, folder: str) -> None:
+        self.folder.say(folder and f"Saved in {folder}")
+        if status is self._shown:
+            return
+        self._shown = status
+        first = status.done[0].setup.run_number if status.done else status.run_number
+        self.earlier.say(f"Resumed after run {first - 1}.")
+        self.earlier.setVisible(first > 1)
+        lines = [(_results(run), TEXT) for run in status.done]
+        next_number = max(status.run_number, first + len(status.done))
+        for index, run in enumerate(status.remaining):
+            cells = [f"{next_number + index}  {run.kind}", "to come" if index else "next"]
+            lines.append((cells, FAINT if index else ACCENT))
+        self.table.setRowCount(0)
+        self.table.setRowCount(len(lines))
+        for index, (cells, colour) in enumerate(lines):
+            for place, text in enumerate(cells):
+                cell = fixed_cell(text + "   " * (place == 0))
+                cell.setForeground(QColor(colour))
+                self.table.setItem(index, place, cell)
+        self.table.scrollToItem(self.table.item(min(len(status.done), len(lines) - 1), 0))
+
+
+def _results(run: FinishedRun) -> list[str]:
+    outcome = run.outcome
+    stopped = "" if outcome.completed else " (stopped)"
+    shares = (outcome.trial_accuracy, accuracy_bound(outcome))
+    return [
+        f"{run.setup.run_number}  {run.setup.run.kind}{stopped}",
+        str(len(outcome.trials) - len(outcome.voided)),
+        str(len(outcome.voided)),
+        str(sum(trial.artefact is not None for trial in outcome.trials)),
+        "–" if shares[0] is None else f"{shares[0]:.0%}",
+        "–" if shares[1] is None else f"≤ {shares[1]:.0%}",
+    ]

@@ -1,0 +1,116 @@
+"""At each moment of a session: what is happening, the next step, and what else can be done."""
+
+from dataclasses import dataclass, field
+
+from app.runtime.status import Status
+from app.windows.console.widgets.parts import clock_text
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    status: Status
+    phase: str
+    signal_problem: str | None
+    window_is_showing: bool
+    instructions_are_read: bool
+    break_left_s: float
+    can_repeat: bool
+
+
+@dataclass(frozen=True)
+class Guidance:
+    """`step` is (order, label) of the main button; with no order it has to wait.
+
+    `others` gives the label of each other order that is possible now.
+    """
+
+    title: str
+    hint: str
+    step: tuple[str | None, str]
+    others: dict[str, str] = field(default_factory=dict)
+    role: str = "quiet"
+
+
+_REOPEN = ("window", "Reopen the participant's window")
+_WINDOW = {"window": "Participant's window"}
+_BETWEEN_RUNS = {"check": "Check signal", **_WINDOW, "end": "End session"}
+
+
+def guide(now: Circumstances) -> Guidance:
+    status = now.status
+    match status.stage:
+        case "running":
+            return _in_run(now)
+        case "review":
+            return _in_review(now)
+        case "ready" if status.remaining:
+            return _before_run(now)
+        case "ready":
+            others = {"repeat": "Repeat last run"} if now.can_repeat else {}
+            step = ("finish", "Finish and write the report")
+            return Guidance("The last run is done", "Finish, or repeat that run.", step, others)
+        case "finished":
+            return _at_end(now)
+    return Guidance(f"{status.activity or 'Working'}…", "This takes a moment.", (None, "Wait"))
+
+
+def _run_title(status: Status) -> str:
+    count = status.run_number + len(status.remaining) - 1
+    return f"Run {status.run_number} of {count}, {status.remaining[0].kind}"
+
+
+def _in_run(now: Circumstances) -> Guidance:
+    title = _run_title(now.status)
+    others = {"stop": "Stop run", "repeat": "Restart run", "skip": "Skip the rest", **_WINDOW}
+    if not now.window_is_showing:
+        hint = "Paused: the participant's window was closed or lost its monitor."
+        return Guidance(title, hint, _REOPEN, others, "warning")
+    if now.phase == "paused":
+        hint = now.signal_problem or "Paused. An interrupted trial is made up for at the end."
+        return Guidance(title, hint, ("resume", "Resume"), others, "warning")
+    if now.signal_problem:
+        return Guidance(title, now.signal_problem, ("pause", "Pause"), others, "bad")
+    hint = "The run goes on by itself. Void a trial that is disturbed."
+    return Guidance(title, hint, ("pause", "Pause"), {"void": "Void trial", **others})
+
+
+def _in_review(now: Circumstances) -> Guidance:
+    title, others = "Calibration is done", {"repeat": "Calibrate anew", **_BETWEEN_RUNS}
+    if now.status.review and now.status.review.beats_chance:
+        hint = "The decoder tells the tasks apart. Accept it to go on."
+        step = ("accept", "Accept the decoder")
+        return Guidance(title, hint, step, {"more": "Record more", **others}, "good")
+    hint = "The decoder does not beat chance yet. More trials may help."
+    step = ("more", "Record more")
+    return Guidance(title, hint, step, {"accept": "Accept anyway", **others}, "warning")
+
+
+def _before_run(now: Circumstances) -> Guidance:
+    title = f"Next: {_run_title(now.status).lower()}"
+    others = {"repeat": "Repeat last run"} if now.can_repeat else {}
+    others |= {"skip": "Skip next run", **_BETWEEN_RUNS}
+    start = f"Start run {now.status.run_number}"
+    if not now.window_is_showing:
+        return Guidance(
+            title, "The participant's window is not showing.", _REOPEN, others, "warning"
+        )
+    if now.signal_problem:
+        return Guidance(title, now.signal_problem, (None, start), others, "bad")
+    if now.phase == "break":
+        hint = (
+            f"The participant is on a break. Instructions follow in {clock_text(now.break_left_s)}."
+        )
+        return Guidance(title, hint, ("instruct", "End the break"), others)
+    hint = "The instructions are on the participant's screen. Start when they are ready."
+    if not now.instructions_are_read:
+        return Guidance(title, "Showing the participant the instructions…", (None, start), others)
+    return Guidance(title, hint, ("start", start), others)
+
+
+def _at_end(now: Circumstances) -> Guidance:
+    title, others = "The session is finished", {"folder": "Open the folder"}
+    hint = "Everything is saved. You can take the cap off."
+    if now.status.report:
+        others["leave"] = "New session"
+        return Guidance(title, hint, ("report", "Open the report"), others, "good")
+    return Guidance(title, hint, ("leave", "New session"), others, "good")

@@ -1,0 +1,246 @@
+"""A session under way: the panels, the next step, and the experimenter's orders."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PyQt5 import sip
+from PyQt5.QtCore import Qt, QUrl, pyqtSignal
+from PyQt5.QtGui import QDesktopServices, QKeyEvent
+from PyQt5.QtWidgets import QLineEdit, QMessageBox, QWidget
+
+from app.runtime.session import Session
+from app.runtime.status import Status
+from app.windows.console.panels.run_figures import RunFigures
+from app.windows.console.panels.run_panels import NoticeLog, RunPanels
+from app.windows.console.session.between_runs import ReviewCard, SummaryCard
+from app.windows.console.session.guidance import Circumstances, Guidance, guide
+from app.windows.console.session.participant_side import ParticipantSide
+from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
+from app.windows.console.widgets.pulse import Pulse
+from app.windows.console.workers import Workers
+
+KEYS = {
+    "void": "V",
+    "stop": "S",
+    "accept": "A",
+    "more": "M",
+    "repeat": "R",
+    "skip": "K",
+    "check": "C",
+    "window": "W",
+    "end": "E",
+    "folder": "F",
+    "leave": "L",
+}
+_KEPT = "What was recorded is kept."
+_QUESTIONS = {
+    ("running", "stop"): (f"Stop this run, and count it as done? {_KEPT}", "Stop the run"),
+    ("running", "repeat"): (f"Stop this run and start it again? {_KEPT}", "Restart the run"),
+    ("running", "skip"): (f"Leave out the rest of this run? {_KEPT}", "Skip the rest"),
+    ("review", "repeat"): ("Set this calibration aside and record a new one?", "Calibrate anew"),
+    ("ready", "repeat"): (f"Do the last run again? {_KEPT}", "Repeat the run"),
+    ("ready", "skip"): ("Leave out the next run?", "Skip the run"),
+}
+
+
+class SessionPage(QWidget):
+    complained = pyqtSignal(str)
+    failed = pyqtSignal(str)
+    finished = pyqtSignal()
+    left = pyqtSignal()
+    wants_signal_check = pyqtSignal()
+
+    def __init__(self, workers: Workers) -> None:
+        super().__init__()
+        self.side: ParticipantSide | None = None
+        self.title, self.hint = Line(role="title"), Line(role="quiet")
+        self.figures, self.panels, self.notices = RunFigures(), RunPanels(), NoticeLog()
+        self.review, self.summary = ReviewCard(), SummaryCard()
+        self.note = QLineEdit()
+        self.note.setPlaceholderText("Type a note; Enter saves it")
+        self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.note.returnPressed.connect(self._save_note)
+        self.step = button("", self._take_step, "primary", "Space")
+        self.buttons = {o: button("", partial(self._order, o), key=k) for o, k in KEYS.items()}
+        self._workers = workers
+        self._session: Session | None = None
+        self._guidance: Guidance | None = None
+        self._status = Status()
+        self._break_ends_s = 0.0
+        self._question: QMessageBox | None = None
+        self._pulse = Pulse(self, self._refresh)
+        self._lay_out()
+
+    def attach(self, session: Session, screen: str, audio: str | None) -> None:
+        self._session, self._status, self._guidance = session, Status(), None
+        self.side = ParticipantSide(self, session, screen, audio, self._workers.sound)
+        self.panels.use_protocol(session.protocol)
+        self.notices.reset()
+        self._pulse.follow(session.monitor)
+
+    def detach(self) -> None:
+        self._save_note()
+        self._pulse.stop()
+        side, self._session, self.side = self.side, None, None
+        if side:
+            side.close()
+
+    def keyPressEvent(self, event: QKeyEvent | None) -> None:
+        if event and event.key() == Qt.Key.Key_Escape:
+            self.note.clear()
+            self.setFocus()
+        else:
+            super().keyPressEvent(event)
+
+    def _lay_out(self) -> None:
+        for card in (self.review, self.summary):
+            self.panels.middle.addWidget(card)
+        self.step.setMinimumWidth(230)
+        top = stretched(row(column(self.title, self.hint, gap=2), self.figures), 1)
+        noting = row(button("Note (N)", self._begin_note, key="N"), self.note, gap=6)
+        remarks = stretched(row(self.notices, noting), 72, 28)
+        orders = row(*self.buttons.values(), STRETCH, self.step, gap=6)
+        self.setLayout(stretched(column(top, self.panels, remarks, orders), 0, 1, 0, 0))
+
+    def _refresh(self) -> None:
+        if not (session := self._session) or not (side := self.side):
+            return
+        status = session.status
+        side.watch()
+        if status is not self._status:
+            self._take_status(session, status)
+        if status.stage == "failed":
+            self.failed.emit(status.error or "")
+            return
+        break_left_s = self._break_ends_s - time.monotonic()
+        if session.monitor.scene.phase == "break" and break_left_s <= 0:
+            session.show_instructions()
+        # The controls come first, so that no error in a panel can take them away.
+        now = Circumstances(
+            status,
+            session.monitor.scene.phase,
+            session.source.problem,
+            side.is_showing,
+            side.has_shown_instructions,
+            break_left_s,
+            session.can_repeat,
+        )
+        self._offer(guide(now))
+        self.notices.refresh(session.monitor)
+        if self.isVisible():
+            self._show_panels(session, status)
+
+    def _take_status(self, session: Session, status: Status) -> None:
+        before, self._status = self._status, status
+        if len(status.done) != len(before.done):
+            self._break_ends_s = time.monotonic() + session.protocol.timing.break_s
+        if status.stage != before.stage and self._question and not sip.isdeleted(self._question):
+            self._question.close()
+        if status.error and status.error != before.error:
+            self.complained.emit(status.error)
+        if status.stage == "finished":
+            self.finished.emit()
+
+    def _offer(self, guidance: Guidance) -> None:
+        if guidance == self._guidance:
+            return
+        self._guidance = guidance
+        self.title.say(guidance.title)
+        self.hint.say(guidance.hint, guidance.role)
+        order, label = guidance.step
+        self.step.setText(f"{label} (Space)" if order else label)
+        self.step.setEnabled(order is not None)
+        for order, made in self.buttons.items():
+            made.setText(f"{guidance.others.get(order, '')} ({KEYS[order]})")
+            made.setVisible(order in guidance.others)
+
+    def _show_panels(self, session: Session, status: Status) -> None:
+        middle, folder = self.panels.middle, session.course.folder
+        if status.stage == "running":
+            middle.setCurrentWidget(self.panels.plots)
+        elif status.review:
+            self.review.show_review(status.review, session.protocol.class_names)
+            middle.setCurrentWidget(self.review)
+        else:
+            self.summary.show_status(status, str(folder.path) if folder else "")
+            condition = session.condition_name
+            self.summary.heading.say(
+                f"Runs, in the condition “{condition}”" if condition else "Runs"
+            )
+            middle.setCurrentWidget(self.summary)
+        self.figures.refresh(session)
+        self.panels.refresh(session.monitor)
+
+    def _take_step(self) -> None:
+        if self._guidance and (order := self._guidance.step[0]):
+            self._order(order)
+
+    def _order(self, order: str) -> None:
+        if not (session := self._session) or not (side := self.side):
+            return
+        action = partial(self._do, self._status, self._actions(session, side)[order])
+        if question := _QUESTIONS.get((self._status.stage, order)):
+            self._question = ask(self, question[0], {question[1]: action})
+        else:
+            action()
+
+    def _do(self, meant_for: Status, action: Callable[[], object]) -> None:
+        """A run may end just as an order for it is given, which must not then hit the next."""
+        if self._session and self._session.status.stage == meant_for.stage:
+            action()
+        self._pulse.beat()
+
+    def _actions(self, session: Session, side: ParticipantSide) -> dict[str, Callable[[], object]]:
+        folder = session.course.folder
+        return {
+            "instruct": session.show_instructions,
+            "start": session.start_run,
+            "pause": partial(session.command, "pause"),
+            "resume": partial(session.command, "resume"),
+            "void": partial(_void_trial, session),
+            "stop": partial(session.command, "stop"),
+            "accept": session.accept_model,
+            "more": session.record_more,
+            "repeat": session.repeat_run,
+            "skip": session.skip_run,
+            "finish": session.finish,
+            "end": partial(self._ask_how_to_end, session),
+            "window": side.reopen,
+            "check": self.wants_signal_check.emit,
+            "leave": self.left.emit,
+            "report": partial(self._open, session.status.report),
+            "folder": partial(self._open, folder.path if folder else session.plan.out),
+        }
+
+    def _ask_how_to_end(self, session: Session) -> None:
+        question = (
+            "There are runs left. Leave the session so that it can be resumed, or finish it "
+            "for good and write its report?"
+        )
+        answers = {"Leave it to resume later": self.left.emit, "Finish now": session.finish}
+        self._question = ask(self, question, answers)
+
+    def _open(self, path: Path | None) -> None:
+        if path and not QDesktopServices.openUrl(QUrl.fromLocalFile(str(path))):
+            self.complained.emit(f"No program on this computer would open {path}.")
+
+    def _begin_note(self) -> None:
+        self.activateWindow()
+        self.note.setFocus()
+
+    def _save_note(self) -> None:
+        text, session = self.note.text().strip(), self._session
+        self.note.clear()
+        self.setFocus()
+        if text and session:
+            self._workers.chores.submit(partial(session.note, text))
+            session.monitor.tell(f"Note: {text}")
+
+
+def _void_trial(session: Session) -> None:
+    if session.monitor.scene.phase in ("lead_in", "between"):
+        session.monitor.tell("No trial is under way, so none was voided. Add a note instead.")
+    else:
+        session.command("void")

@@ -1,0 +1,112 @@
+"""The participant's window and sound, for as long as a session lasts."""
+
+import time
+
+from PyQt5.QtCore import QObject, Qt, pyqtSlot
+from PyQt5.QtGui import QScreen
+
+from app.runtime.session import Session
+from app.windows.console.screens import screens_by_name
+from app.windows.console.workers import Worker
+from feedback.audio.speaker import Speaker
+from feedback.visual.qt import application
+from feedback.visual.window import ParticipantWindow
+from protocols.messages.scene import Scene
+
+# A key pressed twice must not whisk the instructions away.
+LEAST_READING_S = 1.0
+
+
+class ParticipantSide(QObject):
+    """A run is paused whenever the participant cannot see it. `screen` is empty for a window."""
+
+    def __init__(
+        self, parent: QObject, session: Session, screen: str, audio: str | None, sound: Worker
+    ) -> None:
+        super().__init__(parent)
+        monitor = session.monitor
+        self._session = session
+        self._screen_name = screen
+        self._sound = sound
+        self._home: QScreen | None = None
+        self._is_displaced = False
+        self._has_paused = False
+        self._instructions_since: tuple[Scene, float] | None = None
+        application().screenRemoved.connect(self._on_screen_removed)
+        self.window = ParticipantWindow(session.protocol, monitor.latest_scene)
+        self.window.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
+        self.window.notice.connect(monitor.tell_once)
+        self.window.cue_shown.connect(session.cue_shown)
+        self.window.scene_painted.connect(session.scene_painted)
+        self.window.scene_painted.connect(self._on_painted)
+        self.window.closed.connect(self._pause)
+        monitor.on_scene.append(self.window.wake)
+        self.speaker = Speaker(session.protocol, monitor.latest_scene, audio)
+        sound.submit(self.speaker.start)
+        self.reopen()
+
+    @property
+    def is_showing(self) -> bool:
+        window = self.window
+        return window.isVisible() and not window.isMinimized() and not self._is_displaced
+
+    @property
+    def has_shown_instructions(self) -> bool:
+        """Those of the next run, on the screen, for long enough to be no accident."""
+        if not self._instructions_since:
+            return False
+        scene, since_s = self._instructions_since
+        return (
+            scene == self._session.monitor.scene and time.monotonic() - since_s >= LEAST_READING_S
+        )
+
+    def reopen(self) -> None:
+        """On the chosen screen, or in a window if that is not there. Else just to the front."""
+        screen = screens_by_name().get(self._screen_name)
+        if self._screen_name and screen is None:
+            self._session.monitor.tell(
+                "The participant's screen is not connected, so their window is on the main one. "
+                "Drag it where it belongs and press F11 in it."
+            )
+        if not self.is_showing:
+            self.window.present(screen, full_screen=screen is not None)
+        self.window.raise_()
+        self._is_displaced = self._has_paused = False
+        self._home = self.window.screen()
+
+    def watch(self) -> None:
+        if self.is_showing:
+            self._home, self._has_paused = self.window.screen(), False
+        else:
+            self._pause()
+        if problem := self.speaker.problem:
+            self._session.monitor.tell_once(problem)
+
+    def close(self) -> None:
+        self._sound.submit(self.speaker.close)
+        self._session.monitor.on_scene.remove(self.window.wake)
+        application().screenRemoved.disconnect(self._on_screen_removed)
+        self.window.closed.disconnect(self._pause)
+        self.window.close()
+        self.window.deleteLater()
+        self.deleteLater()
+
+    def _pause(self) -> None:
+        session = self._session
+        is_going = session.status.stage == "running" and session.monitor.scene.phase != "paused"
+        if is_going and not self._has_paused:
+            self._has_paused = True
+            session.command("pause")
+            session.monitor.tell("The run is paused, because the participant cannot see it.")
+
+    def _on_painted(self, scene: Scene) -> None:
+        if scene.phase != "instructions":
+            self._instructions_since = None
+        elif not self._instructions_since or self._instructions_since[0] != scene:
+            self._instructions_since = (scene, time.monotonic())
+
+    @pyqtSlot(QScreen)
+    def _on_screen_removed(self, screen: QScreen) -> None:
+        if screen is self._home:
+            self._is_displaced = True
+            self._pause()

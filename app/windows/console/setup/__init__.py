@@ -1,0 +1,1 @@
+"""The first page: the amplifier, the participant, the protocol and the outputs."""

@@ -1,0 +1,47 @@
+"""Opening the chosen stream, on a worker's thread. `resources` closes whatever was opened."""
+
+import zlib
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from app.windows.console.setup.page import Choices
+
+if TYPE_CHECKING:
+    from app.runtime.course import Plan
+    from app.runtime.sources import Source
+
+Simulator = Callable[[str, ExitStack], "Source"]
+
+
+def real_time_simulator(participant: str, resources: ExitStack) -> "Source":
+    """The same ID gets the same simulated head, so that its model fits on a later day."""
+    from acquisition.simulator import SimulatedParticipant
+    from app.runtime.demo import serve_over_lsl
+
+    seed = zlib.crc32(participant.encode(errors="replace"))
+    return serve_over_lsl(SimulatedParticipant(seed=seed), resources)
+
+
+def connect(
+    choices: Choices, simulator: Simulator, resources: ExitStack
+) -> tuple["Plan", "Source"]:
+    from app.runtime.course import Course, Plan
+    from app.runtime.sources import LslSource
+    from feedback.audio.speaker import check_sound_files
+
+    if choices.stream:
+        source: Source = LslSource(choices.stream)
+        resources.callback(source.close)
+    else:
+        source = simulator(choices.participant, resources)
+    plan = Plan(
+        choices.protocol,
+        choices.participant,
+        choices.out,
+        choices.start,
+        publish=choices.publish,
+    )
+    # Whatever is wrong with the choices comes out now, not after ten minutes of gelling.
+    check_sound_files(Course(plan, source.header.simulated).protocol)
+    return plan, source

@@ -1,0 +1,180 @@
+"""The first page: the amplifier, the participant, the protocol and where things go."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtWidgets import QFileDialog, QLineEdit, QWidget
+
+from acquisition.live import lsl
+from app.windows.console.settings import Preferences
+from app.windows.console.setup.outputs_card import OutputsCard
+from app.windows.console.setup.protocol_form import ProtocolForm
+from app.windows.console.setup.protocol_picker import ProtocolPicker
+from app.windows.console.setup.start_choice import Start, StartChoice
+from app.windows.console.setup.stream_list import SIMULATOR, StreamList
+from app.windows.console.widgets.parts import (
+    STRETCH,
+    Card,
+    Label,
+    Line,
+    button,
+    column,
+    form,
+    row,
+    stretched,
+)
+from app.windows.console.workers import Workers
+from protocols.definition.schema import Protocol
+
+LARGEST_SHEET = (1340, 720)
+RECORDINGS = "Recordings (*.xdf *.xdfz *.gz *.edf *.bdf *.gdf *.fif *.vhdr);;All files (*)"
+
+
+@dataclass(frozen=True)
+class Choices:
+    """`stream` is None for the simulator. `screen` is a screen's name, or empty for a window."""
+
+    stream: lsl.FoundStream | None
+    participant: str
+    start: Start
+    protocol: Protocol
+    out: Path
+    screen: str
+    audio: str | None
+    publish: bool
+
+
+class SetupPage(QWidget):
+    """`chosen` carries the Choices, and whether the channels are to be corrected first."""
+
+    chosen = pyqtSignal(object, bool)
+    recordings_chosen = pyqtSignal(list)
+
+    def __init__(self, preferences: Preferences, workers: Workers, reach: str) -> None:
+        super().__init__()
+        saved = preferences.saved
+        self._preferences = preferences
+        self._workers = workers
+        self.streams = StreamList(preferences, workers, reach)
+        self.participant = QLineEdit(saved.participant)
+        self.participant.setPlaceholderText("A code such as P01, not a name")
+        self.starts = StartChoice(workers.files)
+        self.protocols = ProtocolPicker(saved.protocol, workers.files)
+        self.out = QLineEdit(saved.out)
+        self.outputs = OutputsCard(saved, workers.sound)
+        self.hint = Line(role="quiet")
+        self._edit = button("Edit…", self._edit_protocol)
+        self._channels = button("Correct its channels…", lambda: self._go(True))
+        self._connect = button("Connect and check the signal", lambda: self._go(False), "primary")
+        self._lay_out()
+        self.streams.changed.connect(self._update)
+        self.protocols.changed.connect(self._update)
+        self.starts.changed.connect(self._follow_start)
+        self.participant.textChanged.connect(self.look_up_participant)
+        self.participant.returnPressed.connect(self._connect.click)
+        self.out.textChanged.connect(self.look_up_participant)
+        self.look_up_participant()
+
+    def look_up_participant(self) -> None:
+        self.starts.ask_about(self._out_folder(), self.participant.text().strip())
+
+    def _lay_out(self) -> None:
+        self.protocols.buttons.addWidget(self._edit)
+        recording = button("Open a recording…", self._open_recordings)
+        self.streams.body.addLayout(row(self._channels, STRETCH, recording))
+        fields = form(
+            ("Participant", self.participant),
+            ("Start", self.starts),
+            ("Protocol", self.protocols),
+            ("Save in", row(self.out, button("Browse…", self._browse), gap=6)),
+        )
+        right = stretched(column(Card("Session", fields, STRETCH), self.outputs), 3, 2)
+        self.outputs.body.addStretch(1)
+        cards = stretched(row(self.streams, right), 4, 5)
+        heading = column(Label("Set up the session", "title"), self.hint, gap=2)
+        sheet = QWidget()
+        sheet.setMaximumSize(*LARGEST_SHEET)
+        sheet.setLayout(stretched(column(heading, cards, row(STRETCH, self._connect)), 0, 1, 0))
+        centred = stretched(row(STRETCH, sheet, STRETCH, gap=0), 0, 1, 0)
+        self.setLayout(stretched(column(STRETCH, centred, STRETCH, gap=0), 0, 1, 0))
+
+    def _out_folder(self) -> str:
+        typed = self.out.text().strip()
+        try:
+            return typed and str(Path(typed).expanduser().absolute())
+        except RuntimeError:  # A name that starts with ~ and is nobody's home.
+            return str(Path(typed).absolute())
+
+    def _follow_start(self) -> None:
+        if self.starts.history or not self.participant.text().strip():
+            self.protocols.follow(self.starts.protocol)
+            if self.starts.start == "resume":
+                self.protocols.reselect_previous()
+            self.protocols.setEnabled(self.starts.start != "resume")
+        self._update()
+
+    def _missing(self) -> str | None:
+        needs = {
+            "Choose the amplifier, or the simulated participant.": self.streams.has_choice,
+            "Type the participant's ID.": self.participant.text().strip(),
+            "Choose a folder to save in.": self._out_folder(),
+            "Choose a protocol.": self.protocols.protocol,
+            "Checking the participant's ID.": self.starts.history,
+        }
+        return next((hint for hint, is_met in needs.items() if not is_met), None)
+
+    def _update(self) -> None:
+        missing = self._missing()
+        self.hint.say(missing or "Put the cap on, then connect. Nothing is recorded yet.")
+        self._connect.setEnabled(not missing)
+        self._channels.setEnabled(not missing)
+        self._edit.setEnabled(self.protocols.protocol is not None)
+        self.outputs.use_protocol(self.protocols.protocol)
+
+    def _go(self, correct_channels: bool) -> None:
+        if not (protocol := self.protocols.protocol):
+            return
+        stream, outputs = self.streams.stream, self.outputs
+        choices = Choices(
+            stream,
+            self.participant.text().strip(),
+            self.starts.start,
+            protocol,
+            Path(self._out_folder()),
+            outputs.screens.currentData(),
+            outputs.devices.currentData() or None,
+            outputs.publish.isChecked(),
+        )
+        self._preferences.change(
+            stream=stream.header.name if stream else SIMULATOR,
+            participant=choices.participant,
+            protocol=self.protocols.source,
+            out=str(choices.out),
+            screen=outputs.screen_to_remember,
+            audio=choices.audio or "",
+            publish=choices.publish,
+        )
+        self._workers.files.submit(self._preferences.write)
+        outputs.release_sound()
+        self.chosen.emit(choices, correct_channels)
+
+    def _browse(self) -> None:
+        if folder := QFileDialog.getExistingDirectory(self, "Save in", self._out_folder()):
+            self.out.setText(folder)
+
+    def _edit_protocol(self) -> None:
+        if protocol := self.protocols.protocol:
+            source = Path(self.protocols.source)
+            folder = source.parent if source.is_absolute() else Path(self._out_folder())
+            dialog = ProtocolForm(self, protocol, folder, self._workers.files)
+            dialog.saved.connect(self.protocols.select)
+            dialog.finished.connect(lambda: self.participant.setFocus())
+            dialog.open()
+
+    def _open_recordings(self) -> None:
+        names, _ = QFileDialog.getOpenFileNames(
+            self, "Open one or more recordings", self._out_folder(), RECORDINGS
+        )
+        if names:
+            self.recordings_chosen.emit(sorted(map(Path, names)))

@@ -1,0 +1,142 @@
+"""Editors for the values of a protocol's document."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import (
+    QAbstractItemView,
+    QCheckBox,
+    QDoubleSpinBox,
+    QFileDialog,
+    QLineEdit,
+    QSpinBox,
+    QWidget,
+)
+
+from app.windows.console.widgets.parts import STRETCH, button, choice, column, row, table
+
+Write = Callable[[Any], None]
+# Given the value and a way to write a new one. It writes only when the user changes something,
+# so a value that it cannot show exactly is kept as it was.
+Editor = Callable[[Any, Write], QWidget]
+
+
+def switch(label: str = "") -> Editor:
+    def make(value: Any, write: Write) -> QWidget:
+        box = QCheckBox(label)
+        box.setChecked(bool(value))
+        box.toggled.connect(write)
+        return box
+
+    return make
+
+
+def whole(least: int, most: int, suffix: str = "", at_least: str = "") -> Editor:
+    def make(value: Any, write: Write) -> QWidget:
+        box = QSpinBox()
+        box.setRange(least, most)
+        box.setSuffix(suffix)
+        box.setSpecialValueText(at_least)
+        box.setValue(min(value, most))
+        box.valueChanged.connect(write)
+        return box
+
+    return make
+
+
+def number(unit: str, most: float = 600, absent: str = "") -> Editor:
+    """With `absent`, the step below zero shows that text and means no value."""
+
+    def make(value: Any, write: Write) -> QWidget:
+        box, step = QDoubleSpinBox(), 0.5
+        box.setRange(-step if absent else 0, most)
+        box.setSingleStep(step)
+        box.setSuffix(f" {unit}")
+        box.setSpecialValueText(absent)
+        box.setValue(-step if value is None else value)
+        box.valueChanged.connect(lambda new: write(None if new < 0 else new))
+        return box
+
+    return make
+
+
+def one_of(options: Sequence[str], names: Sequence[str] = ()) -> Editor:
+    def make(value: Any, write: Write) -> QWidget:
+        box = choice(names or options)
+        box.setCurrentIndex(options.index(value) if value in options else -1)
+        box.currentIndexChanged.connect(lambda index: write(options[index]))
+        return box
+
+    return make
+
+
+def words(value: Any, write: Write) -> QWidget:
+    line = QLineEdit(value)
+    line.setCursorPosition(0)
+    line.textChanged.connect(write)
+    return line
+
+
+def folder(value: Any, write: Write) -> QWidget:
+    holder, line = QWidget(), QLineEdit(value)
+    line.textChanged.connect(write)
+
+    def browse() -> None:
+        line.setText(QFileDialog.getExistingDirectory(holder, "A session folder") or line.text())
+
+    pick = button("…", browse)
+    pick.setStyleSheet("padding: 4px 6px;")
+    holder.setLayout(row(line, pick, gap=2))
+    return holder
+
+
+class RowsEditor(QWidget):
+    """Edits a list of tables in place, a row for each. `columns` are (heading, key, editor)."""
+
+    def __init__(
+        self,
+        rows: list[dict[str, Any]],
+        columns: Sequence[tuple[str, str, Editor]],
+        new_row: Callable[[], dict[str, Any]],
+        changed: Callable[[], None],
+        noun: str,
+    ) -> None:
+        super().__init__()
+        self.table = table([*(heading for heading, _, _ in columns), ""])
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
+        self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.table.setStyleSheet("QTableWidget::item { margin: 2px 4px 2px 0; }")
+        self._rows = rows
+        self._columns = columns
+        self._changed = changed
+        add = button(f"Add a {noun}", lambda: self._replace([*rows, new_row()]))
+        self.setLayout(column(self.table, row(add, STRETCH), gap=6))
+        self._fill()
+
+    def _replace(self, rows: list[dict[str, Any]]) -> None:
+        self._rows[:] = rows
+        self._fill()
+        self._changed()
+
+    def _fill(self) -> None:
+        self.table.setRowCount(0)
+        self.table.setRowCount(len(self._rows))
+        for index, values in enumerate(self._rows):
+            self.table.setRowHeight(index, 38)
+            for place, widget in enumerate(self._editors(values)):
+                self.table.setCellWidget(index, place, widget)
+
+    def _editors(self, values: dict[str, Any]) -> list[QWidget]:
+        def writer(key: str) -> Write:
+            def write(value: Any) -> None:
+                values[key] = value
+                self._changed()
+
+            return write
+
+        def remove() -> None:
+            self._replace([other for other in self._rows if other is not values])
+
+        editors = [make(values[key], writer(key)) for _, key, make in self._columns]
+        return [*editors, button("Remove", remove)]

@@ -1,0 +1,94 @@
+"""Choosing a protocol: a built-in one, a file, or the one that a participant had last time."""
+
+from functools import partial
+from pathlib import Path
+
+from PyQt5.QtCore import pyqtSignal
+from PyQt5.QtWidgets import QFileDialog, QWidget
+
+from acquisition.text import printable
+from analysis.protocol_files import load_protocol
+from app.windows.console.widgets.durations import session_s
+from app.windows.console.widgets.parts import Text, button, choice, column, row, stretched
+from app.windows.console.workers import Worker
+from protocols.definition.loading import BUILTIN_NAMES
+from protocols.definition.schema import Protocol
+
+_AS_LAST_TIME = ""
+
+
+class ProtocolPicker(QWidget):
+    """`protocol` is None while it loads, or if it cannot. `source` is its name or path."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, source: str, files: Worker) -> None:
+        super().__init__()
+        self.protocol: Protocol | None = None
+        self.source = source
+        self.names = choice()
+        self.about = Text(role="quiet")
+        self.buttons = stretched(row(self.names, button("Open…", self._browse), gap=6), 1)
+        self.setLayout(column(self.buttons, self.about, gap=4))
+        self._files = files
+        self._previous: Protocol | None = None
+        self._requests = 0
+        for name in BUILTIN_NAMES:
+            self.names.addItem(name, name)
+        self.names.activated.connect(self._load)
+        self.select(source or BUILTIN_NAMES[0])
+
+    def select(self, source: str) -> None:
+        if self.names.findData(source) < 0:
+            self.names.addItem(printable(Path(source).name), source)
+        self.names.setCurrentIndex(self.names.findData(source))
+        self._load()
+
+    def follow(self, previous: Protocol | None) -> None:
+        """Choose a participant's earlier protocol; with None, go back to the user's own choice."""
+        if previous == self._previous:
+            return
+        self._previous = previous
+        self.names.removeItem(self.names.findData(_AS_LAST_TIME))
+        if previous:
+            self.names.insertItem(0, f"As last time ({printable(previous.name)})", _AS_LAST_TIME)
+        self.select(_AS_LAST_TIME if previous else self.source)
+
+    def reselect_previous(self) -> None:
+        if self._previous:
+            self.select(_AS_LAST_TIME)
+
+    def _browse(self) -> None:
+        path, _ = QFileDialog.getOpenFileName(self, "Open a protocol", "", "Protocols (*.toml)")
+        if path:
+            self.select(path)
+
+    def _load(self) -> None:
+        self._requests += 1
+        show = partial(self._show, self._requests)
+        source = self.names.currentData()
+        if source == _AS_LAST_TIME:
+            show(self._previous)
+            return
+        self.source, self.protocol = source, None
+        self.changed.emit()
+        self._files.submit(partial(load_protocol, source), show, partial(show, None))
+
+    def _show(self, request: int, protocol: Protocol | None, problem: str = "") -> None:
+        if request == self._requests:
+            self.protocol = protocol
+            self.about.say(
+                _describe(protocol) if protocol else problem, "bad" if problem else "quiet"
+            )
+            self.changed.emit()
+
+
+def _describe(protocol: Protocol) -> str:
+    runs, study, total_s = protocol.schedule, protocol.study, session_s(protocol)
+    parts = [
+        printable(protocol.description[:200]),
+        f"In full: {len(runs)} run{'s' * (len(runs) > 1)}, about {max(total_s / 60, 1):.0f} min.",
+        f"{'Blind study' if study.blind else 'Study'} of {len(study.conditions)} conditions."
+        * bool(study.conditions),
+    ]
+    return " ".join(filter(None, parts))

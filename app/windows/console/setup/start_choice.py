@@ -1,0 +1,118 @@
+"""New, continued or resumed: what a participant's earlier sessions allow, and which is likely."""
+
+import time
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from PyQt5.QtCore import QTimer, pyqtSignal
+from PyQt5.QtWidgets import QRadioButton, QWidget
+
+from acquisition.errors import InputError
+from app.runtime.storage.checkpoints import continuable, resumable
+from app.runtime.storage.paths import SessionFolder
+from app.windows.console.widgets.parts import STRETCH, Text, column, row
+from app.windows.console.workers import Worker
+from protocols.definition.schema import Protocol
+
+# The same as the runtime's, which is too slow to import before the first window.
+Start = Literal["new", "continue", "resume"]
+TYPING_PAUSE_MS = 200
+# After this long the cap has been off, and resuming would treat the day as the same.
+SAME_SITTING_S = 6 * 3600
+_LABELS: dict[Start, str] = {"new": "New calibration", "continue": "Continue", "resume": "Resume"}
+
+
+@dataclass
+class History:
+    """What each possible start would do, and the protocol that it would take up."""
+
+    offers: dict[Start, str]
+    suggested: Start = "new"
+    protocols: dict[Start, Protocol] = field(default_factory=dict)
+
+
+def look_up(out: Path, participant: str) -> History:
+    if not (sessions := SessionFolder.existing(out, participant)):
+        return History({"new": "A new participant: this will be session 1."})
+    number = sessions[-1].number + 1
+    history = History({"new": f"Session {number}, from scratch: it starts with a calibration."})
+    try:
+        with_model, unfinished = continuable(out, participant), resumable(out, participant)
+    except InputError as error:
+        return History({"new": f"{history.offers['new']} {error}"})
+    if with_model:
+        history.suggested, history.protocols["continue"] = "continue", with_model[1].protocol
+        history.offers["continue"] = (
+            f"Session {number}, with the model, threshold and history of session "
+            f"{with_model[0].number}. No calibration is needed."
+        )
+    if unfinished:
+        folder, saved = unfinished
+        left, kept = len(saved.remaining), ", with its calibration" * bool(saved.learner.model)
+        history.protocols["resume"] = saved.protocol
+        history.offers["resume"] = (
+            f"Session {folder.number} is unfinished. It goes on at its next run{kept}: "
+            f"{left} run{'s' * (left > 1)} left."
+        )
+        if time.time() - folder.path.stat().st_mtime < SAME_SITTING_S:
+            history.suggested = "resume"
+    return history
+
+
+class StartChoice(QWidget):
+    """`history` is None until the participant has been looked up."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, files: Worker) -> None:
+        super().__init__()
+        self.history: History | None = None
+        self.options = {start: QRadioButton(label) for start, label in _LABELS.items()}
+        self.about = Text(role="quiet")
+        self.setLayout(column(row(*self.options.values(), STRETCH, gap=18), self.about, gap=4))
+        self._files = files
+        self._asked = ("", "")
+        self._timer = QTimer(self)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._look_up)
+        for option in self.options.values():
+            option.clicked.connect(self._describe)
+
+    @property
+    def start(self) -> Start:
+        return next((start for start, it in self.options.items() if it.isChecked()), "new")
+
+    @property
+    def protocol(self) -> Protocol | None:
+        return self.history.protocols.get(self.start) if self.history else None
+
+    def ask_about(self, out: str, participant: str) -> None:
+        self._asked, self.history = (out, participant), None
+        if out and participant:
+            self._timer.start(TYPING_PAUSE_MS)
+        else:
+            self._timer.stop()
+            self._show(self._asked, None)
+        self.changed.emit()
+
+    def _look_up(self) -> None:
+        out, participant = self._asked
+        show = partial(self._show, self._asked)
+        self._files.submit(partial(look_up, Path(out), participant), show, partial(show, None))
+
+    def _show(self, asked: tuple[str, str], history: History | None, problem: str = "") -> None:
+        if asked != self._asked:
+            return
+        self.history = history
+        for start, option in self.options.items():
+            option.setEnabled(history is not None and start in history.offers)
+        self.options[history.suggested if history else "new"].setChecked(True)
+        self.about.say(problem, "bad")
+        self._describe()
+
+    def _describe(self) -> None:
+        if self.history:
+            self.about.say(self.history.offers[self.start], "quiet")
+        self.changed.emit()

@@ -1,0 +1,157 @@
+"""The live list of streams, and the setting for where to look."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+
+from PyQt5.QtCore import Qt, QTimer, pyqtSignal
+from PyQt5.QtWidgets import QCheckBox, QLineEdit, QListWidget, QWidget
+
+from acquisition.errors import InputError
+from acquisition.live import lsl
+from acquisition.live.amplifier import is_signal
+from acquisition.live.lsl_config import config_text
+from acquisition.text import printable
+from app.windows.console.settings import Preferences
+from app.windows.console.widgets.parts import Card, Dialog, Text, button, form
+from app.windows.console.workers import Workers
+
+SEARCH_S = 1.0
+PAUSE_MS = 500
+# A busy network drops the odd answer, and the list should not flicker for that.
+MISSES_TO_VANISH = 2
+SIMULATOR = "bcicoach:simulator"
+_SIMULATOR_ROW = (
+    "Simulated participant\nMade-up EEG in real time, to try bcicoach with no amplifier"
+)
+
+
+class StreamList(Card):
+    """The simulator is the last row. It is never chosen for the user unless it was last time."""
+
+    changed = pyqtSignal()
+
+    def __init__(self, preferences: Preferences, workers: Workers, reach: str) -> None:
+        self.rows = QListWidget()
+        self.hint = Text(f"{reach} Looking for streams…", "quiet")
+        super().__init__("Amplifier", self.rows, self.hint)
+        self.top.addWidget(button("Look further…", self._ask_where))
+        self._preferences = preferences
+        self._workers = workers
+        self._reach = reach
+        self._streams: list[lsl.FoundStream] = []
+        self._misses: dict[str, int] = {}
+        self._has_lost_choice = False
+        self.rows.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.rows.addItem(_SIMULATOR_ROW)
+        if preferences.saved.stream == SIMULATOR:
+            self.rows.setCurrentRow(0)
+        self.rows.itemSelectionChanged.connect(self.changed)
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._search)
+
+    @property
+    def has_choice(self) -> bool:
+        return bool(self.rows.selectedItems())
+
+    @property
+    def stream(self) -> lsl.FoundStream | None:
+        """None for the simulator."""
+        index = self.rows.currentRow()
+        return self._streams[index] if self.has_choice and index < len(self._streams) else None
+
+    def showEvent(self, event: object) -> None:
+        self._timer.start(PAUSE_MS)
+
+    def hideEvent(self, event: object) -> None:
+        self._timer.stop()
+
+    def _search(self) -> None:
+        if not self._workers.search.pending:
+            self._workers.search.submit(
+                partial(lsl.find_streams, SEARCH_S), self._show, partial(self.hint.say, role="bad")
+            )
+
+    def _show(self, found: list[lsl.FoundStream]) -> None:
+        signals = {stream.uid: stream for stream in found if is_signal(stream.header)}
+        for index, stream in reversed(list(enumerate(self._streams))):
+            misses = 0 if signals.pop(stream.uid, None) else self._misses.get(stream.uid, 0) + 1
+            self._misses[stream.uid] = misses
+            if misses >= MISSES_TO_VANISH:
+                self._remove(index)
+        for stream in signals.values():
+            self._streams.append(stream)
+            self.rows.insertItem(len(self._streams) - 1, _describe(stream))
+        if not self.has_choice:
+            self._suggest()
+        empty = (
+            " No amplifier yet: start its LSL program, and it will appear here.\n\n"
+            f"{lsl.LOOK_FURTHER} “Look further…” saves either as a setting."
+        )
+        self.hint.say(self._reach + ("" if self._streams else empty), "quiet")
+
+    def _remove(self, index: int) -> None:
+        if self.rows.currentRow() == index and self.has_choice:
+            # Qt would move on to the next row, which may be the next room's amplifier.
+            self._preferences.change(stream=self._streams[index].header.name)
+            self._has_lost_choice = True
+            self.rows.setCurrentRow(-1)
+            self.rows.clearSelection()
+        del self._misses[self._streams.pop(index).uid]
+        self.rows.takeItem(index)
+
+    def _suggest(self) -> None:
+        names = [stream.header.name for stream in self._streams]
+        if names.count(last := self._preferences.saved.stream) == 1:
+            self.rows.setCurrentRow(names.index(last))
+        elif len(names) == 1 and not self._has_lost_choice:
+            self.rows.setCurrentRow(0)
+
+    def _ask_where(self) -> None:
+        def saved() -> None:
+            self._reach += "" if "next start" in self._reach else " That changes at the next start."
+            self.hint.say(self._reach)
+
+        ReachDialog(self, self._preferences, self._workers, saved).open()
+
+
+def _describe(stream: lsl.FoundStream) -> str:
+    header = stream.header
+    simulated = " (simulated)" if stream.is_simulator or header.simulated else ""
+    facts = [header.type, f"{header.channel_count} channels", f"{header.rate_hz:g} Hz"]
+    details = " · ".join(filter(None, [*facts, header.hostname]))
+    return f"{printable(header.name)[:80]}{simulated}\n{printable(details)}"
+
+
+class ReachDialog(Dialog):
+    def __init__(
+        self, parent: QWidget, preferences: Preferences, workers: Workers, saved: Callable[[], None]
+    ) -> None:
+        self.peers = QLineEdit(", ".join(preferences.saved.peers))
+        self.peers.setPlaceholderText("Names or IP addresses, with commas between")
+        self.whole_lab = QCheckBox("Search the whole local network")
+        self.whole_lab.setChecked(preferences.saved.whole_lab)
+        about = Text(
+            "If the amplifier's program runs on another computer, name that computer. Searching "
+            "the whole network also lists other rooms' amplifiers, so check which one you choose."
+            "\n\nThis takes effect the next time you start bcicoach.",
+            "quiet",
+        )
+        fields = form(("Computers", self.peers), ("", self.whole_lab))
+        super().__init__(parent, "Where to look for streams", "Save", about, fields)
+        self.resize(580, 270)
+        self._preferences = preferences
+        self._workers = workers
+        self._saved = saved
+
+    def submit(self) -> None:
+        peers = tuple(re.findall(r"[^,;\s]+", self.peers.text()))
+        try:
+            config_text(peers)
+        except InputError as error:
+            self.refuse(str(error).removeprefix("--peer "))
+            return
+        self._preferences.change(peers=peers, whole_lab=self.whole_lab.isChecked())
+        saved = self._saved
+        self._workers.files.submit(self._preferences.write, lambda _: saved())
+        self.accept()

@@ -1,0 +1,165 @@
+"""The signal check: which electrodes need attention, and what to do about them."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from PyQt5.QtCore import QTimer, pyqtSignal
+from PyQt5.QtWidgets import QPlainTextEdit, QWidget
+
+from acquisition.channels.layout import ChannelLayout
+from app.runtime.sources import Source
+from app.windows.console.panels.head_maps import QualityMap
+from app.windows.console.signal.channel_dialog import ChannelDialog
+from app.windows.console.signal.plots import Spectrum, Traces
+from app.windows.console.signal.snapshot import SignalSnapshot, read_quality, read_traces
+from app.windows.console.widgets.parts import (
+    STRETCH,
+    Card,
+    Figure,
+    Label,
+    Line,
+    button,
+    column,
+    row,
+    stretched,
+)
+from app.windows.console.workers import Workers
+
+TICK_MS = 100
+TICKS_A_CHECK = 10
+_NO_SAMPLES = "Waiting for samples. If none come, start acquisition in the amplifier's program."
+
+
+class SignalPage(QWidget):
+    back = pyqtSignal()
+    accepted = pyqtSignal()
+
+    def __init__(self, workers: Workers) -> None:
+        super().__init__()
+        self.reading: SignalSnapshot | None = None
+        self.hint = Line(role="quiet")
+        self.traces, self.spectrum, self.head = Traces(), Spectrum(), QualityMap()
+        self.advice = QPlainTextEdit()
+        self.advice.setReadOnly(True)
+        self.rate = Figure("Measured rate", 120)
+        self.delay = Figure("Delivery delay", 120)
+        self.mains = Figure("Mains hum", 120)
+        self._workers = workers
+        self._source: Source | None = None
+        self._in_use: ChannelLayout | None = None
+        self._wants_dialog = False
+        self._ticks = 0
+        self._back = button("Back", self.back.emit)
+        self._channels = button("Correct the channels…", self._correct_channels)
+        self._accept = button("", self.accepted.emit, "primary", "Space")
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._tick)
+        heading = column(Label("Check the signal", "title"), self.hint, gap=2)
+        top = stretched(row(heading, self.rate, self.delay, self.mains), 1)
+        left = stretched(column(self.traces, self.spectrum), 2, 1)
+        right = stretched(column(Card("Electrodes", self.head), Card("To fix", self.advice)), 2, 1)
+        bottom = row(self._back, self._channels, STRETCH, self._accept)
+        self.setLayout(stretched(column(top, stretched(row(left, right), 2, 1), bottom), 0, 1, 0))
+
+    def attach(self, source: Source, in_use: ChannelLayout | None, correct_first: bool) -> None:
+        """`in_use` is the layout of a session under way, whose channels can no longer change."""
+        self._source, self._in_use, self._wants_dialog = source, in_use, correct_first
+        self._ticks = 0
+        self._back.setVisible(in_use is None)
+        self._channels.setVisible(in_use is None)
+        self._channels.setEnabled(False)
+        self._show_nothing("Listening to the signal…", "")
+
+    def detach(self) -> None:
+        self._source = None
+
+    def showEvent(self, event: object) -> None:
+        self._timer.start(TICK_MS)
+
+    def hideEvent(self, event: object) -> None:
+        self._timer.stop()
+
+    def _tick(self) -> None:
+        source, worker = self._source, self._workers.signal
+        if source is None or worker.pending:
+            return
+        failed = self._if_current(source, self._show_failure)
+        if self._ticks % TICKS_A_CHECK == 0:
+            job = partial(read_quality, source, self._in_use)
+            worker.submit(job, self._if_current(source, partial(self._show, source)), failed)
+        elif self.reading and (channels := self.traces.in_view(self.reading.check.channels)):
+            traces = partial(read_traces, source, self.reading.layout, [c.column for c in channels])
+            show = self._if_current(source, lambda got: self.traces.show_traces(channels, *got))
+            worker.submit(traces, show, failed)
+        self._ticks += 1
+
+    def _if_current(self, source: Source, show: Callable[[Any], None]) -> Callable[[Any], None]:
+        return lambda answer: show(answer) if source is self._source else None
+
+    def _show(self, source: Source, reading: SignalSnapshot | None) -> None:
+        if source.problem:
+            self._show_nothing("There is no signal.", source.problem, "bad")
+            return
+        if reading is None:
+            waited = self._ticks > 4 * TICKS_A_CHECK
+            self._show_nothing("Listening to the signal…", _NO_SAMPLES * waited)
+            return
+        self.reading, check = reading, reading.check
+        self.head.show_channels(check.channels)
+        self.spectrum.show_check(check)
+        self.rate.value.say(f"{check.measured_rate_hz:.0f} Hz")
+        delay_ms = 1e3 * reading.delay_s
+        self.delay.value.say("unknown" if math.isnan(delay_ms) else f"{max(delay_ms, 0):.0f} ms")
+        self.mains.value.say(f"at {check.mains_hz:g} Hz" if check.mains_hz else "none seen")
+        self.hint.say(*_verdict(reading))
+        self._advise([*(check.advice or ["Nothing to fix."]), *reading.layout.notices])
+        # A wireless link has bad moments, so the last word is the session's, which looks longer.
+        self._offer_step("Begin anyway" if check.blocks_calibration else "Begin the session", True)
+        self._offer_channels()
+
+    def _show_failure(self, problem: str) -> None:
+        self._show_nothing("The signal cannot be used yet.", problem, "bad")
+        self._offer_channels()
+
+    def _show_nothing(self, hint: str, advice: str, role: str = "quiet") -> None:
+        self.reading = None
+        self.hint.say(hint, role)
+        self._advise([advice])
+        self.head.show_channels([])
+        self.traces.clear()
+        self.spectrum.clear()
+        for figure in (self.rate, self.delay, self.mains):
+            figure.value.say("–")
+        self._offer_step("Begin the session", False)
+
+    def _offer_step(self, label: str, is_possible: bool) -> None:
+        self._accept.setText(f"{'Back to the runs' if self._in_use else label} (Space)")
+        self._accept.setEnabled(is_possible or self._in_use is not None)
+
+    def _advise(self, lines: list[str]) -> None:
+        text = "\n\n".join(lines).replace("(--profile)", "(“Correct the channels…”)")
+        if text != self.advice.toPlainText():
+            self.advice.setPlainText(text)
+
+    def _offer_channels(self) -> None:
+        self._channels.setEnabled(True)
+        if self._wants_dialog:
+            self._wants_dialog = False
+            self._correct_channels()
+
+    def _correct_channels(self) -> None:
+        if self._source:
+            ChannelDialog(self, self._source, self._workers.signal).open()
+
+
+def _verdict(reading: SignalSnapshot) -> tuple[str, str]:
+    check = reading.check
+    poor = sum(channel.state != "good" for channel in check.channels)
+    if check.blocks_calibration:
+        return "The signal is not fit for a session: see “To fix”.", "bad"
+    if poor:
+        count = f"{poor} of {len(check.channels)} channels"
+        return f"{count} need{'s' * (poor == 1)} attention: see “To fix”.", "warning"
+    return f"All {len(check.channels)} channels look good.", "good"

@@ -1,0 +1,1 @@
+"""A protocol as data: its schema, its files, the built-in ones and their words."""

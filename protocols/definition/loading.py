@@ -1,0 +1,170 @@
+"""Protocols from and to TOML text, with errors that say how to fix them."""
+
+import difflib
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from functools import cache
+from importlib import resources
+from typing import Any, get_args
+
+import tomli_w
+from pydantic import ValidationError
+
+from protocols.definition.schema import FORMAT_VERSION, Protocol, Section
+from protocols.errors import ProtocolError
+
+BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017")
+MAX_NESTING = 8
+MAX_PROBLEMS_SHOWN = 8
+
+
+def builtin_text(name: str) -> str:
+    return resources.files(__package__).joinpath("builtin", f"{name}.toml").read_text("utf-8")
+
+
+@cache
+def builtin(name: str) -> Protocol:
+    return parse_protocol(builtin_text(name), name)
+
+
+def parse_protocol(text: str, source: str) -> Protocol:
+    """`source` names the file in error messages."""
+    return validate(parse_toml(text, source), source)
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """TOML with its keys in lower case."""
+    try:
+        document = _loads(unicodedata.normalize("NFC", text))
+    except RecursionError:
+        raise _too_deep(source) from None
+    except ValueError as error:
+        raise ProtocolError(f"{source} is not valid TOML: {error}. {_syntax_hint(text)}") from None
+    return _lower_keys(document, source, 0)
+
+
+def validate(document: Mapping[str, Any], source: str) -> Protocol:
+    version = document.get("format", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise ProtocolError(
+            f"{source} is in protocol format {version}, and this bcicoach reads up to "
+            f"{FORMAT_VERSION}. Upgrade bcicoach."
+        )
+    try:
+        return Protocol.model_validate(document)
+    except ValidationError as error:
+        problems = [_explain(problem) for problem in _root_causes(error.errors())]
+        shown = "\n".join(f"  {line}" for line in problems[:MAX_PROBLEMS_SHOWN])
+        raise ProtocolError(f"{source} is not a valid protocol:\n{shown}") from None
+
+
+def to_document(protocol: Protocol) -> dict[str, Any]:
+    """Every setting written out, so that a later change of defaults cannot alter it."""
+    return protocol.model_dump(mode="json", exclude_none=True)
+
+
+def to_toml(protocol: Protocol) -> str:
+    return tomli_w.dumps(to_document(protocol))
+
+
+def amended(protocol: Protocol, source: str = "the protocol", **changes: Any) -> Protocol:
+    """A checked copy. A dict is merged into the section of that name; all else replaces it."""
+    document = to_document(protocol)
+    for key, value in changes.items():
+        merge = isinstance(value, dict) and key in document
+        document[key] = {**document[key], **value} if merge else value
+    return validate(document, source)
+
+
+def resized(
+    protocol: Protocol, trials_per_class: int | None, feedback_runs: int | None
+) -> Protocol:
+    """With other numbers of trials or of feedback runs. The last feedback run is what repeats."""
+    if trials_per_class is None and feedback_runs is None:
+        return protocol
+    runs = [{**run.model_dump(), "repeat": 1} for run in protocol.schedule]
+    feedback = [n for n, run in enumerate(runs) if run["kind"] == "feedback"]
+    if feedback_runs is not None and feedback:
+        last = feedback[min(feedback_runs, len(feedback)) - 1]
+        runs = runs[: last + 1] + [runs[last]] * (feedback_runs - len(feedback))
+    if trials_per_class is not None:
+        runs = [{**run, "trials_per_class": trials_per_class} for run in runs]
+    return amended(protocol, runs=runs)
+
+
+def _loads(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # Text copied from a web page has no-break spaces.
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "))
+
+
+def _too_deep(source: str) -> ProtocolError:
+    return ProtocolError(
+        f"{source} nests tables or lists more than {MAX_NESTING} deep, which no protocol needs. "
+        "Start from `bcicoach protocols coach`."
+    )
+
+
+def _syntax_hint(text: str) -> str:
+    if any(quote in text for quote in "“”„«"):
+        return 'Use plain quotes (") around text: a word processor may have curled them.'
+    return (
+        "Text goes in \"quotes\" (a Windows path in 'single' ones), decimals take a point, "
+        "and true and false are in lower case."
+    )
+
+
+def _lower_keys(value: Any, source: str, depth: int) -> Any:
+    if depth > MAX_NESTING:
+        raise _too_deep(source)
+    if isinstance(value, list):
+        return [_lower_keys(item, source, depth + 1) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table = {}
+    for key, item in value.items():
+        if (lower := key.strip().casefold()) in table:
+            raise ProtocolError(f"{source} gives the key '{lower}' twice. Remove one.")
+        table[lower] = _lower_keys(item, source, depth + 1)
+    return table
+
+
+def _root_causes(problems: list[Any]) -> list[Any]:
+    """Drop "too short" for a list that is short only because an item in it is wrong."""
+    parents = {problem["loc"][:n] for problem in problems for n in range(len(problem["loc"]))}
+    return [p for p in problems if p["type"] != "too_short" or p["loc"] not in parents]
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    location, given = problem["loc"], problem["input"]
+    key = "".join(f"[{p + 1}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        known = _keys_beside(location)
+        close = difflib.get_close_matches(str(location[-1]), known, 1, 0.5)
+        fix = f"Did you mean '{close[0]}'?" if close else f"The keys here are {', '.join(known)}."
+        return f"{key}: unknown key. {fix}"
+    if problem["type"] == "missing":
+        return f"{key}: missing. Add it."
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    message = message.replace("a valid tuple", "a list in [brackets]").replace("Tuple", "the list")
+    if problem["type"] == "string_pattern_mismatch":
+        message = "should be a name on one line, without '|'"
+    if isinstance(given, dict):
+        return f"{key}: {message}." if key else f"{message}."
+    return f"{key} = {str(given)[:60]!r}: {message}."
+
+
+def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
+    section: type[Section] = Protocol
+    for part in location[:-1]:
+        if field := section.model_fields.get(str(part)):
+            section = _section_in(field.annotation) or section
+    return list(section.model_fields)
+
+
+def _section_in(annotation: Any) -> type[Section] | None:
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)

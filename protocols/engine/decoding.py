@@ -1,0 +1,71 @@
+"""The decoder's life within a run: scoring, adapting, and handing over to a refit."""
+
+from typing import Literal
+
+from processing.arrays import Array
+from processing.decoders.base import Decoder, Model
+from processing.decoders.training import check_model
+from processing.windows import Frontend
+from protocols.definition.schema import Decoding
+from protocols.messages.setup import RunSetup
+
+# A refit for staleness is given this many trials to show its effect before another.
+STALE_REFIT_SPACING = 5
+
+
+def refits(settings: Decoding) -> bool:
+    allowed = settings.name == "adaptive" or settings.refit_any
+    return allowed and (settings.refit_every > 0 or settings.refit_when_stale)
+
+
+class LiveDecoder:
+    def __init__(self, decoder: Decoder, setup: RunSetup, frontend: Frontend) -> None:
+        self.waiting: Model | None = None
+        self._decoder = decoder
+        self._settings = setup.protocol.decoder
+        self._signals = [frontend.signal(tap) for tap in decoder.taps]
+        self._trials_since_refit = 0
+        self.model: Model = {}
+        if setup.learner.model:
+            check_model(decoder, setup.learner.model)
+            self._use(decoder.begin_run(setup.learner.model, setup.new_day))
+
+    def scores(self) -> tuple[float, ...] | None:
+        return tuple(self._score().tolist()) if self.model else None
+
+    def decision(self, scores: tuple[float, ...]) -> tuple[int, float]:
+        """The class recognised, and the bar's length before it is clipped."""
+        return scores.index(max(scores)), self._decoder.strength(scores) / self._bar_scale
+
+    def describe(self) -> Array:
+        return self._decoder.describe(self._signals)
+
+    def after_clean_trial(
+        self, examples: Array, stale: bool
+    ) -> Literal["schedule", "stale"] | None:
+        """Adapt, and say why a refit is due if one is."""
+        if not self.model:
+            return None
+        self._use(self._decoder.adapt(self.model, examples))
+        self._trials_since_refit += 1
+        settings, trials = self._settings, self._trials_since_refit
+        on_schedule = 0 < settings.refit_every <= trials
+        for_staleness = stale and settings.refit_when_stale and trials >= STALE_REFIT_SPACING
+        if not refits(settings) or not (on_schedule or for_staleness):
+            return None
+        self._trials_since_refit = 0
+        return "schedule" if on_schedule else "stale"
+
+    def offer(self, refitted: Model) -> None:
+        check_model(self._decoder, refitted)
+        self.waiting = refitted
+
+    def hand_over(self, refitted: Model) -> None:
+        self.waiting = None
+        self._use(self._decoder.take_over(self.model, refitted) if self.model else refitted)
+
+    def _use(self, model: Model) -> None:
+        if model is not self.model:
+            self.model = model
+            self._score = self._decoder.scorer(model, self._signals)
+            self._bar_scale = float(model["bar_scale"])

@@ -1,0 +1,296 @@
+"""The engine: samples and inputs go in, events come out.
+
+It has no clock, thread or I/O, so live runs, replay and evaluation are the same computation.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.windows import Frontend, Tap
+from protocols.engine.bars import BarSource, trial_seed
+from protocols.engine.channel_choice import ChannelChoice
+from protocols.engine.decoding import LiveDecoder
+from protocols.engine.features import Features
+from protocols.engine.stepping import Intake
+from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Trial
+from protocols.engine.trial_scoring import TrialScorer
+from protocols.messages.events import Event, Mark, Notice, RefitDue, RunEnded, TrialEnded, Update
+from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap, TimedInput
+from protocols.messages.scene import Scene
+from protocols.messages.setup import Learner, RunSetup, run_as_given
+
+
+class Engine:
+    """One run. `scene` is always what should be shown now."""
+
+    def __init__(self, setup: RunSetup) -> None:
+        protocol, signal = setup.protocol, setup.protocol.signal
+        self.setup = setup
+        self.finished = False
+        self._names = protocol.class_names
+        self._run = run_as_given(setup.run, setup.condition)
+        self._events: list[Event] = []
+        self._unsettled: tuple[Update, Array, Trial | None] | None = None
+
+        keep_s = protocol.timing.end_s - protocol.timing.cue_s
+        keep_s = max(keep_s, *(task.interleaved_s or 0 for task in protocol.classes))
+        keep_s += 1 - min(signal.rest_s[0], signal.task_s[0], 0)
+        frontend = Frontend(setup.rate_hz, signal.window_steps, math.ceil(keep_s / signal.step_s))
+        choice = ChannelChoice(protocol, setup.labels, setup.rate_hz)
+        tap = choice.signal_tap()
+        self._intake = Intake(frontend, signal.step_s * setup.rate_hz, signal.window_steps)
+        self._decoder = LiveDecoder(choice.decoder(), setup, frontend)
+        self._features = Features(setup, choice, frontend)
+        self._scorer = TrialScorer(
+            setup, frontend.signal(tap), choice.metric_rows(), self._features
+        )
+        self._point_signal = None
+        if protocol.coach.live_point and self._run.panel:
+            self._point_signal = frontend.signal(Tap(tap.band, tuple(self._scorer.coach.rows)))
+        timeline = ScheduledTimeline if setup.cues is None else RecordedTimeline
+        self._timeline = timeline(setup, self._mark)
+        self._bars = BarSource(setup)
+
+        self._mark("run_start")
+        self._events += [Notice(0, text) for text in choice.notices]
+        self.scene = self._scene(None, None)
+
+    @property
+    def sample(self) -> int:
+        return self._intake.samples
+
+    @property
+    def until_step(self) -> int:
+        """How many more samples the next update needs."""
+        return self._intake.until_step
+
+    @property
+    def thresholds_uv2(self) -> dict[str, float]:
+        return dict(self._features.thresholds_uv2)
+
+    def push(self, samples_uv: Array) -> list[Event]:
+        """Take samples, shape (channels, samples), which must not be changed afterwards."""
+        taken = 0
+        while taken < samples_uv.shape[1]:
+            self._settle()
+            if self.finished:
+                break
+            piece = samples_uv[:, taken : taken + self._intake.until_step]
+            taken += piece.shape[1]
+            if (block := self._intake.take(piece)) is not None:
+                self._decide(block)
+        return self._drain()
+
+    def settle(self) -> list[Event]:
+        """Do now the slower work that follows a step, which the next call would otherwise do.
+
+        A live loop shows the decision first and calls this afterwards, while it would be idle.
+        """
+        self._settle()
+        return self._drain()
+
+    def apply(self, given: Input) -> list[Event]:
+        self._settle()
+        if self.finished:
+            return self._drain()
+        match given:
+            case Command():
+                self._obey(given)
+            case CueShown(trial, at):
+                self._timeline.cue_shown(trial, at, self.sample)
+                self._show_trial_ending()
+            case SignalGap():
+                self._scorer.gaps.append(given)
+                self._mark("gap" if given.long else "drop")
+                if given.long:
+                    self._intake.break_here()
+            case NewModel(model):
+                self._decoder.offer(model)
+                self._hand_over_between_trials()
+        return self._drain()
+
+    def finish(self) -> list[Event]:
+        """There are no more samples. A trial under way counts with the windows that it has."""
+        self._settle()
+        if not self.finished:
+            self._timeline.end_trial(self.sample)
+            self._end(completed=not self._timeline.trials_left)
+        return self._drain()
+
+    def learner(self) -> Learner:
+        """What the next run should start from."""
+        return Learner(
+            model=self._decoder.model,
+            coach=self._scorer.coach.state(),
+            artefacts=self._scorer.screen.state(),
+            thresholds_uv2={k: np.array(v) for k, v in self._features.thresholds_uv2.items()},
+            beamformers=self._features.beamformer_weights(),
+        )
+
+    def _mark(self, text: str) -> None:
+        self._events.append(Mark(self.sample, text))
+
+    def _drain(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def _decide(self, block: Array) -> None:
+        intake, hold = self._intake, self.setup.protocol.hold
+        scores, powers = None, (math.nan,) * len(self._features.names)
+        if intake.window_is_whole:
+            scores, powers = self._decoder.scores(), self._features.measure()
+        trial = self._timeline.trial
+        calm = hold is None or not self._features.is_above(hold.feature, powers)
+        self._timeline.advance(intake.samples, calm)
+        self.scene = self._scene(None if intake.window_is_damaged else scores, powers)
+        update = Update(intake.samples, self.scene, scores, powers, intake.window_is_damaged)
+        self._events.append(update)
+        self._unsettled = (update, block, trial)
+
+    def _settle(self) -> None:
+        if self._unsettled is None:
+            return
+        (update, block, trial), self._unsettled = self._unsettled, None
+        if trial:
+            whole = self._intake.window_is_whole
+            self._scorer.gather(trial, update, block, whole, self._decoder.describe)
+        at_work = update.scene.phase not in ("paused", "no_signal")
+        self._features.learn(update.powers, at_work and not update.damaged)
+        self._score_ended_trials()
+        self._hand_over_between_trials()
+        if self._timeline.is_over(self.sample):
+            self._end(completed=True)
+
+    def _score_ended_trials(self) -> None:
+        while self._timeline.ended:
+            trial = self._timeline.ended.popleft()
+            ended = self._scorer.judge(trial, self.sample)
+            self._events.append(ended)
+            if ended.void:
+                self._mark("trial_void")
+                self._timeline.replace(trial)
+            self._learn_from(ended)
+
+    def _learn_from(self, ended: TrialEnded) -> None:
+        enough = self.setup.calibration_trials
+        if enough and ended.trial >= enough and not (self._decoder.model or self._decoder.waiting):
+            self._events.append(RefitDue(self.sample, "calibration"))
+        elif self._run.kind == "feedback" and ended.training and not ended.artefact:
+            stale = "stale_decoder" in ended.assessment.warnings
+            if reason := self._decoder.after_clean_trial(ended.training.examples, stale):
+                self._events.append(RefitDue(self.sample, reason))
+
+    def _hand_over_between_trials(self) -> None:
+        if self._decoder.waiting is None:
+            return
+        trial, timing = self._timeline.trial, self.setup.protocol.timing
+        # Back-to-back trials leave only the step in which the cue appears.
+        past_cue_s = timing.cue_s + self.setup.protocol.signal.step_s
+        if trial is None or not self._timeline.has_reached(past_cue_s, trial, self.sample):
+            self._decoder.hand_over(self._decoder.waiting)
+            self._scorer.coach.model_changed()
+            self._mark("model_changed")
+
+    def _obey(self, command: Command) -> None:
+        timeline, now = self._timeline, self.sample
+        self._mark(f"note/{command.text}" if command.action == "note" else command.action)
+        match command.action:
+            case "note":
+                return
+            case "pause":
+                timeline.interrupt(now, "paused", "the run was paused")
+            case "resume":
+                timeline.carry_on(now, "paused")
+            case "signal_lost":
+                timeline.interrupt(now, "no_signal", "the signal stopped")
+            case "signal_back":
+                timeline.carry_on(now, "no_signal")
+            case "void":
+                timeline.end_trial(now, "voided by the experimenter")
+            case "stop":
+                completed = not timeline.trial and not timeline.trials_left
+                timeline.end_trial(now, "the run was stopped")
+                self._end(completed)
+                return
+        self._show_trial_ending()
+
+    def _show_trial_ending(self) -> None:
+        """An input takes effect at once, since no more samples may be coming."""
+        self._score_ended_trials()
+        if not self._timeline.trial:
+            self.scene = self._scene(None, None)
+
+    def _end(self, completed: bool) -> None:
+        self._score_ended_trials()
+        self._features.set_thresholds()
+        self.finished = True
+        self._mark("run_end")
+        self._events.append(RunEnded(self.sample, completed, self.thresholds_uv2))
+        self.scene = self._scene(None, None)
+
+    def _scene(self, scores: tuple[float, ...] | None, powers: tuple[float, ...] | None) -> Scene:
+        setup, run, timeline = self.setup, self._run, self._timeline
+        trial, coach = timeline.trial, self._scorer.coach
+        cue = value = point = None
+        since_cue_s = 0.0
+        if trial and trial.cue_sample is not None:
+            cue = self._names[trial.class_index]
+            since_cue_s = (self.sample - trial.cue_sample) / setup.rate_hz
+        if trial and timeline.phase == "feedback":
+            value = self._bars.next_value(trial, self._decoder.decision(scores) if scores else None)
+            if scores and self._point_signal:
+                point = coach.locate(self._point_signal.covariance())
+        return Scene(
+            phase=timeline.phase,
+            run=run,
+            run_number=setup.run_number,
+            run_count=setup.run_count,
+            trial=timeline.trials_begun,
+            trial_count=timeline.trials_begun + timeline.trials_left,
+            trial_seed=trial_seed(setup, timeline.trials_begun),
+            cue=cue,
+            since_cue_s=since_cue_s,
+            bar=None if run.bar == "none" else value,
+            output=value if run.output_sound else None,
+            relax_sound=bool(run.relax_sound and trial and powers and self._tense(trial, powers)),
+            beeps=timeline.beeps,
+            cues=timeline.cues,
+            # A trial is scored just after its last step; the old panel must not flash meanwhile.
+            assessment=coach.assessment if run.panel and not timeline.ended else None,
+            live_point=point,
+            simulated=setup.simulated,
+        )
+
+    def _tense(self, trial: Trial, powers: tuple[float, ...]) -> bool:
+        """Whether the relaxing sound is called for."""
+        sound, timeline = self.setup.protocol.relax_sound, self._timeline
+        begun, over = (timeline.has_reached(s, trial, self.sample) for s in sound.period_s)
+        in_period = timeline.phase == "hold" or (begun and not over)
+        return in_period and self._features.is_above(sound.feature, powers)
+
+
+def drive(
+    engine: Engine, chunks: Iterable[Array], inputs: Iterable[TimedInput] = ()
+) -> Iterator[Event]:
+    """Step the engine through stored samples, applying each input at its sample.
+
+    Events are yielded step by step, so the caller may apply inputs of its own in answer.
+    """
+    waiting = sorted(inputs, key=lambda timed: timed[0])[::-1]
+
+    def apply_due() -> Iterator[Event]:
+        while waiting and waiting[-1][0] <= engine.sample:
+            yield from engine.apply(waiting.pop()[1])
+
+    yield from apply_due()
+    for chunk in chunks:
+        while chunk.shape[1] and not engine.finished:
+            until_input = waiting[-1][0] - engine.sample if waiting else engine.until_step
+            count = min(engine.until_step, until_input)
+            yield from engine.push(chunk[:, :count])
+            yield from engine.settle()
+            yield from apply_due()
+            chunk = chunk[:, count:]

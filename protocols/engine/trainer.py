@@ -1,0 +1,95 @@
+"""The trials that a participant's models are fitted on."""
+
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from processing.arrays import NamedArrays
+from processing.decoders.base import LabelledTrial, Model
+from processing.decoders.training import train
+from processing.errors import DataError
+from protocols.definition.schema import Protocol
+from protocols.engine.channel_choice import ChannelChoice
+from protocols.engine.decoding import refits
+from protocols.messages.events import TrialEnded
+from protocols.messages.setup import Learner
+
+MIN_TRIALS_PER_CLASS = 2
+
+
+class Trainer:
+    """Holds a bounded history. It is kept outside the engine because fitting is slow."""
+
+    def __init__(self, protocol: Protocol, labels: tuple[str, ...], rate_hz: float) -> None:
+        self.decoder = ChannelChoice(protocol, labels, rate_hz).decoder()
+        self._protocol = protocol
+        self._history: deque[tuple[LabelledTrial, bool]] = deque()
+        self._has_news = False
+
+    def add(self, ended: TrialEnded, calibrating: bool) -> None:
+        if ended.training is None:
+            return
+        self._history.append((ended.training, ended.artefact is None))
+        self._has_news = True
+        # However long a calibration is, all of it makes the first model.
+        while not calibrating and len(self._history) > self._protocol.decoder.history_trials:
+            self._history.popleft()
+
+    def trials(self) -> list[LabelledTrial]:
+        """A decoder that refits goes without flagged trials, as long as enough are left."""
+        clean = [trial for trial, is_clean in self._history if is_clean]
+        if refits(self._protocol.decoder) and not self._scarce_classes(clean):
+            return clean
+        return [trial for trial, _ in self._history]
+
+    def can_fit(self) -> bool:
+        return not self._scarce_classes(self.trials())
+
+    def fitting(self) -> Callable[[], Model]:
+        """A job that fits a model on the trials so far, safe to run on another thread."""
+        trials = self.trials()
+        if scarce := self._scarce_classes(trials):
+            raise DataError(
+                f"A model needs at least {MIN_TRIALS_PER_CLASS} usable trials of each class, and "
+                f"{', '.join(scarce)} has fewer. Record more calibration trials."
+            )
+        self._has_news = False
+        return partial(train, self.decoder, trials)
+
+    def calibrated(self, learner: Learner) -> Learner:
+        return replace(learner, model=self.fitting()())
+
+    def refreshed(self, learner: Learner) -> Learner:
+        """Between runs, a decoder that refits on schedule catches up with the last few trials."""
+        settings = self._protocol.decoder
+        due = refits(settings) and settings.refit_every and self._has_news and learner.model
+        if not due or not self.can_fit():
+            return learner
+        return replace(learner, model=self.decoder.take_over(learner.model, self.fitting()()))
+
+    def fit_was_dropped(self) -> None:
+        """The last fit never took over, so `refreshed` has to make up for it."""
+        self._has_news = True
+
+    def forget_run(self, session: int, run: int) -> None:
+        kept = [(t, clean) for t, clean in self._history if (t.session, t.run) != (session, run)]
+        self._history = deque(kept)
+
+    def to_arrays(self) -> NamedArrays:
+        facts = [(t.class_index, t.session, t.run, clean) for t, clean in self._history]
+        examples = {f"examples/{n}": t.examples for n, (t, _) in enumerate(self._history)}
+        return {"facts": np.array(facts, dtype=np.int64).reshape(-1, 4), **examples}
+
+    def restore(self, arrays: NamedArrays) -> None:
+        self._history = deque(
+            (LabelledTrial(arrays[f"examples/{n}"], class_index, session, run), bool(clean))
+            for n, (class_index, session, run, clean) in enumerate(arrays["facts"].tolist())
+        )
+
+    def _scarce_classes(self, trials: Iterable[LabelledTrial]) -> list[str]:
+        counts = Counter(trial.class_index for trial in trials)
+        names = self._protocol.class_names
+        return [name for index, name in enumerate(names) if counts[index] < MIN_TRIALS_PER_CLASS]

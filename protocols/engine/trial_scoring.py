@@ -1,0 +1,221 @@
+"""Gathering a trial's windows as they come, and judging the trial when it is over."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.artefacts import ArtefactScreen, eye_power_uv2
+from processing.coach import Coach
+from processing.decoders.base import LabelledTrial
+from processing.evidence import TrialEvidence
+from processing.geometry.covariance import ledoit_wolf
+from processing.skill import SkillTracker
+from processing.windows import BandSignal
+from protocols.engine.features import Features
+from protocols.engine.timeline import Trial
+from protocols.messages.events import TrialEnded, Update
+from protocols.messages.inputs import SignalGap
+from protocols.messages.setup import RunSetup
+
+# Neighbouring windows are nearly the same, so training takes every fourth.
+TRAINING_STRIDE = 4
+# A segment that the end of the trial cuts short still counts if this much of it is there.
+MIN_SEGMENT_SHARE = 0.75
+MUSCLE = "muscle"
+
+
+@dataclass
+class _Gathered:
+    before_cue: list[Update] = field(default_factory=list)
+    updates: list[Update] = field(default_factory=list)
+    raw_blocks: list[Array] = field(default_factory=list)
+    examples: list[Array] = field(default_factory=list)
+    training_windows: int = 0
+
+
+class TrialScorer:
+    def __init__(
+        self, setup: RunSetup, signal: BandSignal, metric_rows: tuple[int, ...], features: Features
+    ) -> None:
+        protocol, learner = setup.protocol, setup.learner
+        self.gaps: list[SignalGap] = []
+        self.coach = Coach(
+            protocol.class_names,
+            setup.labels,
+            protocol.coach.channels,
+            protocol.coach.recent_trials,
+            learner.coach or None,
+        )
+        self.coach.begin_run(setup.new_day)
+        self.screen = ArtefactScreen(setup.labels, setup.rate_hz, learner.artefacts or None)
+        self.screen.begin_run(setup.new_day)
+        self._setup = setup
+        self._spans = protocol.signal
+        self._signal = signal
+        self._metric_rows = list(metric_rows)
+        self._features = features
+        self._skill = SkillTracker(protocol.class_names)
+        self._raw_skill = self._skill.values()
+        self._gathered = _Gathered()
+
+    def gather(
+        self, trial: Trial, update: Update, block: Array, whole: bool, describe: Callable[[], Array]
+    ) -> None:
+        """Take the step that has just ended. `whole` says that its window spans no long gap."""
+        spans, gathered = self._spans, self._gathered
+        if trial.anchor is None or update.sample <= trial.anchor:
+            gathered.before_cue.append(update)
+            return
+        start, stop = self._span(trial.anchor, spans.imagery_s)
+        if start < update.sample <= stop:
+            gathered.raw_blocks.append(block)
+        if not whole:
+            return
+        if self._holds_window(trial.anchor, spans.imagery_s, update.sample):
+            gathered.updates.append(update)
+        on_task = self._setup.protocol.decoder.train_on == "task"
+        span_s = spans.task_s if on_task else spans.imagery_s
+        if self._holds_window(trial.anchor, span_s, update.sample):
+            if gathered.training_windows % TRAINING_STRIDE == 0:
+                gathered.examples.append(describe())
+            gathered.training_windows += 1
+
+    def judge(self, trial: Trial, now: int) -> TrialEnded:
+        gathered, self._gathered = self._gathered, _Gathered()
+        lost_s = self._lost_s(trial, now)
+        ended = TrialEnded(
+            now,
+            trial.number,
+            self._setup.protocol.class_names[trial.class_index],
+            trial.anchor,
+            void=trial.void or self._reason_to_void(gathered, lost_s),
+            lost_s=lost_s,
+        )
+        if ended.void is None and trial.anchor is not None:
+            ended = self._scored(ended, trial.class_index, gathered.updates)
+            ended = self._examined(ended, trial.class_index, trial.anchor, gathered)
+        self.gaps = [gap for gap in self.gaps if gap.at >= now - self._setup.samples_in(60)]
+        return replace(ended, skill=self._raw_skill, assessment=self.coach.assessment)
+
+    def _span(self, anchor: int, span_s: tuple[float, float]) -> tuple[int, int]:
+        return anchor + self._setup.samples_in(span_s[0]), anchor + self._setup.samples_in(
+            span_s[1]
+        )
+
+    def _holds_window(self, anchor: int, span_s: tuple[float, float], end: int) -> bool:
+        start, stop = self._span(anchor, span_s)
+        if self._setup.cues is not None:
+            # The recorded trial went on by the clock while samples were being lost.
+            lost_s = sum(gap.lost_s for gap in self.gaps if anchor < gap.at < end)
+            stop -= self._setup.samples_in(lost_s)
+        late_by = end - self._signal.window_samples - start
+        # A span just one window long seldom lines up with the steps: its first window counts.
+        is_first = late_by < self._signal.blocks[-1].shape[1]
+        return late_by >= 0 and (end <= stop or is_first)
+
+    def _lost_s(self, trial: Trial, now: int) -> float:
+        """What was lost between the cue and the end of the imagery period."""
+        if trial.anchor is None:
+            return 0.0
+        lost_s = 0.0
+        for gap in self.gaps:
+            elapsed_s = (gap.at - trial.anchor) / self._setup.rate_hz + lost_s
+            if trial.anchor < gap.at <= now and elapsed_s < self._spans.imagery_s[1]:
+                lost_s += gap.lost_s
+        return lost_s
+
+    def _reason_to_void(self, gathered: _Gathered, lost_s: float) -> str | None:
+        if lost_s > self._spans.max_lost_share * self._spans.imagery_s[1]:
+            return f"{lost_s:.1f} s of its signal was lost"
+        if not gathered.updates:
+            return "its imagery period holds no whole window"
+        return None
+
+    def _scored(self, ended: TrialEnded, class_index: int, updates: list[Update]) -> TrialEnded:
+        names = self._setup.protocol.class_names
+        powers = np.array([update.powers for update in updates])
+        means = {
+            name: float(column.mean())
+            for name, column in zip(self._features.names, powers.T, strict=True)
+            if np.isfinite(column).all()
+        }
+        scores = np.array([update.scores for update in updates if update.scores])
+        if not len(scores):
+            return replace(ended, powers_uv2=means)
+        right = scores.argmax(axis=1) == class_index
+        return replace(
+            ended,
+            powers_uv2=means,
+            windows=len(scores),
+            correct_windows=int(right.sum()),
+            predicted=names[scores.mean(axis=0).argmax()],
+            lda_score=float(lda_scores(scores, right).mean()),
+        )
+
+    def _examined(
+        self, ended: TrialEnded, class_index: int, anchor: int, gathered: _Gathered
+    ) -> TrialEnded:
+        setup = self._setup
+        if gathered.examples:
+            examples = np.stack(gathered.examples)
+            training = LabelledTrial(examples, class_index, setup.session, setup.run_number)
+            ended = replace(ended, training=training)
+        task = self._segment(anchor, self._spans.task_s)
+        if task is None or not gathered.raw_blocks:
+            return replace(ended, artefact="its task segment is incomplete")
+        # What comes before an interleaved trial is another task, not rest.
+        follows_task = setup.protocol.classes[class_index].interleaved_s
+        rest = None if follows_task else self._segment(anchor, self._spans.rest_s)
+        raw = np.hstack(gathered.raw_blocks)
+        artefact = self.screen.judge(raw, task)
+        self._track_skill(class_index, task, rest)
+        if setup.run.kind != "stimulation":
+            evidence = TrialEvidence(
+                class_index,
+                task,
+                rest,
+                artefact=artefact is not None,
+                accuracy=ended.correct_windows / ended.windows if ended.windows else None,
+                muscle_power_uv2=ended.powers_uv2.get(MUSCLE),
+                eye_power_uv2=eye_power_uv2(raw, setup.labels, setup.rate_hz),
+                tense_share=self._tense_share(gathered.updates),
+                rest_muscle_power_uv2=self._muscle_at_rest(anchor, gathered.before_cue),
+            )
+            self.coach.observe(evidence)
+        return replace(ended, artefact=artefact)
+
+    def _track_skill(self, class_index: int, task: Array, rest: Array | None) -> None:
+        rows = self._metric_rows
+        rest_covariance = None if rest is None else ledoit_wolf(rest[rows])
+        self._skill.add(class_index, ledoit_wolf(task[rows]), rest_covariance)
+        self._raw_skill = self._skill.values()
+
+    def _segment(self, anchor: int, span_s: tuple[float, float]) -> Array | None:
+        start, stop = self._span(anchor, span_s)
+        held_stop = min(stop, self._signal.samples)
+        too_short = held_stop - start < MIN_SEGMENT_SHARE * (stop - start)
+        if too_short or any(gap.long and start < gap.at < stop for gap in self.gaps):
+            return None
+        segment = self._signal.segment(start, held_stop)
+        return segment if segment is not None and segment.any() else None
+
+    def _muscle_at_rest(self, anchor: int, updates: list[Update]) -> float | None:
+        if MUSCLE not in self._features.names:
+            return None
+        start, stop = self._span(anchor, self._spans.rest_s)
+        first_end = start + self._setup.samples_in(self._spans.window_s)
+        column = self._features.names.index(MUSCLE)
+        powers = [u.powers[column] for u in updates if first_end <= u.sample <= stop]
+        return float(np.mean(powers)) if powers and np.isfinite(powers).all() else None
+
+    def _tense_share(self, updates: list[Update]) -> float | None:
+        if MUSCLE not in self._features.thresholds_uv2 or MUSCLE not in self._features.names:
+            return None
+        return sum(self._features.is_above(MUSCLE, u.powers) for u in updates) / len(updates)
+
+
+def lda_scores(scores: Array, right: np.ndarray) -> Array:
+    """The size of each window's winning output: positive if it was right, negative if wrong."""
+    return np.where(right, 1.0, -1.0) * np.abs(scores.max(axis=1))

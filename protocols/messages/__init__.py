@@ -1,0 +1,1 @@
+"""What enters and leaves the engine, and how it is stored."""

@@ -1,0 +1,88 @@
+"""A run's results, added up from the engine's events."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from processing.evidence import Assessment, RawSkill
+from protocols.messages.events import Event, Mark, Notice, RunEnded, TrialEnded
+
+
+@dataclass
+class Outcome:
+    """One thread may `take` events while others read. Accuracies are None without a model."""
+
+    class_names: tuple[str, ...]
+    trials: list[TrialEnded] = field(default_factory=list)
+    marks: list[Mark] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    end: RunEnded | None = None
+
+    def take(self, event: Event) -> None:
+        match event:
+            case TrialEnded():
+                self.trials.append(event)
+            case Mark():
+                self.marks.append(event)
+            case Notice():
+                self.notices.append(event.text)
+            case RunEnded():
+                self.end = event
+
+    @property
+    def completed(self) -> bool:
+        return self.end is not None and self.end.completed
+
+    @property
+    def cued(self) -> list[tuple[int, TrialEnded]]:
+        """The trials that were not voided, each with the sample of its cue."""
+        kept = (trial for trial in self.trials if not trial.void)
+        return [(trial.cue_sample, trial) for trial in kept if trial.cue_sample is not None]
+
+    @property
+    def scored(self) -> list[TrialEnded]:
+        return [trial for trial in self.trials if trial.windows]
+
+    @property
+    def voided(self) -> list[TrialEnded]:
+        return [trial for trial in self.trials if trial.void]
+
+    @property
+    def window_accuracy(self) -> float | None:
+        scored = self.scored
+        windows = sum(trial.windows for trial in scored)
+        return sum(trial.correct_windows for trial in scored) / windows if windows else None
+
+    @property
+    def trial_accuracy(self) -> float | None:
+        scored = self.scored
+        return sum(t.predicted == t.cue for t in scored) / len(scored) if scored else None
+
+    def tally(self) -> dict[str, float | None]:
+        """The counts and accuracies, under the names that JSON and tables give them."""
+        return {
+            "trials": len(self.trials),
+            "voided_trials": len(self.voided),
+            "artefact_trials": sum(trial.artefact is not None for trial in self.trials),
+            "scored_trials": len(self.scored),
+            "window_accuracy": self.window_accuracy,
+            "trial_accuracy": self.trial_accuracy,
+        }
+
+    @property
+    def confusion(self) -> list[list[int]]:
+        """Trials, by cued class (rows) and recognised class (columns)."""
+        counts = Counter((trial.cue, trial.predicted) for trial in self.scored)
+        return [[counts[cue, seen] for seen in self.class_names] for cue in self.class_names]
+
+    @property
+    def class_accuracy(self) -> dict[str, float]:
+        rows = enumerate(zip(self.class_names, self.confusion, strict=True))
+        return {name: row[index] / sum(row) for index, (name, row) in rows if any(row)}
+
+    @property
+    def skill(self) -> RawSkill:
+        return self.trials[-1].skill if self.trials else RawSkill()
+
+    @property
+    def assessment(self) -> Assessment:
+        return self.trials[-1].assessment if self.trials else Assessment()

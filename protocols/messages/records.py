@@ -1,0 +1,113 @@
+"""A run's setup, inputs and occurrences as JSON records. docs/formats.md lists them."""
+
+import base64
+from dataclasses import fields
+from functools import cache
+from typing import Any, get_type_hints
+
+from pydantic import TypeAdapter
+
+from processing.arrays import NamedArrays
+from protocols.definition.loading import to_document, validate
+from protocols.definition.schema import Condition, Run
+from protocols.messages.array_archive import pack_arrays, unpack_arrays
+from protocols.messages.events import Mark, Notice, Occurrence, RefitDue, RunEnded, TrialEnded
+from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap
+from protocols.messages.setup import Learner, RunSetup, arrays_under
+
+Record = dict[str, Any]
+
+INPUT_KINDS: dict[str, type] = {
+    "command": Command,
+    "cue_shown": CueShown,
+    "gap": SignalGap,
+    "new_model": NewModel,
+}
+OCCURRENCE_KINDS: dict[str, type] = {
+    "mark": Mark,
+    "notice": Notice,
+    "refit_due": RefitDue,
+    "trial": TrialEnded,
+    "run_end": RunEnded,
+}
+_KIND_OF = {cls: kind for kind, cls in (INPUT_KINDS | OCCURRENCE_KINDS).items()}
+_PLAIN_SETUP: dict[str, type] = {
+    **dict.fromkeys(("seed", "session", "run_number", "run_count"), int),
+    **dict.fromkeys(("new_day", "simulated"), bool),
+    "rate_hz": float,
+}
+
+
+def setup_record(setup: RunSetup) -> Record:
+    """Of a live run, which has no recorded cues."""
+    arrays = {f"learner/{key}": array for key, array in setup.learner.to_arrays().items()}
+    arrays |= {f"leadfields/{key}": array for key, array in setup.leadfields.items()}
+    arrays |= {} if setup.yoked is None else {"yoked": setup.yoked}
+    return {
+        **{key: getattr(setup, key) for key in _PLAIN_SETUP},
+        "labels": list(setup.labels),
+        "protocol": to_document(setup.protocol),
+        "run": setup.run.model_dump(),
+        "condition": setup.condition.model_dump(),
+        "arrays": _arrays_text(arrays),
+    }
+
+
+def setup_from(record: Record, source: str) -> RunSetup:
+    arrays = _arrays_from(record["arrays"])
+    if min(record["seed"], record["run_number"]) < 0:
+        raise ValueError("its seed or run number is negative")
+    return RunSetup(
+        **{key: convert(record[key]) for key, convert in _PLAIN_SETUP.items()},
+        labels=tuple(map(str, record["labels"])),
+        protocol=validate(record["protocol"], source),
+        run=Run.model_validate(record["run"]),
+        condition=Condition.model_validate(record["condition"]),
+        learner=Learner.from_arrays(arrays_under("learner", arrays)),
+        leadfields=arrays_under("leadfields", arrays),
+        yoked=arrays.get("yoked"),
+    )
+
+
+def input_record(sample: int, given: Input) -> Record:
+    is_model = isinstance(given, NewModel)
+    content = {"model": _arrays_text(given.model)} if is_model else vars(given)  # type: ignore[union-attr]
+    return {"kind": _KIND_OF[type(given)], "sample": sample, **content}
+
+
+def input_from(record: Record) -> tuple[int, Input]:
+    cls = INPUT_KINDS[record["kind"]]
+    given = NewModel(_arrays_from(record["model"])) if cls is NewModel else _build(cls, record)
+    if not abs(getattr(given, "at", 0)) + abs(getattr(given, "lost_s", 0)) < 2**53:
+        raise ValueError(f"a {record['kind']} is out of range")
+    return int(record["sample"]), given
+
+
+def occurrence_record(event: Occurrence) -> Record:
+    kind = _KIND_OF[type(event)]
+    adapters = _adapters(OCCURRENCE_KINDS[kind]).items()
+    return {"kind": kind, **{k: adapter.dump_python(getattr(event, k)) for k, adapter in adapters}}
+
+
+def occurrence_from(record: Record) -> Occurrence:
+    return _build(OCCURRENCE_KINDS[record["kind"]], record)
+
+
+@cache
+def _adapters(cls: Any) -> dict[str, TypeAdapter[Any]]:
+    types = get_type_hints(cls)
+    return {field.name: TypeAdapter(types[field.name]) for field in fields(cls) if field.compare}
+
+
+def _build(cls: Any, record: Record) -> Any:
+    """Keys that a later release added are passed over, and absent ones take their defaults."""
+    adapters = _adapters(cls).items()
+    return cls(**{k: adapter.validate_python(record[k]) for k, adapter in adapters if k in record})
+
+
+def _arrays_text(arrays: NamedArrays) -> str:
+    return base64.b64encode(pack_arrays(arrays)).decode("ascii")
+
+
+def _arrays_from(text: str) -> dict[str, Any]:
+    return unpack_arrays(base64.b64decode(text))

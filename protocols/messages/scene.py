@@ -1,0 +1,64 @@
+"""Everything that the participant should see and hear at one moment."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from processing.evidence import Advice, Assessment, Cloud, Point
+from protocols.definition.schema import Run
+
+__all__ = ["Advice", "Assessment", "Bar", "Cloud", "Phase", "Point", "Scene"]
+
+Phase = Literal[
+    # Outside a run. `run` is the one to come.
+    "waiting",
+    "instructions",
+    "break",
+    "finished",
+    # In a run, outside a trial.
+    "lead_in",
+    "between",
+    "paused",
+    "no_signal",
+    # In a trial. `hold` is the cross, kept up until the participant relaxes.
+    "cross",
+    "hold",
+    "cue",
+    "feedback",
+]
+
+
+@dataclass(frozen=True)
+class Bar:
+    """`length` runs from 0 to 1, in the direction of the class `toward`."""
+
+    toward: str
+    length: float
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A snapshot. Displays may skip any number of them, so one-off sounds are counters.
+
+    `run` has the study condition applied: its switches say what is given, not whether it is real.
+    `cue` is set in the cue and feedback phases only. `trial_seed` picks that trial's numbers,
+    object or dot path. `output` is set while the classifier's sound plays, as `bar` is while the
+    bar shows. `assessment` is set only where the panel is on.
+    """
+
+    phase: Phase = "waiting"
+    run: Run | None = None
+    run_number: int = 0
+    run_count: int = 0
+    trial: int = 0
+    trial_count: int = 0
+    trial_seed: int = 0
+    cue: str | None = None
+    since_cue_s: float = 0.0
+    bar: Bar | None = None
+    output: Bar | None = None
+    relax_sound: bool = False
+    beeps: int = 0
+    cues: int = 0
+    assessment: Assessment | None = None
+    live_point: Point | None = None
+    simulated: bool = False

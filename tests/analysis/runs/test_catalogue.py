@@ -1,0 +1,74 @@
+import shutil
+
+import pytest
+
+from acquisition.errors import InputError
+from analysis.runs.catalogue import find_recordings
+from tests.analysis.conftest import ODD_ID
+
+
+def touch(root, *names):
+    for name in names:
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(b"not ours")
+
+
+def grouped(*paths):
+    return [(b.participant, [f.name for f in b.files]) for b in find_recordings(paths).batches]
+
+
+def test_a_session_is_found_from_its_files_or_any_folder_above(folder):
+    runs = sorted(folder.glob("*.xdf"))
+    expected = [(ODD_ID, [run.name for run in runs])]
+    assert len(runs) == 4
+    assert grouped(*reversed(runs)) == grouped(folder, runs[0]) == expected
+    assert grouped(folder.parent) == grouped(folder.parent.parent) == expected
+
+
+def test_a_sub_folder_is_a_participant_and_files_are_in_natural_order(tmp_path):
+    touch(tmp_path, "S10/a.edf", "S2/run10.EDF", "S2/run9.edf", "S2/._run9.edf", "S2/notes.txt")
+    assert grouped(tmp_path) == [("S2", ["run9.edf", "run10.EDF"]), ("S10", ["a.edf"])]
+
+
+def test_files_that_are_named_are_one_participant_in_the_order_given(tmp_path):
+    touch(tmp_path, "monday/b.edf", "tuesday/a.edf")
+    paths = tmp_path / "monday/b.edf", tmp_path / "tuesday/a.edf"
+    assert grouped(*paths) == [("monday", ["b.edf", "a.edf"])]
+
+
+def test_a_bids_dataset_is_read_by_subject_but_not_from_inside_a_study(tmp_path):
+    touch(tmp_path, "sub-studies/A/x.edf", "sub-studies/B/x.edf")
+    bids = tmp_path / "sub-studies/bids"
+    touch(bids, "dataset_description.json", "sub-01/ses-1/eeg/a.vhdr", "sub-01/ses-2/eeg/b.vhdr")
+    assert grouped(bids) == [("01", ["a.vhdr", "b.vhdr"])]
+    assert grouped(bids.parent) == [("A", ["x.edf"]), ("B", ["x.edf"])]
+
+
+def test_copies_and_strays_make_no_second_run_or_participant(folder, tmp_path):
+    home = shutil.copytree(folder.parent, tmp_path / folder.parent.name)
+    first = min(home.rglob("*.xdf"))
+    shutil.copytree(home, tmp_path / "backup")
+    first.with_name("recovered.xdf").write_bytes(first.read_bytes()[:-100])
+    touch(home, "labrecorder/block1.xdf", "ses-1/sub-x_ses-1_run-09.xdf")
+    catalogue = find_recordings([tmp_path])
+    assert [(b.participant, len(b.files)) for b in catalogue.batches] == [(ODD_ID, 4)]
+    told = " ".join(catalogue.notices)
+    assert told.count("is a copy of") == 5
+    assert "block1.xdf is left out" in told and "run-09.xdf is left out" in told
+
+
+def test_two_people_with_one_id_are_kept_apart(folder, tmp_path):
+    for site, padding in (("leeds", b""), ("lille", b"\0")):
+        for run in folder.glob("*.xdf"):
+            (tmp_path / site).mkdir(exist_ok=True)
+            (tmp_path / site / run.name).write_bytes(run.read_bytes() + padding)
+    catalogue = find_recordings([tmp_path])
+    assert catalogue.participants == [f"{ODD_ID} (1)", f"{ODD_ID} (2)"]
+    assert all(len({file.parent for file in batch.files}) == 1 for batch in catalogue.batches)
+
+
+def test_no_recording_is_an_error(tmp_path):
+    with pytest.raises(InputError, match="No recording was found"):
+        find_recordings([tmp_path])
+    with pytest.raises(InputError, match="does not exist"):
+        find_recordings([tmp_path / "absent"])

@@ -1,0 +1,53 @@
+"""Plays through real PortAudio, in a process whose ALSA configuration the test has written."""
+
+import ctypes
+import itertools
+import json
+import sys
+import threading
+import time
+from dataclasses import replace
+
+from feedback.audio.speaker import BLOCK_S, Speaker, audio_problem, output_devices
+from protocols.messages.scene import Scene
+from tests.feedback.audio.listening import CLOSED, OPEN, PART_S, SCRIPT, SOUSA, scripted
+
+
+def play(scene_at, length_s, device, meanwhile=lambda: None):
+    """The virtual device has no clock, so time is counted in blocks."""
+    blocks, done = itertools.count(), threading.Event()
+
+    def latest():
+        time_s = (next(blocks) + 0.01) * BLOCK_S
+        if time_s > length_s:
+            done.set()
+        time.sleep(0.0002)
+        return scene_at(time_s)
+
+    speaker = Speaker(SOUSA, latest, device)
+    speaker.start()
+    meanwhile()
+    done.clear()
+    finished = speaker.problem is None and done.wait(60)
+    speaker.close()
+    return {"finished": finished, "problem": speaker.problem}
+
+
+def hold_the_gil():
+    ctypes.PyDLL(None).usleep(300_000)
+
+
+def main(scenario):
+    # These come first, since opening the device again empties its file.
+    found = {"devices": output_devices(), "doctor": audio_problem()}
+    if scenario == "script":
+        result = play(scripted, PART_S * len(SCRIPT), "capture")
+    elif scenario == "busy":
+        result = play(lambda _: replace(OPEN, relax_sound=True), 1, None, hold_the_gil)
+    else:
+        result = play(lambda s: CLOSED if s < 0.1 else Scene("finished"), 0.1, None)
+    print(json.dumps({**result, **found}))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

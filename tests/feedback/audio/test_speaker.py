@@ -1,0 +1,186 @@
+import json
+import os
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from feedback.audio import sounds
+from feedback.audio import speaker as speaker_module
+from feedback.audio.speaker import Speaker, audio_problem, output_devices
+from protocols.messages.scene import Scene
+from tests.feedback.audio.listening import PART_S, SOUSA, check_script, click_size
+
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the virtual device is ALSA's")
+DEVICES = """
+pcm.capture { type file; slave.pcm { type null }; file "PATH"; format "wav" }
+pcm.default capture
+"""
+
+
+@pytest.fixture
+def capture(tmp_path, pytestconfig):
+    """Runs a scenario, and gives its report, the left channel and the rate."""
+
+    def capture(scenario, devices=DEVICES):
+        config, path = tmp_path / "asound.conf", tmp_path / "heard.wav"
+        config.write_text(devices.replace("PATH", str(path)))
+        output = subprocess.check_output(
+            [sys.executable, "-m", "tests.feedback.audio.capture", scenario],
+            env={**os.environ, "ALSA_CONFIG_PATH": str(config)},
+            cwd=pytestconfig.rootpath,
+            timeout=120,
+        )
+        if not path.exists():
+            return json.loads(output), None, None
+        content = path.read_bytes()
+        sound = np.frombuffer(content, "<f4", offset=44)[::2]
+        return json.loads(output), sound, int.from_bytes(content[24:28], "little")
+
+    return capture
+
+
+@linux_only
+def test_a_real_stream_carries_each_sound_only_when_it_should(capture):
+    report, sound, rate_hz = capture("script")
+    assert report["finished"] and report["problem"] is None and report["doctor"] is None
+    assert "capture" in report["devices"]
+    # PortAudio fills its buffer with silence before it asks for the first block.
+    primed = np.flatnonzero(sound)[0] - 1 - round(PART_S * rate_hz)
+    assert 0 <= primed < 0.15 * rate_hz
+    check_script(sound[primed:], rate_hz)
+
+
+@linux_only
+def test_the_sound_outlasts_a_held_gil_and_fades_when_closed(capture):
+    report, sound, rate_hz = capture("busy")
+    assert report["finished"] and report["problem"] is None
+    assert np.count_nonzero(sound) > 0.9 * rate_hz and click_size(sound) < 0.001
+
+
+@linux_only
+def test_closing_lets_the_last_chime_ring_out(capture):
+    _, sound, rate_hz = capture("last_chime")
+    assert np.abs(sound).sum() == pytest.approx(np.abs(sounds.chime(rate_hz)).sum(), rel=1e-3)
+
+
+@linux_only
+def test_with_no_device_there_is_a_notice_and_no_error(capture):
+    report, _, _ = capture("script", devices="pcm.default { type hw; card absent }")
+    assert report["devices"] == []
+    assert (
+        "no audio device was found" in report["problem"] and report["doctor"] == report["problem"]
+    )
+
+
+def test_a_missing_library_is_a_notice(monkeypatch, tmp_path):
+    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "sounddevice", raising=False)
+    speaker = Speaker(SOUSA, Scene)
+    speaker.play_test_sound()
+    speaker.close()
+    assert "PortAudio library not found" in speaker.problem and "nstall" in speaker.problem
+    assert audio_problem() == speaker.problem and output_devices() == []
+
+
+class FaultyLibrary:
+    """Stands in for sounddevice, for the faults that a virtual device cannot be given."""
+
+    PortAudioError = RuntimeError
+
+    def __init__(self):
+        self.busy = False
+        self.answers = threading.Event()
+        self.answers.set()
+
+    def query_devices(self, kind=None):
+        device = {
+            "name": "USB headset",
+            "index": 0,
+            "max_output_channels": 1,
+            "default_samplerate": 16000.0,
+            "default_low_output_latency": 0.01,
+        }
+        return device if kind else [device, {"name": "microphone", "max_output_channels": 0}]
+
+    def check_output_settings(self, *settings):
+        if self.busy:
+            raise RuntimeError("Device unavailable")
+
+    def OutputStream(self, callback, finished_callback, **settings):
+        self.check_output_settings()
+        self.callback, self.die = callback, finished_callback
+        return SimpleNamespace(start=self.block, stop=self.answers.wait, close=self.answers.wait)
+
+    def block(self, underflow=False):
+        out = np.ones((160, 1), np.float32)
+        self.callback(out, 160, None, SimpleNamespace(output_underflow=underflow))
+        return out
+
+
+@pytest.fixture
+def library(monkeypatch):
+    monkeypatch.setitem(sys.modules, "sounddevice", library := FaultyLibrary())
+    monkeypatch.setattr(speaker_module, "RING_OUT_S", 0.01)
+    monkeypatch.setattr(speaker_module, "OPEN_TIMEOUT_S", 60)
+    return library
+
+
+@pytest.fixture
+def started(library):
+    speakers = []
+
+    def started(latest=Scene, device=None):
+        speakers.append(Speaker(SOUSA, latest, device))
+        speakers[-1].start()
+        return speakers[-1]
+
+    yield started
+    library.answers.set()
+    for speaker in speakers:
+        speaker.close()
+
+
+def test_an_absent_device_is_named_with_those_that_are_there(started):
+    assert output_devices() == ["USB headset"]
+    problem = started(device="Speakers").problem
+    assert "'Speakers' was not found" in problem and "one of: USB headset." in problem
+
+
+def test_a_busy_device_is_a_notice(started, library):
+    library.busy = True
+    assert "Device unavailable" in started().problem and "Device unavailable" in audio_problem()
+
+
+def test_underflows_are_counted_and_the_test_sound_plays(started, library):
+    speaker = started()
+    assert not library.block(underflow=True).any()
+    speaker.play_test_sound()
+    assert library.block().any() and speaker.underflows == 1
+
+
+def test_a_stream_that_dies_is_a_notice(started, library):
+    speaker = started()
+    library.die()
+    assert "unplugged" in speaker.problem
+
+
+def test_a_stream_that_hangs_is_a_notice_and_closing_does_not_hang(started, library, monkeypatch):
+    now_s = [0.0]
+    monkeypatch.setattr(speaker_module, "time", SimpleNamespace(monotonic=lambda: now_s[0]))
+    monkeypatch.setattr(speaker_module, "CLOSE_TIMEOUT_S", 0.05)
+    speaker = started()
+    assert speaker.problem is None
+    now_s[0] += 3
+    assert "no longer answers" in speaker.problem
+    library.answers.clear()
+    speaker.close()
+
+
+def test_an_error_in_the_callback_gives_silence_and_a_notice(started, library):
+    speaker = started(latest=lambda: 1 / 0)
+    assert not library.block().any() and "ZeroDivisionError" in speaker.problem
