@@ -29,7 +29,10 @@ _FORBIDDEN_REFERENCE = re.compile(r"&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);")
 
 @dataclass(frozen=True)
 class StreamHeader:
-    """Labels, units and types are as declared: they may be absent, or too few or too many."""
+    """What a stream declares: its name, rate, format and channels.
+
+    Labels, units and types are as declared: they may be absent, or too few or too many.
+    """
 
     name: str
     type: str
@@ -70,6 +73,7 @@ class StreamHeader:
 
     @classmethod
     def from_xml(cls, xml: str) -> "StreamHeader":
+        """The header in an LSL or XDF `info` element. Raises InputError if it is unusable."""
         xml = _FORBIDDEN_REFERENCE.sub("\ufffd", _FORBIDDEN_IN_XML.sub("\ufffd", xml.rstrip("\0")))
         info = parse_xml(xml)
         channels = info.findall("desc/channels/channel") or info.findall("desc/channel")
@@ -93,7 +97,7 @@ class StreamHeader:
         )
 
     def to_xml(self) -> str:
-        """The original XML if there is one, so that a recording keeps all that the sender said."""
+        """The header as XML: the original if there is one, to keep all that the sender said."""
         if self.xml:
             return self.xml
         info = Element("info")
@@ -121,7 +125,7 @@ class StreamHeader:
 
 
 def parse_xml(xml: str) -> Element:
-    """Parse within the limits, expanding no entity and fetching nothing."""
+    """Parse XML within the limits, expanding no entity and fetching nothing."""
     if len(xml) > limits.MAX_HEADER_BYTES:
         raise _bad_header(f"it is larger than {limits.MAX_HEADER_BYTES // 2**20} MB")
     try:

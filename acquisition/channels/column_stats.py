@@ -13,7 +13,10 @@ _ABSURD = 1e30  # Squares of larger values overflow.
 
 @dataclass(frozen=True)
 class ColumnStats:
-    """Each array has one entry a column, in the stream's own unit. Shares run from 0 to 1."""
+    """What each column's signal looks like: its size, and how still or clipped it is.
+
+    Each array has one entry a column, in the stream's own unit. Shares run from 0 to 1.
+    """
 
     amplitude: np.ndarray  # Root mean square from 4 to 30 Hz, clear of offsets and mains hum.
     level: np.ndarray
@@ -25,7 +28,7 @@ class ColumnStats:
 
 
 def column_stats(raw: np.ndarray, rate_hz: float) -> ColumnStats | None:
-    """None when `raw` (samples, columns) is too short to judge."""
+    """Measure each column of `raw` (samples, columns); None if it is too short to judge."""
     if len(raw) < _FEWEST_SAMPLES or not raw.shape[1]:
         return None
     segments, missing = finite(_segments(raw, rate_hz))

@@ -48,6 +48,8 @@ _FIX = "in a device profile (--profile)"
 
 @dataclass
 class Column:
+    """What one column is taken to hold, and why, if that is not usable EEG."""
+
     label: str
     kind: str = "EEG"
     reason: str = ""

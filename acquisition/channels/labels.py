@@ -56,12 +56,15 @@ def canonical_labels(labels: Sequence[str]) -> list[str]:
 
 
 def label_key(label: str) -> str:
-    """Equal for two labels that name one channel."""
+    """A key that is equal for two labels that name one channel."""
     return canonical_label(label).casefold()
 
 
 def unique_labels(labels: Sequence[str]) -> list[str]:
-    """`Ch<column + 1>` where there is no label, and `C3 (column 9)` for a second C3."""
+    """A label of its own for every column.
+
+    `Ch<column + 1>` stands where there is none, and `C3 (column 9)` for a second C3.
+    """
     unique: dict[str, str] = {}
     for column, label in enumerate(labels):
         name = label or f"Ch{column + 1}"

@@ -41,7 +41,10 @@ class DeadChannel(NamedTuple):
 
 
 class ColumnDescription(NamedTuple):
-    """`is_eeg` stays true for a flat or railed electrode; `reason` is empty for one in use."""
+    """One column of a stream, as the channel dialog shows it.
+
+    `is_eeg` stays true for a flat or railed electrode; `reason` is empty for one in use.
+    """
 
     label: str
     is_eeg: bool
@@ -67,7 +70,7 @@ class ChannelLayout:
     dead: tuple[DeadChannel, ...] = ()
 
     def to_microvolts(self, raw: np.ndarray) -> np.ndarray:
-        """(samples, columns) as received, to C-ordered float64 (channels, samples)."""
+        """The EEG of `raw` (samples, columns), as C-ordered float64 (channels, samples)."""
         selection, scales = self._conversion
         samples = raw.T[selection].astype(np.float64, order="C")
         if scales is not None:
@@ -75,6 +78,7 @@ class ChannelLayout:
         return samples
 
     def eog_to_microvolts(self, raw: np.ndarray) -> np.ndarray:
+        """The EOG of `raw` (samples, columns), as float64 (channels, samples)."""
         scales = np.array(self.eog_scales_to_uv, dtype=np.float64)[:, None]
         return np.multiply(raw.T[list(self.eog_columns)], scales, order="C")
 
@@ -125,6 +129,7 @@ class ChannelLayout:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "ChannelLayout":
+        """The layout that `to_json` stored. Raises InputError if it is damaged or newer."""
         try:
             if stored["version"] > LAYOUT_VERSION:
                 raise ValueError("a newer bcicoach wrote it")

@@ -27,7 +27,7 @@ PROFILE_VERSION = 1
 
 @dataclass(frozen=True)
 class DeviceProfile:
-    """Each field that is set overrides the stream.
+    """Corrections to what a stream declares. Each field that is set overrides the stream.
 
     `labels` has one entry for every column. `eeg_channels` holds labels, or numbers counted
     from 1, as people count. `origin` is the file that it came from, for messages.
@@ -49,6 +49,7 @@ class DeviceProfile:
                     raise InputError(f"{self.origin}: {key} is {shown}. {error}") from None
 
     def check_fits(self, header: StreamHeader) -> None:
+        """Raise InputError unless there is one label for each of the stream's columns."""
         if self.labels and len(self.labels) != header.channel_count:
             raise InputError(
                 f"{self.origin}: labels has {len(self.labels)} entries, but "
@@ -72,6 +73,7 @@ class DeviceProfile:
 
 
 def load_profile(path: str | os.PathLike[str]) -> DeviceProfile:
+    """Read a profile from a TOML file that a person may have typed."""
     origin = printable(str(path))
     try:
         table = tomllib.loads(read_text(path).replace("\xa0", " "))  # As pasted from a web page.
@@ -96,7 +98,7 @@ def load_profile(path: str | os.PathLike[str]) -> DeviceProfile:
 
 
 def save_profile(profile: DeviceProfile, path: str | os.PathLike[str]) -> None:
-    """Write a new file; an existing one is never replaced."""
+    """Write a profile to a new file; an existing one is never replaced."""
     try:
         with Path(path).open("xb") as file:
             file.write(_to_toml(profile))
@@ -107,6 +109,7 @@ def save_profile(profile: DeviceProfile, path: str | os.PathLike[str]) -> None:
 
 
 def saved_profile_for(header: StreamHeader) -> DeviceProfile | None:
+    """The profile that was remembered for this amplifier, if any."""
     path = saved_profile_path(header)
     return load_profile(path) if path.is_file() else None
 
@@ -127,9 +130,10 @@ def remember_profile(header: StreamHeader, profile: DeviceProfile) -> Path:
 
 
 def saved_profile_path(header: StreamHeader) -> Path:
-    """Tied to all that the stream declares, so that a changed set-up gets no stale labels.
+    """Where this amplifier's profile is remembered.
 
-    The source ID is left out: some programs make up a new one at each start.
+    The name is tied to all that the stream declares, so that a changed set-up gets no stale
+    labels. The source ID is left out: some programs make up a new one at each start.
     """
     declared = [header.name, header.type, header.channel_count, float(header.rate_hz)]
     digest = hashlib.sha256(json.dumps([*declared, header.labels, header.units]).encode())

@@ -33,21 +33,23 @@ _REMEDIES = {
 
 @dataclass(frozen=True)
 class ChannelCheck:
+    """The verdict on one electrode."""
+
     label: str
     column: int
     state: State
-    amplitude_uv: float  # Root mean square from 4 to 30 Hz.
-    mains_uv: float
 
 
 @dataclass(frozen=True, eq=False)
 class SignalCheck:
-    """`spectrum_uv2_per_hz` is Welch's, with a row for each of `channels`, in stream order."""
+    """The verdict on a stream's last few seconds, with advice.
+
+    `spectrum_uv2_per_hz` is Welch's, with a row for each of `channels`, in stream order.
+    """
 
     channels: list[ChannelCheck]
     mains_hz: float | None
     measured_rate_hz: float
-    burst_s: float
     frequencies_hz: np.ndarray
     spectrum_uv2_per_hz: np.ndarray
     advice: list[str]
@@ -63,24 +65,20 @@ def check_signal(
     with np.errstate(invalid="ignore", over="ignore"):
         signal_uv = raw[:, [column for column, _, _ in eeg]] * np.array([it[2] for it in eeg])
     stats = column_stats(signal_uv, layout.rate_hz)
-    measured_hz, burst = measured_rate_hz(stamps), burst_s(stamps)
+    measured_hz = measured_rate_hz(stamps)
     if stats is None:
         waiting = ["Too few samples have arrived to judge: check that the amplifier is sending."]
-        return SignalCheck(
-            [], None, measured_hz, burst, np.empty(0), np.empty((0, 0)), waiting, True
-        )
+        return SignalCheck([], None, measured_hz, np.empty(0), np.empty((0, 0)), waiting, True)
     frequencies_hz, spectrum = _welch(signal_uv, layout.rate_hz)
     mains_hz, hum_uv = _mains(frequencies_hz, spectrum)
     channels = [
-        ChannelCheck(label, column, state, float(amplitude_uv), float(mains_uv))
-        for (column, label, _), state, amplitude_uv, mains_uv in zip(
-            eeg, _states(stats, hum_uv), stats.amplitude, hum_uv, strict=True
-        )
+        ChannelCheck(label, column, state)
+        for (column, label, _), state in zip(eeg, _states(stats, hum_uv), strict=True)
     ]
     blocking = _blocking_advice(stamps, measured_hz, header, layout, channels)
-    advice = blocking + _advice(channels, burst, layout)
+    advice = blocking + _advice(channels, burst_s(stamps), layout)
     return SignalCheck(
-        channels, mains_hz, measured_hz, burst, frequencies_hz, spectrum, advice, bool(blocking)
+        channels, mains_hz, measured_hz, frequencies_hz, spectrum, advice, bool(blocking)
     )
 
 

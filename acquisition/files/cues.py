@@ -31,13 +31,15 @@ _MOST_LISTED = 20
 
 @dataclass(frozen=True)
 class Cue:
+    """The sample at which a trial's task was shown, and the name of its class."""
+
     sample: int
     name: str
 
 
 @dataclass(frozen=True)
 class EventMap:
-    """Pairs of a marker, or a pattern with * and ?, and its class."""
+    """What `--events` says: pairs of a marker, or a pattern with * and ?, and its class."""
 
     rules: tuple[tuple[str, str], ...]
 

@@ -18,6 +18,8 @@ _EDGE_S = 0.1
 
 @dataclass(frozen=True)
 class Marker:
+    """An event at an EEG sample, with the name of the stream or channel that it came from."""
+
     sample: int
     text: str
     stream: str
@@ -39,6 +41,7 @@ def code_onsets(codes: np.ndarray) -> np.ndarray:
 
 
 def trigger_markers(line: np.ndarray, label: str) -> list[Marker]:
+    """A marker for each code on a trigger line."""
     with np.errstate(invalid="ignore"):
         codes = np.nan_to_num(line).astype(np.int64)
     if re.fullmatch(r"status|trig1", label, re.IGNORECASE):

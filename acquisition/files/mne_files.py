@@ -31,6 +31,8 @@ _WORTH_TELLING = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class MneFile:
+    """The contents of a file that MNE has opened."""
+
     header: StreamHeader
     raw: np.ndarray  # (samples, columns), float32, in volts where the file gives a unit.
     annotations: list[tuple[int, str]]
@@ -39,6 +41,7 @@ class MneFile:
 
 
 def read_with_mne(path: Path) -> MneFile:
+    """Open a file with the MNE reader for its suffix. Raises InputError if that fails."""
     path = _main_file(path)
     suffix = next((suffix for suffix in _READERS if path.name.lower().endswith(suffix)), None)
     if suffix is None:

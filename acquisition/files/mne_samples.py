@@ -10,18 +10,18 @@ import numpy as np
 
 from acquisition.errors import InputError
 
-BLOCK_VALUES = 2**18
+PAGE_VALUES = 2**18
 
 
 class SamplesOnDisk:
-    """Stands in for a float32 array (samples, columns) that is read by ranges of samples."""
+    """A stand-in for a float32 array (samples, columns) that is read by ranges of samples."""
 
     dtype = np.dtype(np.float32)
 
     def __init__(self, recording: Any) -> None:
         self.shape = (int(recording.n_times), len(recording.ch_names))
         self._recording = recording
-        self._block_samples = max(1, BLOCK_VALUES // self.shape[1])
+        self._page_samples = max(1, PAGE_VALUES // self.shape[1])
         self._held = (-1, np.empty(0, self.dtype))
 
     def __len__(self) -> int:
@@ -42,8 +42,8 @@ class SamplesOnDisk:
         return self[:].T
 
     def _parts(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        """Always from the same blocks, since MNE resamples slow channels a read at a time."""
-        size = self._block_samples
+        """Always from the same pages, since MNE resamples slow channels a read at a time."""
+        size = self._page_samples
         for first in range(start - start % size, stop, size):
             held = self._held
             if held[0] != first:

@@ -34,10 +34,10 @@ _RATE_FROM_STAMPS = 2**19
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """`notices` includes those of the layout.
+    """One file's EEG, with its markers and gaps placed on its samples.
 
     `raw` is (samples, columns). Take a range of samples from it before anything else, as a large
-    file's may still be on the disk.
+    file's may still be on the disk. `notices` includes those of the layout.
     """
 
     path: Path
@@ -60,7 +60,7 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
-        """Of the signal that is there, without what was lost."""
+        """The length of the signal that is there, without what was lost."""
         return len(self.raw) / self.rate_hz
 
     def microvolts(self, start: int = 0, stop: int | None = None) -> np.ndarray:
@@ -192,7 +192,7 @@ def _even_stamps(file: MneFile) -> np.ndarray:
 
 
 def _with_breaks(gaps: list[Gap], breaks: list[int]) -> list[Gap]:
-    """No window may span a place where recording resumed, however little was lost there."""
+    """No window may cross a place where recording resumed, however little was lost there."""
     lost_s = {gap.sample: gap.lost_s for gap in gaps}
     gaps = [gap for gap in gaps if gap.sample not in breaks]
     gaps += [Gap(sample, lost_s.get(sample, 0.0), long=True) for sample in breaks]

@@ -18,10 +18,12 @@ _LOWEST_UNTYPED_RATE_HZ = 60.0
 
 
 def is_own(stream: XdfStream) -> bool:
+    """Whether this is one of the streams in which bcicoach records what it did."""
     return stream.header.type == OWN_TYPE
 
 
 def is_markers(stream: XdfStream) -> bool:
+    """Whether a stream holds events and not a signal."""
     header = stream.header
     if is_own(stream):
         return False
@@ -56,6 +58,7 @@ def choose_eeg(streams: list[XdfStream], wanted: str | None) -> tuple[list[XdfSt
 
 
 def joined(parts: list[XdfStream]) -> XdfStream:
+    """One stream made of the parts that an amplifier sent before and after reconnecting."""
     if len(parts) == 1:
         return parts[0]
     starts = np.cumsum([0] + [len(part.stamps) for part in parts])

@@ -60,7 +60,10 @@ MUSCLES = ("Fp1", "Fp2", "FT7", "FT8", "O1", "O2")
 
 @dataclass(frozen=True)
 class Effort:
-    """Log amplitudes relative to relaxed rest, and how readily the eyes move (0 to 1)."""
+    """The state of the participant's cortex, muscles and eyes during one trial or rest.
+
+    Amplitudes are logarithms, relative to relaxed rest. `blinking` and `gaze` run from 0 to 1.
+    """
 
     patches: Floats
     muscles: Floats
@@ -83,7 +86,7 @@ def _response(task: str) -> Floats:
 
 
 class Behaviour:
-    """Draws one effort for each trial and each rest."""
+    """A kind of participant, as a source of one effort for each trial and each rest."""
 
     def __init__(self, kind: str, skill: float, rng: np.random.Generator) -> None:
         self._kind = kind
@@ -92,9 +95,11 @@ class Behaviour:
         self._trials = 0
 
     def rest(self) -> Effort:
+        """Draw the effort for a rest."""
         return Effort(np.zeros(len(PATCHES)), self._tension(None), 0.4, 0.0, 0.2)
 
     def attempt(self, task: str) -> Effort:
+        """Draw the effort for one more trial of `task`."""
         self._trials += 1
         engagement = max(0.0, self._rng.normal(1, 0.25))
         patches = self._strength(task) * engagement * self._strategy(task) + _vector(_ATTENTION)

@@ -52,7 +52,7 @@ def _montage() -> dict[str, Floats]:
 
 
 def site(label: str) -> Floats:
-    """x to the right ear, y to the nose, z up."""
+    """An electrode's position: x to the right ear, y to the nose, z up."""
     return _montage()[label.casefold()]
 
 
@@ -73,7 +73,10 @@ def turned(electrodes: Floats, axis: Floats, angle_rad: float) -> Floats:
 
 
 def dipole_maps(electrodes: Floats, directions: Floats, moments: Floats) -> Floats:
-    """Potentials of cortical dipoles, shape (channels, dipoles); 1 right above a radial one."""
+    """Potentials of cortical dipoles, shape (channels, dipoles); 1 right above a radial one.
+
+    V = m · (e - p) / |e - p|³ for an electrode at e and a dipole m at p, in a uniform medium.
+    """
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
     moments = moments / np.linalg.norm(moments, axis=1, keepdims=True)
     offsets = electrodes[:, None] - CORTEX_RADIUS * directions
@@ -87,7 +90,7 @@ def surface_map(electrodes: Floats, centre: Floats, width: float) -> Floats:
 
 
 def background_mixing(electrodes: Floats, directions: Floats, moments: Floats) -> Floats:
-    """Mixes unit noise to the covariance of many dipoles, a shared reference and the contacts."""
+    """A matrix that mixes unit noise into many dipoles, a shared reference and contact noise."""
     maps = dipole_maps(electrodes, directions, moments)
     brain = maps @ maps.T
     brain /= brain.diagonal().mean()

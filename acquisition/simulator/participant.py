@@ -9,7 +9,7 @@ from acquisition.errors import InputError
 from acquisition.simulator import head, sources
 from acquisition.simulator.behaviour import KINDS, MUSCLES, PATCHES, Behaviour
 from acquisition.simulator.head import DEFAULT_LABELS
-from acquisition.simulator.sources import BLOCK_SAMPLES, Approach, ColouredNoise, Urges, Wander
+from acquisition.simulator.sources import BATCH_SAMPLES, Approach, ColouredNoise, Urges, Wander
 
 BACKGROUND_UV = 11.0
 AMPLIFIER_UV = 0.5
@@ -27,7 +27,7 @@ class SimulatedParticipant:
     """EEG that answers the cue. `skill` runs from 0 to 1, and `kind` is one of KINDS.
 
     The samples depend on the seed and on when each call came, never on the sizes asked for:
-    whole blocks are rendered ahead, and rendered again when the participant changes course.
+    whole batches are rendered ahead, and rendered again when the participant changes course.
     """
 
     def __init__(
@@ -60,15 +60,15 @@ class SimulatedParticipant:
         self._calm = Approach(np.zeros(1), 1.0 * rate_hz)
         self._now = self._first = 0
         # None where it has yet to be rendered for what the participant is now doing.
-        self._block: NDArray[np.float32] | None = None
-        self._draw_block()
+        self._batch: NDArray[np.float32] | None = None
+        self._draw_batch()
 
     def imagine(self, task: str | None) -> None:
         """Start on a task, or rest. Naming the task in hand changes nothing."""
         task = None if task is None else task.strip().casefold()
         if task == self._task:
             return
-        self._block = None
+        self._batch = None
         self._task = task
         effort = self._behaviour.rest() if task is None else self._behaviour.attempt(task)
         self._patch_levels.aim(effort.patches, self._now, effort.delay_s * self.rate_hz)
@@ -76,16 +76,16 @@ class SimulatedParticipant:
         self._effort = effort
 
     def hear_relax_sound(self, on: bool) -> None:
-        """The sound loosens the muscles within a second or so, and the effect fades as fast."""
+        """Start or stop the sound, which loosens the muscles within a second or so."""
         if on != self._hears_sound:
-            self._block = None
+            self._batch = None
             self._hears_sound = on
             self._calm.aim(np.array([float(on)]), self._now, 0.0)
 
     def end_calibration(self) -> None:
-        """The cap of a `shifted-cap` participant slips, once."""
+        """Note that calibration is over, when a `shifted-cap` participant's cap slips."""
         if self._cap_will_slip:
-            self._block = None
+            self._batch = None
             self._cap_will_slip = False
             self._wear_cap(head.turned(self._electrodes, self._slip_axis, CAP_SLIP_RAD))
 
@@ -94,12 +94,12 @@ class SimulatedParticipant:
         out = np.empty((samples, len(self.labels)), np.float32)
         done = 0
         while done < samples:
-            if self._now == self._first + BLOCK_SAMPLES:
+            if self._now == self._first + BATCH_SAMPLES:
                 self._first = self._now
-                self._draw_block()
-            if self._block is None:
-                self._block = self._render()
-            part = self._block[self._now - self._first :][: samples - done]
+                self._draw_batch()
+            if self._batch is None:
+                self._batch = self._render()
+            part = self._batch[self._now - self._first :][: samples - done]
             out[done : done + len(part)] = part
             done += len(part)
             self._now += len(part)
@@ -152,21 +152,22 @@ class SimulatedParticipant:
         self._waxing = Wander(3.0, patches, rate_hz, rng)
         self._drift = Wander(300.0, patches, rate_hz, rng)
 
-    def _draw_block(self) -> None:
+    def _draw_batch(self) -> None:
         envelope = np.exp(WAXING * self._waxing() + DRIFT * self._drift())
         self._drawn = (self._background(), [envelope * rhythm() for rhythm in self._rhythms])
         self._muscle_noise = self._muscle()
-        shape = (BLOCK_SAMPLES, len(self.labels))
+        shape = (BATCH_SAMPLES, len(self.labels))
         self._hiss = np.sqrt(12) * AMPLIFIER_UV * (self._noise.random(shape) - 0.5)
-        self._block = None
+        self._batch = None
 
     def _render(self) -> NDArray[np.float32]:
-        samples = np.arange(self._first, self._first + BLOCK_SAMPLES, dtype=float)
+        samples = np.arange(self._first, self._first + BATCH_SAMPLES, dtype=float)
         when, effort = (self._first, self._now), self._effort
         background, rhythms = self._drawn
         gains = np.exp(self._patch_levels.at(samples))
         twitches = self._twitches.render(*when, self._twitchiness, sources.bump)
         strain = self._muscle_levels.at(samples) + twitches
+        hum = np.sin(2 * np.pi * MAINS_HZ / self.rate_hz * samples)
         activity = np.vstack(
             [
                 background,
@@ -174,8 +175,7 @@ class SimulatedParticipant:
                 np.exp(strain * (1 - 0.7 * self._calm.at(samples))) * self._muscle_noise,
                 self._blinks.render(*when, effort.blinking, sources.bump),
                 self._glances.render(*when, effort.gaze, sources.plateau),
-                np.sin(2 * np.pi * MAINS_HZ / self.rate_hz * samples)
-                * (self.rate_hz > 2 * MAINS_HZ),
+                hum if self.rate_hz > 2 * MAINS_HZ else np.zeros_like(hum),
             ]
         )
         return (activity.T @ self._mixing.T + self._hiss).astype(np.float32)

@@ -23,6 +23,7 @@ _SOURCE_ID = re.compile(lsl.SIMULATOR_ID + "([0-9]{4,5})")
 
 
 def simulated_header(participant: SimulatedParticipant, name: str = DEFAULT_NAME) -> StreamHeader:
+    """The header of the participant's stream, which says that it is simulated."""
     count = len(participant.labels)
     return StreamHeader(
         name,
@@ -45,12 +46,14 @@ def cue_port(header: StreamHeader) -> int | None:
 
 
 def cue_message(task: str | None, relax_sound: bool, calibrated: bool) -> bytes:
+    """The datagram that tells a simulator what its participant sees and hears."""
     return json.dumps([task, relax_sound, calibrated]).encode()
 
 
 def tell_participant(
     participant: SimulatedParticipant, task: str | None, relax_sound: bool, calibrated: bool
 ) -> None:
+    """Pass on the cue, the relaxing sound and the end of calibration."""
     participant.imagine(task)
     participant.hear_relax_sound(relax_sound)
     if calibrated:
@@ -58,7 +61,10 @@ def tell_participant(
 
 
 class SimulationServer:
-    """Streams in real time until it is closed. `source_id` finds it among others of its name."""
+    """An LSL stream of a simulated participant, in real time until it is closed.
+
+    `source_id` finds it among others of its name.
+    """
 
     def __init__(self, participant: SimulatedParticipant, name: str = DEFAULT_NAME) -> None:
         self._participant = participant

@@ -1,4 +1,4 @@
-"""Random time courses, made a block at a time. None of them depends on the task."""
+"""Random time courses, made a batch at a time. None of them depends on the task."""
 
 from collections.abc import Callable
 
@@ -6,22 +6,22 @@ import numpy as np
 
 from acquisition.simulator.head import Floats
 
-BLOCK_SAMPLES = 512
+BATCH_SAMPLES = 512
 
 
 class ColouredNoise:
-    """Filtered Gaussian noise of unit variance, shape (rows, BLOCK_SAMPLES) a call."""
+    """Filtered Gaussian noise of unit variance, shape (rows, BATCH_SAMPLES) a call."""
 
     def __init__(self, sections: Floats, rows: int, rng: np.random.Generator) -> None:
         from scipy.signal import sosfilt
 
         self._sosfilt = sosfilt
-        impulse = np.zeros(32 * BLOCK_SAMPLES)
+        impulse = np.zeros(32 * BATCH_SAMPLES)
         impulse[0] = 1
         self._sections = sections.copy()
         self._sections[0, :3] /= np.linalg.norm(sosfilt(sections, impulse))
         self._state = np.zeros((len(sections), rows, 2))
-        self._shape = (rows, BLOCK_SAMPLES)
+        self._shape = (rows, BATCH_SAMPLES)
         self._rng = rng
         self()  # settles the filter
 
@@ -32,6 +32,7 @@ class ColouredNoise:
 
 
 def band_sections(low_hz: float, high_hz: float, rate_hz: float) -> Floats:
+    """A Butterworth band-pass as second-order sections, kept below the Nyquist frequency."""
     from scipy.signal import butter
 
     edges_hz = (low_hz, min(high_hz, 0.47 * rate_hz))
@@ -39,7 +40,7 @@ def band_sections(low_hz: float, high_hz: float, rate_hz: float) -> Floats:
 
 
 def pink_sections(rate_hz: float) -> Floats:
-    """Power falling as about 1/f^1.4 from 0.5 Hz, by alternating poles and zeros."""
+    """A filter whose power falls as about 1/f^1.4 from 0.5 Hz, by alternating poles and zeros."""
     from scipy.signal import zpk2sos
 
     poles_hz = 0.5 * 6.0 ** np.arange(4)
@@ -48,15 +49,15 @@ def pink_sections(rate_hz: float) -> Floats:
 
 
 class Wander:
-    """A slow Ornstein-Uhlenbeck drift of unit variance, shape (rows, BLOCK_SAMPLES) a call."""
+    """A slow Ornstein-Uhlenbeck drift of unit variance, shape (rows, BATCH_SAMPLES) a call."""
 
     KNOTS = 4
 
     def __init__(self, tau_s: float, rows: int, rate_hz: float, rng: np.random.Generator) -> None:
-        self._keep = np.exp(-BLOCK_SAMPLES / self.KNOTS / rate_hz / tau_s)
+        self._keep = np.exp(-BATCH_SAMPLES / self.KNOTS / rate_hz / tau_s)
         self._value = rng.standard_normal(rows)
         self._rng = rng
-        at = np.arange(BLOCK_SAMPLES) * self.KNOTS / BLOCK_SAMPLES
+        at = np.arange(BATCH_SAMPLES) * self.KNOTS / BATCH_SAMPLES
         self._between = np.maximum(0, 1 - np.abs(at - np.arange(self.KNOTS + 1)[:, None]))
 
     def __call__(self) -> Floats:
@@ -83,21 +84,21 @@ class Urges:
     def render(
         self, first: int, now: int, readiness: float, shape: Callable[..., Floats]
     ) -> Floats:
-        """The block from sample `first`. Events that began before `now` keep their fate."""
+        """The batch from sample `first`. Events that began before `now` keep their fate."""
         self._plan(first)
-        trace = np.zeros(BLOCK_SAMPLES)
+        trace = np.zeros(BATCH_SAMPLES)
         for start, length, size, reluctance in self._events:
             if start >= now:
                 self._happens[start] = reluctance < readiness
             if self._happens[start]:
-                phase = (np.arange(BLOCK_SAMPLES) + first - start) / length
+                phase = (np.arange(BATCH_SAMPLES) + first - start) / length
                 trace += size * shape(np.clip(phase, 0, 1))
         return trace
 
     def _plan(self, first: int) -> None:
         self._events = [event for event in self._events if event[0] + event[1] > first]
         self._happens = {event[0]: self._happens[event[0]] for event in self._events}
-        while self._next < first + BLOCK_SAMPLES:
+        while self._next < first + BATCH_SAMPLES:
             length = int(self._rng.uniform(*self._length_samples))
             self._events.append(
                 (self._next, length, self._rng.lognormal(0, 0.25), self._rng.random())
@@ -106,12 +107,12 @@ class Urges:
 
 
 def bump(phase: Floats) -> Floats:
-    """Rises quickly and falls more slowly, like a blink or a twitch."""
+    """A shape that rises quickly and falls more slowly, like a blink or a twitch."""
     return np.sin(np.pi * phase**0.7) ** 2
 
 
 def plateau(phase: Floats) -> Floats:
-    """There and back in two quick steps, like a glance."""
+    """A shape that goes there and back in two quick steps, like a glance."""
     return np.minimum(1, 20 * np.minimum(phase, 1 - phase))
 
 
@@ -124,11 +125,12 @@ class Approach:
         self._tau_samples = tau_samples
 
     def aim(self, targets: Floats, now: int, delay_samples: float) -> None:
+        """Head for new targets, starting `delay_samples` after the sample `now`."""
         self._from = self.at(np.array([now]))[:, 0]
         self._to = targets
         self._start = now + delay_samples
 
     def at(self, samples: Floats) -> Floats:
-        """Shape (values, samples)."""
+        """The values at these samples, shape (values, samples)."""
         left = np.exp(-np.clip((samples - self._start) / self._tau_samples, 0, 50))
         return self._to[:, None] + (self._from - self._to)[:, None] * left

@@ -15,20 +15,23 @@ from numpy.typing import ArrayLike
 LONG_GAP_S = 0.5
 MAX_BURST_S = 2.5
 
-_BLOCK_S = 0.125
+_BIN_S = 0.125
 _SMALLEST_LOSS_S = 0.02
 _MOST_DOUBT_S = 0.35
 _SHORTEST_WAIT_S = 0.5
 _BURST_MEMORY_S = 10.0
 _DRIFT = 0.005  # Seconds a second; OpenBCI's clock is off by 0.001.
-_FLOOR_FALL = 0.03  # Of the way down, each block, so that one early burst is not the new floor.
+_FLOOR_FALL = 0.03  # Of the way down, each bin, so that one early burst is not the new floor.
 _JITTER_RANGE_S = (1e-5, 0.2)
 _SLICE = 2**16
 
 
 @dataclass(frozen=True)
 class Gap:
-    """`sample` is the first after the loss. A jump of the clock is long, with `lost_s` 0."""
+    """A break in the signal, just before `sample`.
+
+    A jump of the clock is long, with `lost_s` 0.
+    """
 
     sample: int
     lost_s: float
@@ -51,8 +54,8 @@ class GapDetector:
 
     def __init__(self, rate_hz: float) -> None:
         self._period_s = 1 / rate_hz
-        self._block_samples = max(1, round(_BLOCK_S * rate_hz))
-        self._block_s = self._block_samples / rate_hz
+        self._bin_samples = max(1, round(_BIN_S * rate_hz))
+        self._bin_s = self._bin_samples / rate_hz
         self._sample = 0
         self._stamp = math.nan
         self._lag_s = 0.0
@@ -62,7 +65,7 @@ class GapDetector:
         self._burst_s = 0.0
         self._tooth_top_s = 0.0
         self._tallest_tooth_s = 0.0
-        self._teeth_s: deque[float] = deque(maxlen=max(1, round(_BURST_MEMORY_S / self._block_s)))
+        self._teeth_s: deque[float] = deque(maxlen=max(1, round(_BURST_MEMORY_S / self._bin_s)))
         self._chunk_s = 0.0
         self._jitter_sample = 0
         self._lowest_lag_s = math.inf
@@ -70,22 +73,23 @@ class GapDetector:
         self._unjudged: deque[_LagSummary] = deque()
 
     def push(self, stamps: ArrayLike) -> list[Gap]:
+        """Take the next stamps, and give the gaps that are now certain."""
         stamps = np.asarray(stamps)
         gaps: list[Gap] = []
         start = 0
         while start < len(stamps):
-            room = self._block_samples - self._sample % self._block_samples
+            room = self._bin_samples - self._sample % self._bin_samples
             self._follow(stamps[start : start + room].tolist(), gaps)
             start += room
             if start <= len(stamps):
-                self._close_block(gaps)
+                self._close_bin(gaps)
         return gaps
 
     def _follow(self, stamps: list[float], gaps: list[Gap]) -> None:
-        """Advance within one block. Plain floats beat NumPy at the sizes that arrive live."""
+        """Advance within one bin. Plain floats beat NumPy at the sizes that arrive live."""
         period_s, previous, lag_s = self._period_s, self._stamp, self._lag_s
         lowest_s, even_s = min(self._lowest_lag_s, lag_s), _JITTER_RANGE_S[0]
-        if self._sample % self._block_samples == 0:
+        if self._sample % self._bin_samples == 0:
             lowest_s = math.inf
         for sample, stamp in enumerate(stamps, self._sample):
             step_s = stamp - previous - period_s
@@ -131,46 +135,46 @@ class GapDetector:
         if elapsed_s < 2 * MAX_BURST_S:
             self._burst_s = max(self._burst_s, height_s)
 
-    def _close_block(self, gaps: list[Gap]) -> None:
+    def _close_bin(self, gaps: list[Gap]) -> None:
         self._teeth_s.append(self._tallest_tooth_s)
         # In time the third tallest tooth, so that one stall that catches up sets no habit.
         rank = min(
             2, int(self._sample * self._period_s / (2 * MAX_BURST_S)), len(self._teeth_s) - 1
         )
         self._burst_s = sorted(self._teeth_s)[-1 - rank]
-        self._tooth_top_s = max(self._lag_s, self._tooth_top_s - _DRIFT * self._block_s)
-        self._chunk_s *= 1 - self._block_s / (self._block_s + _BURST_MEMORY_S)
+        self._tooth_top_s = max(self._lag_s, self._tooth_top_s - _DRIFT * self._bin_s)
+        self._chunk_s *= 1 - self._bin_s / (self._bin_s + _BURST_MEMORY_S)
         self._unjudged.append(_LagSummary(self._lowest_lag_s, *self._largest_step))
         self._tallest_tooth_s, self._largest_step = 0.0, (-math.inf, self._sample)
         wait_s = max(_SHORTEST_WAIT_S, 4 * self._burst_s, 3 * self._chunk_s)
-        while len(self._unjudged) > 1 + math.ceil(wait_s / self._block_s):
-            self._judge_oldest_block(gaps)
+        while len(self._unjudged) > 1 + math.ceil(wait_s / self._bin_s):
+            self._judge_oldest_bin(gaps)
 
-    def _judge_oldest_block(self, gaps: list[Gap]) -> None:
-        block = self._unjudged.popleft()
+    def _judge_oldest_bin(self, gaps: list[Gap]) -> None:
+        oldest = self._unjudged.popleft()
         later_floor_s = min(self._unjudged).lowest_lag_s
         if self._floor_s is None:
             bursty = self._burst_s > _SMALLEST_LOSS_S
-            self._floor_s = later_floor_s if bursty else block.lowest_lag_s
+            self._floor_s = later_floor_s if bursty else oldest.lowest_lag_s
         rise_s = later_floor_s - self._floor_s
         if rise_s > self._doubt_s(later_floor_s):
-            stepped = max(block, self._unjudged[0], key=lambda each: each.largest_step_s)
+            stepped = max(oldest, self._unjudged[0], key=lambda each: each.largest_step_s)
             if stepped.largest_step_s > self._period_s / 2:
                 gaps.append(Gap(stepped.step_sample, rise_s, long=False))
                 self._floor_s = later_floor_s
             elif all(each.largest_step_s < self._period_s / 2 for each in self._unjudged):
                 self._floor_s = later_floor_s  # No step anywhere: a slow clock, not a loss.
         elif rise_s > 0:
-            self._floor_s += min(rise_s, _DRIFT * self._block_s)
+            self._floor_s += min(rise_s, _DRIFT * self._bin_s)
         else:
-            self._floor_s += max(rise_s, _FLOOR_FALL * rise_s - _DRIFT * self._block_s)
+            self._floor_s += max(rise_s, _FLOOR_FALL * rise_s - _DRIFT * self._bin_s)
 
     def _doubt_s(self, floor_s: float) -> float:
         """The rise that proves nothing: more, if the sender has lately caught up from as much."""
-        self._highest_floor_s = max(floor_s, self._highest_floor_s - 4 * _DRIFT * self._block_s)
+        self._highest_floor_s = max(floor_s, self._highest_floor_s - 4 * _DRIFT * self._bin_s)
         self._caught_up_s = max(
             min(self._highest_floor_s - floor_s, _MOST_DOUBT_S),
-            self._caught_up_s * (1 - self._block_s / (self._block_s + 3 * _BURST_MEMORY_S)),
+            self._caught_up_s * (1 - self._bin_s / (self._bin_s + 3 * _BURST_MEMORY_S)),
         )
         bursts_s = min(0.4 * self._burst_s, 0.15)
         return max(_SMALLEST_LOSS_S, 1.5 * self._period_s, bursts_s, self._caught_up_s)

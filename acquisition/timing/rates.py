@@ -18,6 +18,8 @@ _LOWEST_EEG_RATE_HZ = 60.0
 
 @dataclass(frozen=True)
 class RateCheck:
+    """The rate to use, and whether the declared one proved wrong."""
+
     rate_hz: float
     is_wrong: bool = False
     notices: tuple[str, ...] = ()
@@ -46,6 +48,7 @@ def check_rate(declared_hz: float, stamps: np.ndarray | None) -> RateCheck:
 
 
 def stamps_are_milliseconds(stamps: np.ndarray, declared_hz: float) -> bool:
+    """Whether the stamps advance about a thousand times faster than the rate predicts."""
     if len(stamps) < 16:
         return False
     return 700 < measured_rate_hz(stamps[:_MOST_STAMPS] / 1000) * 1000 / (declared_hz or 1e9) < 1400

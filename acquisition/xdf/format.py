@@ -13,6 +13,8 @@ STAMPED = 8  # The byte before a sample that has a stamp; 0 before one that has 
 
 
 class Tag(IntEnum):
+    """The kinds of chunk."""
+
     FILE_HEADER = 1
     STREAM_HEADER = 2
     SAMPLES = 3
@@ -22,6 +24,7 @@ class Tag(IntEnum):
 
 
 def varint(number: int) -> bytes:
+    """A count or length as XDF stores it: its width (1, 4 or 8), then its bytes."""
     if number < 2**8:
         return struct.pack("<BB", 1, number)
     return struct.pack("<BI", 4, number) if number < 2**32 else struct.pack("<BQ", 8, number)
@@ -37,16 +40,19 @@ def read_varint(content: bytes, at: int) -> tuple[int, int]:
 
 
 def chunk(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:
+    """A whole chunk: length, tag, the stream's id where it has one, and content."""
     head = struct.pack("<H", tag) if stream_id is None else struct.pack("<HI", tag, stream_id)
     return varint(len(head) + len(content)) + head + content
 
 
 def file_start(xml: bytes | None = None) -> bytes:
+    """The magic bytes and the file's header chunk."""
     xml = xml or b'<?xml version="1.0"?><info><version>1.0</version></info>'
     return MAGIC + chunk(Tag.FILE_HEADER, xml)
 
 
 def footer_chunk(stream_id: int, first_stamp: float, last_stamp: float, sample_count: int) -> bytes:
+    """The chunk that closes a stream."""
     xml = (
         f'<?xml version="1.0"?><info><first_timestamp>{float(first_stamp)!r}</first_timestamp>'
         f"<last_timestamp>{float(last_stamp)!r}</last_timestamp>"
@@ -56,6 +62,7 @@ def footer_chunk(stream_id: int, first_stamp: float, last_stamp: float, sample_c
 
 
 def offset_chunk(stream_id: int, collection_time: float, offset: float) -> bytes:
+    """The chunk for one measurement of a stream's clock offset."""
     return chunk(Tag.CLOCK_OFFSET, struct.pack("<dd", collection_time, offset), stream_id)
 
 

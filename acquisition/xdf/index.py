@@ -14,7 +14,7 @@ from acquisition.header import StreamHeader, parse_xml
 from acquisition.xdf.format import BOUNDARY_SIGNATURE, MAGIC, Tag, read_varint
 from acquisition.xdf.samples import string_samples, whole_numeric_samples
 
-_BLOCK_BYTES = 2**21
+_READ_BYTES = 2**21
 _HEAD_BYTES = 24  # Length, tag, stream id and sample count, at their widest.
 _CHUNK_START = re.compile(rb"(?=(?:\x01.|\x04.{4}|\x08.{8})[\x02-\x06]\x00)", re.DOTALL)
 
@@ -25,6 +25,8 @@ class LimitError(InputError):
 
 @dataclass
 class IndexedStream:
+    """Where one stream's samples lie in a file."""
+
     id: int
     header: StreamHeader
     # Runs of samples, as flat triples of file position, size in bytes and sample count.
@@ -34,12 +36,15 @@ class IndexedStream:
     has_footer: bool = False
 
     def each_run(self) -> Iterator[tuple[int, int, int]]:
+        """The position, size in bytes and sample count of each run of samples."""
         numbers = iter(self.runs)
         return zip(numbers, numbers, numbers, strict=True)
 
 
 @dataclass
 class XdfIndex:
+    """A map of an XDF file: its streams, and the bytes that are damaged."""
+
     size: int
     file_header: bytes | None = None
     streams: list[IndexedStream] = field(default_factory=list)
@@ -180,8 +185,8 @@ class _Scanner:
         _require(0 <= stamp_bytes <= 8 * count and stamp_bytes % 8 == 0)
         runs: list[int] = []
         while count:
-            block = self._read(at, min(end - at, _BLOCK_BYTES))
-            found, size = whole_numeric_samples(block, count, value_bytes)
+            content = self._read(at, min(end - at, _READ_BYTES))
+            found, size = whole_numeric_samples(content, count, value_bytes)
             _require(found > 0)
             runs += (at, size, found)
             at, count = at + size, count - found
@@ -200,7 +205,7 @@ class _Scanner:
         self._last_ends[kind] = (start, end)
 
     def _zeros(self, start: int, end: int) -> int:
-        size = min(end - start, _BLOCK_BYTES)
+        size = min(end - start, _READ_BYTES)
         return size - len(self._read(end - size, size).rstrip(b"\0"))
 
 

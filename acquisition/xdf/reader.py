@@ -18,6 +18,7 @@ import numpy as np
 from acquisition import limits
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader
+from acquisition.new_paths import free_name
 from acquisition.text import printable, unreadable
 from acquisition.xdf.clocks import credible_offsets, synchronise
 from acquisition.xdf.format import MAGIC
@@ -32,8 +33,9 @@ XDF_SUFFIX = re.compile(r"\.(xdf|xdfz|xdf\.gz)$", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class XdfStream:
-    """`values` is a (samples, channels) array in the stream's own type, or rows of str.
+    """One stream of an XDF file, with its samples and stamps.
 
+    `values` is a (samples, channels) array in the stream's own type, or rows of str.
     `stamps` are on the recorder's clock and not smoothed; `raw_stamps` are as they were sent.
     """
 
@@ -50,19 +52,19 @@ class XdfStream:
 
 @dataclass(frozen=True)
 class XdfFile:
+    """The streams of an XDF file, with notices of any damage."""
+
     streams: list[XdfStream]
     notices: list[str]
-    lost_bytes: int = 0
 
 
 @dataclass(frozen=True)
 class Recovery:
-    """`path` is the clean copy; `sample_counts` gives each stream's name and samples kept."""
+    """The clean copy of a damaged file, and what was lost."""
 
     path: Path
     lost_bytes: int
     notices: list[str]
-    sample_counts: list[tuple[str, int]]
 
 
 def read_xdf(path: str | os.PathLike[str]) -> XdfFile:
@@ -71,7 +73,7 @@ def read_xdf(path: str | os.PathLike[str]) -> XdfFile:
         streams = [_read_stream(file, stream, notices) for stream in index.streams]
     if index.damage:
         notices.append("`bcicoach recover FILE` writes a clean copy that other programs can open.")
-    return XdfFile(streams, notices, index.lost_bytes)
+    return XdfFile(streams, notices)
 
 
 def recover(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Recovery:
@@ -82,7 +84,8 @@ def recover(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = N
             raise InputError(
                 f"{path} ends before its first stream, so it holds nothing to recover."
             )
-        target = _unused_name(path) if out is None else Path(out)
+        beside = path.with_name(f"{XDF_SUFFIX.sub('', path.name)}-recovered.xdf")
+        target = free_name(beside) if out is None else Path(out)
         try:
             _write_copy(file, index, target)
         except FileExistsError:
@@ -91,8 +94,7 @@ def recover(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = N
             raise InputError(
                 f"{target} cannot be written ({error.strerror}). Choose another folder or disk."
             ) from error
-    counts = [(stream.header.name, stream.sample_count) for stream in index.streams]
-    return Recovery(target, index.lost_bytes, notices, counts)
+    return Recovery(target, index.lost_bytes, notices)
 
 
 @contextmanager
@@ -123,8 +125,8 @@ def _unpack(packed: IO[bytes], unpacked: IO[bytes]) -> list[str]:
     packed.seek(0)
     try:
         with gzip.GzipFile(fileobj=packed, mode="rb") as source:
-            while block := source.read1(2**16):
-                unpacked.write(block)
+            while content := source.read1(2**16):
+                unpacked.write(content)
                 if unpacked.tell() > most_bytes:
                     raise LimitError(
                         f"It unpacks to over {limits.MAX_GZIP_RATIO} times its size. "
@@ -176,13 +178,6 @@ def _read_stream(file: IO[bytes], stream: IndexedStream, notices: list[str]) -> 
     arrivals = np.column_stack((runs[:, 0], np.cumsum(runs[:, 2])))
     stamps = synchronise(raw_stamps, offsets)
     return XdfStream(stream.id, header, values, stamps, raw_stamps, offsets, arrivals)
-
-
-def _unused_name(path: Path) -> Path:
-    stem = XDF_SUFFIX.sub("", path.name)
-    endings = itertools.chain([""], (f"-{number}" for number in itertools.count(2)))
-    names = (path.with_name(f"{stem}-recovered{ending}.xdf") for ending in endings)
-    return next(name for name in names if not os.path.lexists(name))
 
 
 def _write_copy(file: IO[bytes], index: XdfIndex, target: Path) -> None:

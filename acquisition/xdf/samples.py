@@ -8,41 +8,45 @@ from acquisition.header import StreamHeader
 from acquisition.xdf.format import STAMPED, read_varint, stamped_sample_dtype
 
 
-def whole_numeric_samples(block: bytes, most: int, value_bytes: int) -> tuple[int, int]:
-    """How many well-formed samples `block` starts with, up to `most`, and their size in bytes."""
+def whole_numeric_samples(content: bytes, most: int, value_bytes: int) -> tuple[int, int]:
+    """How many well-formed samples `content` starts with, up to `most`, and their size in bytes."""
     stride = 9 + value_bytes
-    count = min(most, len(block) // stride)
-    if count and block[: count * stride : stride].count(STAMPED) == count:
+    count = min(most, len(content) // stride)
+    if count and content[: count * stride : stride].count(STAMPED) == count:
         return count, count * stride
-    starts, end = _sample_starts(block, most, value_bytes)
+    starts, end = _sample_starts(content, most, value_bytes)
     return len(starts), end
 
 
 def string_samples(
-    block: bytes, count: int, channel_count: int
+    content: bytes, count: int, channel_count: int
 ) -> tuple[list[float | None], list[list[str]]]:
-    """Stamps (None where left out) and rows. Raises ValueError unless they fill `block`."""
+    """Stamps (None where left out) and rows. Raises ValueError unless they fill `content`."""
     stamps: list[float | None] = []
     rows = []
     at = 0
     for _ in range(count):
-        if at >= len(block) or block[at] not in (0, STAMPED) or at + block[at] >= len(block):
+        if (
+            at >= len(content)
+            or content[at] not in (0, STAMPED)
+            or at + content[at] >= len(content)
+        ):
             raise ValueError("not a sample")
-        stamps.append(struct.unpack_from("<d", block, at + 1)[0] if block[at] else None)
-        at += 1 + block[at]
+        stamps.append(struct.unpack_from("<d", content, at + 1)[0] if content[at] else None)
+        at += 1 + content[at]
         row = []
         for _ in range(channel_count):
-            length, at = read_varint(block, at)
-            row.append(block[at : at + length].decode(errors="replace"))
+            length, at = read_varint(content, at)
+            row.append(content[at : at + length].decode(errors="replace"))
             at += length
         rows.append(row)
-    if at != len(block):
+    if at != len(content):
         raise ValueError("the samples do not fill their chunk")
     return stamps, rows
 
 
 class SampleDecoder:
-    """Decodes one stream's checked runs, in order: a stamp left out follows from the last."""
+    """A decoder of one stream's checked runs, in order: a missing stamp follows the last."""
 
     def __init__(self, header: StreamHeader) -> None:
         self._channel_count = header.channel_count
@@ -50,16 +54,17 @@ class SampleDecoder:
         self._period_s = 1 / header.rate_hz if header.rate_hz else 0.0
         self._last_stamp = 0.0
 
-    def decode(self, block: bytes, count: int) -> tuple[np.ndarray, np.ndarray | list[list[str]]]:
+    def decode(self, content: bytes, count: int) -> tuple[np.ndarray, np.ndarray | list[list[str]]]:
+        """The stamps and values of the `count` samples in `content`."""
         values: np.ndarray | list[list[str]]
         if self._dtype is None:
-            given, values = string_samples(block, count, self._channel_count)
+            given, values = string_samples(content, count, self._channel_count)
             return self._string_stamps(given), values
-        if len(block) == count * self._dtype.itemsize:
-            samples = np.frombuffer(block, self._dtype)
+        if len(content) == count * self._dtype.itemsize:
+            samples = np.frombuffer(content, self._dtype)
             stamps, values = samples["stamp"], samples["values"]
         else:
-            stamps, values = self._partly_stamped(block, count, self._dtype["values"])
+            stamps, values = self._partly_stamped(content, count, self._dtype["values"])
         self._last_stamp = float(stamps[-1])
         return stamps, values
 
@@ -71,31 +76,31 @@ class SampleDecoder:
         return stamps
 
     def _partly_stamped(
-        self, block: bytes, count: int, row: np.dtype
+        self, content: bytes, count: int, row: np.dtype
     ) -> tuple[np.ndarray, np.ndarray]:
-        starts = np.array(_sample_starts(block, count, row.itemsize)[0])
-        flags = np.frombuffer(block, np.uint8)[starts]
-        values = _at_every_byte(block, row.base, row.shape[0])[starts + 1 + flags]
+        starts = np.array(_sample_starts(content, count, row.itemsize)[0])
+        flags = np.frombuffer(content, np.uint8)[starts]
+        values = _at_every_byte(content, row.base, row.shape[0])[starts + 1 + flags]
         stamped = np.flatnonzero(flags)
         anchors = np.concatenate(([-1], stamped))
-        given = _at_every_byte(block, np.dtype("<f8"), 1)[starts[stamped] + 1, 0]
+        given = _at_every_byte(content, np.dtype("<f8"), 1)[starts[stamped] + 1, 0]
         latest = np.cumsum(flags != 0)
         since = np.arange(count) - anchors[latest]
         with np.errstate(invalid="ignore", over="ignore"):
             return np.append(self._last_stamp, given)[latest] + since * self._period_s, values
 
 
-def _at_every_byte(block: bytes, dtype: np.dtype, width: int) -> np.ndarray:
+def _at_every_byte(content: bytes, dtype: np.dtype, width: int) -> np.ndarray:
     """A view whose row i holds the `width` values that begin at byte i."""
-    rows = max(0, len(block) - width * dtype.itemsize + 1)
-    return np.ndarray((rows, width), dtype, block, strides=(1, dtype.itemsize))
+    rows = max(0, len(content) - width * dtype.itemsize + 1)
+    return np.ndarray((rows, width), dtype, content, strides=(1, dtype.itemsize))
 
 
-def _sample_starts(block: bytes, most: int, value_bytes: int) -> tuple[list[int], int]:
+def _sample_starts(content: bytes, most: int, value_bytes: int) -> tuple[list[int], int]:
     starts: list[int] = []
-    at, size = 0, len(block)
+    at, size = 0, len(content)
     for _ in range(most):
-        if at >= size or ((flag := block[at]) and flag != STAMPED):
+        if at >= size or ((flag := content[at]) and flag != STAMPED):
             break
         if (end := at + 1 + flag + value_bytes) > size:
             break

@@ -28,7 +28,7 @@ class _Stream:
 
 
 class XdfWriter:
-    """Creates a new file and appends whole chunks, each handed to the system at once.
+    """A new XDF file that grows by whole chunks, each handed to the system at once.
 
     Not thread-safe, except that `sync` may run beside writes. An OSError leaves the file
     ending in a whole chunk wherever the system allows, so writing can go on after it.
@@ -52,6 +52,7 @@ class XdfWriter:
         self.close()
 
     def add_stream(self, header: StreamHeader) -> int:
+        """Write a stream's header, and give the id by which to write its samples."""
         if not header.name:  # pyxdf cannot load a stream that has no name.
             header = replace(header, name="unnamed", xml="")
         stream_id = len(self._streams) + 1
@@ -62,7 +63,7 @@ class XdfWriter:
     def write_samples(
         self, stream_id: int, stamps: ArrayLike, values: ArrayLike | Sequence[Sequence[str]]
     ) -> None:
-        """`values` is (samples, channels): numbers, or rows of str."""
+        """Append one chunk. `values` is (samples, channels): numbers, or rows of str."""
         stream = self._streams[stream_id]
         stamps = np.asarray(stamps, dtype=np.float64)
         if not len(stamps):
@@ -79,7 +80,7 @@ class XdfWriter:
         stream.sample_count += len(stamps)
 
     def write_clock_offset(self, stream_id: int, collection_time: float, offset: float) -> None:
-        """`offset` is what to add to the stamps; `collection_time` is on the sender's clock."""
+        """Record what to add to the stamps. `collection_time` is on the sender's clock."""
         stream = self._streams[stream_id]
         self._append(xdf_format.offset_chunk(stream_id, collection_time, offset))
         stream.has_offset = True
@@ -93,6 +94,7 @@ class XdfWriter:
         os.fsync(self._file.fileno())
 
     def close(self) -> None:
+        """Write each stream's footer, wait for the disk and close the file."""
         if self._file.closed:
             return
         try:

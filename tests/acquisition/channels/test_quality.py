@@ -37,9 +37,15 @@ def test_each_fault_is_named_on_its_channel(mains_hz):
     states = [channel.state for channel in result.channels]
     assert states == ["flat", "railed", "noisy", "mains", "railed", "noisy", "good", "good"]
     assert result.mains_hz == mains_hz
-    assert result.channels[3].mains_uv == pytest.approx(100, rel=0.02)
     named = [advice.split(":")[0].split(" on ")[1] for advice in result.advice]
     assert named == ["FC3", "FC4, C4", "C3, CP3", "Cz"] and not result.blocks_calibration
+
+
+@pytest.mark.parametrize(("hum_uv", "state"), [(17, "good"), (23, "mains")])
+def test_hum_is_measured_in_microvolts(hum_uv, state):
+    raw = eeg_uv()
+    raw[:, 3] += hum_uv * np.sqrt(2) * np.sin(2 * np.pi * 50 * STAMPS)
+    assert check(raw).channels[3].state == state
 
 
 def test_a_rate_far_off_blocks_calibration_until_a_profile_confirms_it():

@@ -10,7 +10,7 @@ from acquisition.files.recording import read_recording
 def test_a_file_left_on_the_disk_reads_as_one_in_memory(data, monkeypatch, name):
     in_memory = read_recording(data / name)
     monkeypatch.setattr("acquisition.files.mne_files.MOST_VALUES_IN_MEMORY", 0)
-    monkeypatch.setattr("acquisition.files.mne_samples.BLOCK_VALUES", 9999 * 7)
+    monkeypatch.setattr("acquisition.files.mne_samples.PAGE_VALUES", 9999 * 7)
     on_disk = read_recording(data / name)
     assert isinstance(on_disk.raw, SamplesOnDisk)
     assert (on_disk.layout, on_disk.markers) == (in_memory.layout, in_memory.markers)

@@ -110,7 +110,7 @@ def test_short_writes_and_a_full_disk_leave_whole_chunks(tmp_path):
         writer.close()
     writer.close()
     file = read_xdf(writer.path)
-    assert disk.closed and file.lost_bytes == 0
+    assert disk.closed and not any("bytes" in notice for notice in file.notices)
     np.testing.assert_array_equal(file.streams[0].values, VALUES[:4])
 
 
@@ -156,7 +156,7 @@ def test_flat_last_channels_are_not_taken_for_a_zero_tail(tmp_path):
             writer.write_samples(eeg, STAMPS[start : start + 12], VALUES[:12] * [1, 0] + 0.0)
         content = writer.path.read_bytes()
     file = read_xdf(saved(tmp_path, content + bytes(100)))
-    assert (len(file.streams[0].values), file.lost_bytes) == (24, 100)
+    assert len(file.streams[0].values) == 24 and "last 100 bytes" in file.notices[0]
 
 
 @pytest.mark.parametrize("filler", [b"\0", b"\xff", b"\x08"])
@@ -177,7 +177,8 @@ def test_a_recovered_copy_loads_quietly_and_replaces_nothing(tmp_path, small, lo
     content, ends = small
     path = saved(tmp_path, content[: ends[4] + 3])
     first, second = recover(path), recover(path)
-    assert first.path != second.path and first.sample_counts == [("a", 20), ("cues", 4)]
+    assert first.path != second.path
+    assert [len(stream.stamps) for stream in read_xdf(first.path).streams] == [20, 4]
     np.testing.assert_allclose(load_quietly(first.path)[0]["time_stamps"], STAMPS[:20] + 0.25)
     with pytest.raises(InputError, match="already exists"):
         recover(path, path)
@@ -200,7 +201,7 @@ def test_claimed_sizes_are_not_believed(tmp_path, small):
     claims = [chunk(Tag.SAMPLES, varint(2**60) + bytes(40), stream_id) for stream_id in (1, 2)]
     for claim in (*claims, varint(2**62) + b"\x03\0\x01\0\0\0" + varint(2**31)):
         file = read_xdf(saved(tmp_path, content[: ends[0]] + claim + content[ends[0] :]))
-        assert (len(file.streams[0].values), file.lost_bytes) == (24, len(claim))
+        assert len(file.streams[0].values) == 24 and f": {len(claim)} bytes" in file.notices[0]
 
 
 def test_limits_and_other_files_are_refused(tmp_path):
@@ -217,8 +218,8 @@ def test_limits_and_other_files_are_refused(tmp_path):
         read_xdf(saved(tmp_path, b"<html>"))
 
 
-def test_stamps_left_out_and_chunks_read_in_blocks_equal_pyxdf(tmp_path, monkeypatch):
-    monkeypatch.setattr(xdf_index, "_BLOCK_BYTES", 64)
+def test_stamps_left_out_and_chunks_read_in_parts_equal_pyxdf(tmp_path, monkeypatch):
+    monkeypatch.setattr(xdf_index, "_READ_BYTES", 64)
     content = file_start() + chunk(2, StreamHeader("a", "EEG", 2, 250).to_xml().encode(), 1)
     for share in (0, 0.3, 1, 0, 0.9):
         stamped = np.random.default_rng(0).random(24) < share
