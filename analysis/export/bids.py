@@ -15,7 +15,7 @@ from acquisition.text import listed, printable
 from analysis.export.cells import as_text
 from analysis.export.events import run_events
 from analysis.export.labels import bids_label, subject_labels
-from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.run_format import versions
 
 MAPPING = Path("sourcedata", "participant_ids.json")
@@ -43,8 +43,8 @@ class BidsWriter:
         self._simulated: set[str] = set()
         self._notices: list[str] = []
 
-    def add(self, run: LoadedRun) -> None:
-        if not run.playback.samples:
+    def add(self, run: RecordedRun) -> None:
+        if not run.samples:
             self._notices.append(f"{run.path.name} is not in the BIDS dataset: it has no samples.")
             return
         subject = self.subjects[run.participant] = self._labels[run.participant]
@@ -72,7 +72,7 @@ class BidsWriter:
         mne_bids.update_sidecar_json(sidecar, _described(run), verbose="error")
         if run.setup.simulated:
             self._simulated.add(subject)
-        if others := run.playback.recording.raw.shape[1] - len(raw.ch_names):
+        if others := run.recording.raw.shape[1] - len(raw.ch_names):
             self._notices.append(
                 f"{others} channel(s) that are neither EEG nor EOG are not in the BIDS dataset."
             )
@@ -99,8 +99,8 @@ class BidsWriter:
         return list(dict.fromkeys(self._notices))
 
 
-def _raw(run: LoadedRun) -> Any:
-    layout, samples = run.playback.layout, run.playback.recording.raw
+def _raw(run: RecordedRun) -> Any:
+    layout, samples = run.layout, run.recording.raw
     eeg = zip(layout.columns, layout.labels, layout.scales_to_uv, strict=True)
     eog = zip(layout.eog_columns, layout.eog_labels, layout.eog_scales_to_uv, strict=True)
     dead = [(dead.column, dead.label, dead.scale_to_uv) for dead in layout.dead]
@@ -112,9 +112,9 @@ def _raw(run: LoadedRun) -> Any:
         info["line_freq"] = mains_hz[0]
     volts = samples.T[list(columns)] * (1e-6 * np.array(scales_to_uv))[:, None]
     raw = mne.io.RawArray(volts, info, verbose="error")
-    if run.recorded:
+    if run.log:
         with suppress(ValueError, KeyError, TypeError):
-            raw.set_meas_date(datetime.fromisoformat(run.recorded.about["started"]).astimezone(UTC))
+            raw.set_meas_date(datetime.fromisoformat(run.log.about["started"]).astimezone(UTC))
     events = [event for event in run_events(run) if event.text.strip()]
     annotations = mne.Annotations(
         [event.sample / layout.rate_hz for event in events],
@@ -124,10 +124,10 @@ def _raw(run: LoadedRun) -> Any:
     return raw.set_annotations(annotations, verbose="error")
 
 
-def _described(run: LoadedRun) -> dict[str, Any]:
+def _described(run: RecordedRun) -> dict[str, Any]:
     protocol = run.setup.protocol
     cues = f"Cues for {', '.join(protocol.class_names)}."
-    task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.recorded else cues
+    task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.log else cues
     return {
         "Manufacturer": "n/a",  # MNE-BIDS would name the maker of the file format.
         "TaskDescription": printable("SIMULATED. " * run.setup.simulated + task.strip()),

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.recorded_run import RecordedRun
 from protocols.engine.timeline import MAX_DISPLAY_DELAY_S
 from protocols.messages.events import Mark
 
@@ -13,18 +13,16 @@ class BidsEvent(NamedTuple):
     samples: int = 0
 
 
-def run_events(run: LoadedRun) -> list[BidsEvent]:
+def run_events(run: RecordedRun) -> list[BidsEvent]:
     """Our marks, or others' markers and the cues found in them.
 
     MNE leaves out any epoch that touches an annotation whose name begins with BAD.
     """
-    if run.recorded:
+    if run.log:
         events = [_as_seen(mark, run) for mark in run.outcome.marks]
     else:
         names = run.setup.protocol.class_names
-        events = [
-            BidsEvent(marker.sample, marker.text) for marker in run.playback.recording.markers
-        ]
+        events = [BidsEvent(marker.sample, marker.text) for marker in run.recording.markers]
         events += [
             BidsEvent(sample, f"cue/{names[index]}") for sample, index in run.setup.cues or ()
         ]
@@ -34,12 +32,10 @@ def run_events(run: LoadedRun) -> list[BidsEvent]:
         for trial in run.outcome.voided
         if trial.cue_sample is not None
     ]
-    return sorted(
-        (_within(event, run.playback.samples) for event in events), key=lambda e: e.sample
-    )
+    return sorted((_within(event, run.samples) for event in events), key=lambda e: e.sample)
 
 
-def _as_seen(mark: Mark, run: LoadedRun) -> BidsEvent:
+def _as_seen(mark: Mark, run: RecordedRun) -> BidsEvent:
     """A cue is marked when it is issued, and reaches the screen a little later."""
     trial = next((trial for trial in run.outcome.trials if trial.sample > mark.sample), None)
     if trial and trial.cue_sample is not None and mark.text == f"cue/{trial.cue}":

@@ -8,7 +8,7 @@ import pandas as pd
 
 from analysis.export.cells import as_text
 from analysis.export.columns import COLUMNS, TABLES_FORMAT, meaning
-from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import look_back
 from analysis.runs.tables import run_row, trial_rows, window_table
 from protocols.messages.run_format import versions
@@ -24,8 +24,8 @@ class TablesWriter:
         self._columns: dict[str, dict[str, None]] = {name: {} for name in COLUMNS}
         self._is_blind = False
 
-    def add(self, run: LoadedRun) -> None:
-        self._is_blind |= run.recorded is not None and run.setup.protocol.study.blind
+    def add(self, run: RecordedRun) -> None:
+        self._is_blind |= run.log is not None and run.setup.protocol.study.blind
         self._add("runs", pd.DataFrame([run_row(run, look_back(run), self._unblind)]))
         self._add("trials", pd.DataFrame(trial_rows(run), dtype=object))
         self._add("windows", window_table(run, self._unblind))

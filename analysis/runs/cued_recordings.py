@@ -10,7 +10,8 @@ from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
 from acquisition.files.cues import EventMap, find_cues
 from acquisition.files.recording import Recording, read_recording
-from analysis.runs.run_file import RecordedRun, is_own_run, recorded_run
+from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_file import is_own_run, recorded_run
 from protocols.messages.inputs import SignalGap
 
 
@@ -41,7 +42,7 @@ def open_source(
         return recording
     run = recorded_run(recording)
     # A profile corrects the labels, units or rate that the run was recorded with.
-    return replace(run, playback=replace(run.playback, layout=recording.layout)) if profile else run
+    return replace(run, layout=recording.layout) if profile else run
 
 
 def with_cues(
@@ -49,17 +50,15 @@ def with_cues(
 ) -> CuedRecording:
     if isinstance(source, RecordedRun) and events is None:
         return _own_cues(source)
-    recording = source.playback.recording if isinstance(source, RecordedRun) else source
+    recording = source.recording if isinstance(source, RecordedRun) else source
     cues = tuple((cue.sample, cue.name.casefold()) for cue in find_cues(recording, events, trial_s))
     gaps = tuple(SignalGap(gap.sample, gap.lost_s, gap.long) for gap in recording.gaps)
-    layout = source.playback.layout if isinstance(source, RecordedRun) else recording.layout
-    return CuedRecording(recording, layout, cues, gaps)
+    return CuedRecording(recording, source.layout, cues, gaps)
 
 
 def _own_cues(run: RecordedRun) -> CuedRecording:
     """Our log has the very sample at which each cue was seen, and knows which trials were void."""
-    playback = run.playback
     cues = tuple((sample, trial.cue) for sample, trial in run.outcome.cued)
     if not cues:
-        raise InputError(f"{playback.recording.path} holds no finished trial. Leave it out.")
-    return CuedRecording(playback.recording, playback.layout, cues, tuple(playback.gaps), run)
+        raise InputError(f"{run.path} holds no finished trial. Leave it out.")
+    return CuedRecording(run.recording, run.layout, cues, tuple(run.gaps), run)

@@ -3,7 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,9 @@ from acquisition.errors import InputError
 from acquisition.files.cues import parse_events
 from analysis.protocol_files import load_protocol, with_decoder
 from analysis.runs.cued_recordings import CuedRecording, open_source, with_cues
-from analysis.runs.playback import Playback
 from analysis.runs.protocol_overrides import leadfields_for, parse_span, with_classes, with_imagery
-from analysis.runs.run_file import RecordedRun
-from processing.decoders.base import Decoder, LabelledTrial, Model
-from processing.decoders.training import CrossValidation, cross_validate
+from analysis.runs.recorded_run import RecordedRun
+from processing.decoders.base import Model
 from processing.errors import DataError
 from protocols.definition.schema import Protocol, Run
 from protocols.engine.engine import Engine
@@ -34,65 +32,9 @@ Progress = Callable[[str, float], None]
 
 
 @dataclass(frozen=True)
-class EvaluatedRun:
-    """`playback` includes the refits, so playing it gives the same events again.
-
-    `learner` is the state after the run; after calibration it holds the model fitted on it.
-    """
-
-    file: str
-    playback: Playback
-    outcome: Outcome
-    learner: Learner
-    decoder: Decoder
-    training: list[LabelledTrial] = field(repr=False)
-
-    def cross_validation(self, folds: int | None = 4) -> CrossValidation | None:
-        """Within this run alone. None where a class has too few trials."""
-        try:
-            return cross_validate(self.decoder, self.training, folds)
-        except DataError:
-            return None
-
-    @property
-    def notices(self) -> list[str]:
-        notices = self.playback.notices(self.outcome)
-        if voided := self.outcome.voided:
-            numbers = ", ".join(str(trial.trial) for trial in voided)
-            notices.append(f"Voided trials: {numbers}. For the first, {voided[0].void}.")
-        return notices
-
-    def to_json(self) -> dict[str, Any]:
-        outcome, setup = self.outcome, self.playback.setup
-        skill, assessment, validation = outcome.skill, outcome.assessment, self.cross_validation()
-        corrected = asdict(assessment)
-        return {
-            "file": self.file,
-            "kind": self.playback.kind,
-            **outcome.tally(),
-            "class_accuracy": outcome.class_accuracy,
-            "confusion": outcome.confusion,
-            "rwcv_accuracy": validation.trial_accuracy if validation else None,
-            "class_dis": skill.class_dis,
-            "class_dis_pairs": skill.pairs,
-            "rest_dis": {name: skill.rest_dis.get(name) for name in outcome.class_names},
-            "class_stab": {name: skill.class_stab.get(name) for name in outcome.class_names},
-            "class_dis_p": assessment.class_dis.p if assessment.class_dis else None,
-            "corrected": {
-                key: corrected[key]
-                for key in ("trials", "class_dis", "rest_dis", "class_stab", "class_dis_by_region")
-            },
-            "advice": corrected["advice"],
-            "warnings": list(assessment.warnings),
-            "simulated": setup.simulated,
-            "notices": self.notices,
-        }
-
-
-@dataclass(frozen=True)
 class Evaluation:
     protocol: Protocol
-    runs: list[EvaluatedRun]
+    runs: list[RecordedRun]
 
     def to_json(self) -> dict[str, Any]:
         """What `bcicoach evaluate --json` prints."""
@@ -134,7 +76,7 @@ def evaluate(
     sources = [open_source(path, stream, profile) for path in paths]
     if protocol is None:
         first = sources[0]
-        protocol = first.playback.setup.protocol if isinstance(first, RecordedRun) else "coach"
+        protocol = first.setup.protocol if isinstance(first, RecordedRun) else "coach"
     if not isinstance(protocol, Protocol):
         protocol = load_protocol(os.fspath(protocol))
     protocol = with_decoder(protocol, decoder)
@@ -181,20 +123,20 @@ class _Evaluator:
         self._feedback_runs = _feedback_runs(protocol)
         self._done = 0
 
-    def next_run(self, file: str) -> EvaluatedRun:
+    def next_run(self, file: str) -> RecordedRun:
         self._learner = self._trainer.refreshed(self._learner)
-        playback = self._playback(self._cued[self._done])
-        setup, kind, training = playback.setup, playback.setup.run.kind, []
-        engine, outcome = Engine(setup), Outcome(self._protocol.class_names)
+        run = self._unplayed(file, self._cued[self._done])
+        setup, kind, outcome, training = run.setup, run.setup.run.kind, run.outcome, []
+        engine = Engine(setup)
         refits: list[TimedInput] = []
-        for event in playback.play(engine):
+        for event in run.play(engine):
             outcome.take(event)
             if isinstance(event, TrialEnded):
                 training += [event.training] if event.training else []
                 if kind != "stimulation":
                     self._trainer.add(event, calibrating=not event.windows)
                 if self._progress:
-                    done = self._done + event.sample / playback.samples
+                    done = self._done + event.sample / run.samples
                     self._progress(Path(file).name, done / len(self._cued))
             elif isinstance(event, RefitDue) and self._trainer.can_fit():
                 if event.reason == "calibration":  # Later than planned, if trials were voided.
@@ -206,8 +148,8 @@ class _Evaluator:
         if kind != "stimulation" and not self._learner.model:
             self._learner = replace(self._learner, model=self._fit(file))
         self._done += 1
-        playback = replace(playback, setup=setup, inputs=[*playback.inputs, *refits])
-        return EvaluatedRun(file, playback, outcome, self._learner, self._trainer.decoder, training)
+        inputs = [*run.inputs, *refits]
+        return replace(run, setup=setup, inputs=inputs, training=training, learner=self._learner)
 
     def _fit(self, file: str) -> Model:
         try:
@@ -215,13 +157,13 @@ class _Evaluator:
         except DataError as error:
             raise DataError(f"{file}: {error}") from None
 
-    def _playback(self, cued: CuedRecording) -> Playback:
+    def _unplayed(self, file: str, cued: CuedRecording) -> RecordedRun:
         names = self._protocol.class_names
         try:
             layout = cued.layout.matching(self._labels)
         except InputError as error:
             raise InputError(f"{cued.recording.path}: {error}") from None
-        sessions = [c.own.playback.setup.session if c.own else 1 for c in self._cued]
+        sessions = [c.own.setup.session if c.own else 1 for c in self._cued]
         setup = RunSetup(
             self._protocol,
             self._run(cued),
@@ -237,12 +179,13 @@ class _Evaluator:
             cues=tuple((sample, names.index(name)) for sample, name in cued.cues),
             calibration_trials=_first_half(cued) if len(self._cued) == 1 else None,
         )
-        return Playback(cued.recording, layout, setup, [(gap.at, gap) for gap in cued.gaps])
+        gaps: list[TimedInput] = [(gap.at, gap) for gap in cued.gaps]
+        return RecordedRun(file, cued.recording, layout, setup, gaps, Outcome(names))
 
     def _run(self, cued: CuedRecording) -> Run:
         if len(self._cued) > 1:
-            if cued.own and cued.own.playback.setup.run.kind == "stimulation":
-                return cued.own.playback.setup.run
+            if cued.own and cued.own.setup.run.kind == "stimulation":
+                return cued.own.setup.run
             if not self._learner.model:
                 return Run(kind="calibration")
         return next(self._feedback_runs)

@@ -3,10 +3,8 @@
 import json
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-
-import numpy as np
 
 from acquisition.channels.profiles import DeviceProfile, load_profile
 from acquisition.files.cues import parse_events
@@ -14,16 +12,10 @@ from analysis.errors import BAD_INPUT
 from analysis.protocol_files import check_decoder, load_protocol
 from analysis.runs.catalogue import Batch, Catalogue
 from analysis.runs.evaluation import FilePath, evaluate
-from analysis.runs.playback import Playback
 from analysis.runs.protocol_overrides import parse_span
-from analysis.runs.run_file import RecordedRun, open_run
-from processing.arrays import Array
+from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_file import open_run
 from protocols.definition.schema import Protocol
-from protocols.engine.engine import Engine
-from protocols.messages.events import TrialEnded, Update, update_columns, update_row
-from protocols.messages.inputs import SignalGap
-from protocols.messages.outcome import Outcome
-from protocols.messages.setup import RunSetup
 
 
 @dataclass(frozen=True)
@@ -58,65 +50,12 @@ class ReadOptions:
         return ReadOptions(protocol, self.decoder, self.events, imagery, self.stream, profile)
 
 
-@dataclass(frozen=True)
-class LoadedRun:
-    """`recorded` is None for others' recordings."""
-
-    participant: str
-    session: int
-    playback: Playback
-    outcome: Outcome
-    recorded: RecordedRun | None = None
-
-    @property
-    def setup(self) -> RunSetup:
-        return self.playback.setup
-
-    @property
-    def number(self) -> int:
-        return self.setup.run_number
-
-    @property
-    def path(self) -> Path:
-        return self.playback.recording.path
-
-    @property
-    def kind(self) -> str:
-        return self.playback.kind
-
-    @property
-    def completed(self) -> bool:
-        return self.outcome.completed
-
-    @property
-    def gaps(self) -> list[SignalGap]:
-        return self.playback.gaps
-
-    @property
-    def cued(self) -> list[tuple[int, TrialEnded]]:
-        return self.outcome.cued
-
-    @property
-    def notices(self) -> list[str]:
-        return self.playback.notices(self.outcome)
-
-    def updates(self) -> dict[str, Array]:
-        """A value a step, under each of `update_columns`."""
-        protocol = self.setup.protocol
-        columns = update_columns(protocol)
-        if self.recorded:
-            return dict(zip(columns, self.recorded.updates.T, strict=True))
-        events = self.playback.play(Engine(self.setup))
-        rows = [update_row(e, protocol.class_names) for e in events if isinstance(e, Update)]
-        return dict(zip(columns, np.array(rows, float).reshape(-1, len(columns)).T, strict=True))
-
-
-def load_batch(batch: Batch, options: ReadOptions) -> tuple[list[LoadedRun], list[str]]:
+def load_batch(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun], list[str]]:
     """The runs that could be read, and a sentence for each file that could not."""
     return _own_runs(batch) if batch.own else _others_runs(batch, options)
 
 
-def experimenter_notes(runs: list[LoadedRun]) -> list[str]:
+def experimenter_notes(runs: list[RecordedRun]) -> list[str]:
     """From the session's journal, which also has those made between runs, and from the runs."""
     notes = []
     for journal in runs[0].path.parent.glob(f"sub-*_ses-{runs[0].session}_journal.jsonl"):
@@ -130,7 +69,7 @@ def experimenter_notes(runs: list[LoadedRun]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _own_runs(batch: Batch) -> tuple[list[LoadedRun], list[str]]:
+def _own_runs(batch: Batch) -> tuple[list[RecordedRun], list[str]]:
     runs, problems = [], []
     for file in batch.files:
         try:
@@ -138,11 +77,11 @@ def _own_runs(batch: Batch) -> tuple[list[LoadedRun], list[str]]:
         except BAD_INPUT as error:
             problems.append(f"{file.name} is left out: {error}")
         else:
-            runs.append(LoadedRun(batch.participant, batch.session, run.playback, run.outcome, run))
+            runs.append(replace(run, participant=batch.participant))
     return runs, problems
 
 
-def _others_runs(batch: Batch, options: ReadOptions) -> tuple[list[LoadedRun], list[str]]:
+def _others_runs(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun], list[str]]:
     files = list(batch.files)
     problems: list[str] = []
     while files:
@@ -154,7 +93,7 @@ def _others_runs(batch: Batch, options: ReadOptions) -> tuple[list[LoadedRun], l
             problems.append(f"{culprit.name} is left out: {error}")
             files.remove(culprit)
         else:
-            return [LoadedRun(batch.participant, 1, r.playback, r.outcome) for r in runs], problems
+            return [replace(run, participant=batch.participant) for run in runs], problems
     return [], problems
 
 

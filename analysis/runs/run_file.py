@@ -2,21 +2,20 @@
 
 import json
 import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
 from acquisition.files.recording import Recording, read_recording
-from analysis.runs.playback import Playback
+from analysis.runs.recorded_run import RecordedRun, RunLog
 from processing.arrays import Array
 from protocols.messages.events import Occurrence, TrialEnded, update_columns
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import (
     INPUT_KINDS,
     OCCURRENCE_KINDS,
-    Record,
     input_from,
     occurrence_from,
     setup_from,
@@ -32,30 +31,6 @@ from protocols.messages.run_format import (
 )
 
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
-
-
-@dataclass(frozen=True)
-class RecordedRun:
-    """What was recorded, not recomputed.
-
-    `about` is the first record: participant, start time, versions, notices. The three tables have
-    a row a step, and the columns `update_columns`, LATENCY_COLUMNS and PAINTING_COLUMNS.
-    """
-
-    playback: Playback
-    about: Record
-    occurrences: list[Occurrence]
-    checksums: list[tuple[int, int]]
-    updates: Array
-    latency: Array
-    painting: Array
-
-    @property
-    def outcome(self) -> Outcome:
-        outcome = Outcome(self.playback.setup.protocol.class_names)
-        for event in self.occurrences:
-            outcome.take(event)
-        return outcome
 
 
 def is_own_run(recording: Recording) -> bool:
@@ -101,14 +76,20 @@ def _parse(recording: Recording) -> RecordedRun:
     # The run's own layout was used, not the reader's guesses at units, labels and rate.
     notices = [text for text in recording.notices if text not in recording.layout.notices]
     notices += layout.notices
-    return RecordedRun(
-        Playback(replace(recording, notices=notices), layout, setup, inputs),
+    outcome = Outcome(setup.protocol.class_names)
+    for event in occurrences:
+        outcome.take(event)
+    log = RunLog(
         about,
         occurrences,
         [(int(r["samples"]), int(r["crc32"])) for r in records if r["kind"] == "checksum"],
         _table(recording, UPDATES, len(update_columns(setup.protocol))),
         _table(recording, LATENCY, len(LATENCY_COLUMNS)),
         _table(recording, PAINTING, len(PAINTING_COLUMNS)),
+    )
+    recording, participant = replace(recording, notices=notices), str(about.get("participant", ""))
+    return RecordedRun(
+        str(recording.path), recording, layout, setup, inputs, outcome, participant, log
     )
 
 

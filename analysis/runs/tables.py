@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from analysis.runs.loaded_runs import LoadedRun
+from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight
 from analysis.statistics.classification import guessing_bound
 from processing.arrays import Array
@@ -21,21 +21,21 @@ _SHOWN = ("bar_class", "bar_length", "output_class", "output_level", "relax_soun
 _POINT = ("point_x", "point_y")
 
 
-def run_row(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> Row:
+def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
     setup, outcome, validation = run.setup, run.outcome, hindsight.validation
     names = setup.protocol.class_names
-    trials = [trial for _, trial in run.cued]
+    trials = [trial for _, trial in run.outcome.cued]
     return {
         **_keys(run),
         "file": run.path.name,
-        "started": str(run.recorded.about.get("started")) if run.recorded else None,
+        "started": str(run.log.about.get("started")) if run.log else None,
         "protocol": setup.protocol.name,
         "decoder": setup.protocol.decoder.name,
         "kind": run.kind,
         **_as_given(run, unblind),
         "simulated": setup.simulated,
-        "completed": run.completed,
-        "duration_s": run.playback.samples / setup.rate_hz,
+        "completed": run.outcome.completed,
+        "duration_s": run.samples / setup.rate_hz,
         "rate_hz": setup.rate_hz,
         "channels": len(setup.labels),
         **outcome.tally(),
@@ -57,16 +57,16 @@ def run_row(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> Row:
     }
 
 
-def trial_rows(run: LoadedRun) -> list[Row]:
+def trial_rows(run: RecordedRun) -> list[Row]:
     return [_trial_row(run, trial) for trial in run.outcome.trials]
 
 
-def window_table(run: LoadedRun, unblind: bool) -> pd.DataFrame:
+def window_table(run: RecordedRun, unblind: bool) -> pd.DataFrame:
     protocol, steps = run.setup.protocol, run.updates()
     names, samples = protocol.class_names, steps["sample"].astype(int)
     scores = np.column_stack([steps[f"score_{name}"] for name in names])
     trials, cues, scored = steps["trial"].copy(), steps["cue"].copy(), np.zeros(len(samples), bool)
-    for cue_sample, trial in run.cued:
+    for cue_sample, trial in run.outcome.cued:
         # The last window of a trial can end in the step that begins the next one.
         rows = _scored_rows(run, cue_sample, trial, samples, steps["predicted"])
         trials[rows], cues[rows], scored[rows] = trial.trial, names.index(trial.cue), True
@@ -101,16 +101,16 @@ def window_table(run: LoadedRun, unblind: bool) -> pd.DataFrame:
     return table if _may_tell(run, unblind) else table.assign(**dict.fromkeys(_SHOWN + _POINT))
 
 
-def _keys(run: LoadedRun) -> Row:
+def _keys(run: RecordedRun) -> Row:
     return {"participant": run.participant, "session": run.session, "run": run.number}
 
 
-def _may_tell(run: LoadedRun, unblind: bool) -> bool:
+def _may_tell(run: RecordedRun, unblind: bool) -> bool:
     """Nobody was shown anything by us in others' recordings."""
-    return run.recorded is not None and (unblind or not run.setup.protocol.study.blind)
+    return run.log is not None and (unblind or not run.setup.protocol.study.blind)
 
 
-def _as_given(run: LoadedRun, unblind: bool) -> Row:
+def _as_given(run: RecordedRun, unblind: bool) -> Row:
     setup = run.setup
     if not _may_tell(run, unblind):
         return dict.fromkeys(("condition", "feedback", "bar", "panel", "relax_sound_s"))
@@ -124,7 +124,7 @@ def _as_given(run: LoadedRun, unblind: bool) -> Row:
     }
 
 
-def _trial_row(run: LoadedRun, trial: TrialEnded) -> Row:
+def _trial_row(run: RecordedRun, trial: TrialEnded) -> Row:
     protocol, assessment = run.setup.protocol, trial.assessment
     return {
         **_keys(run),
@@ -176,13 +176,13 @@ def _corrected_metrics(assessment: Assessment, names: tuple[str, ...]) -> Row:
     }
 
 
-def _latencies(run: LoadedRun) -> Row:
+def _latencies(run: RecordedRun) -> Row:
     def percentile(values: Array, share: float) -> float | None:
         finite = values[np.isfinite(values)]
         return float(np.percentile(finite, share)) if finite.size else None
 
-    latency = run.recorded.latency if run.recorded else np.empty((0, 3))
-    painting = run.recorded.painting if run.recorded else np.empty((0, 2))
+    latency = run.log.latency if run.log else np.empty((0, 3))
+    painting = run.log.painting if run.log else np.empty((0, 2))
     delays_ms = {"delivery": latency[:, 2], "decision": latency[:, 1], "paint": painting[:, 1]}
     return {
         f"{name}_{statistic}_ms": percentile(values, share)
@@ -202,7 +202,7 @@ def _named(indices: Array, names: tuple[str, ...]) -> NDArray[np.object_]:
 
 
 def _scored_rows(
-    run: LoadedRun, cue_sample: int, trial: TrialEnded, ends: NDArray[np.int_], predicted: Array
+    run: RecordedRun, cue_sample: int, trial: TrialEnded, ends: NDArray[np.int_], predicted: Array
 ) -> NDArray[np.intp]:
     """The engine scored the first `trial.windows` that began within the imagery period."""
     signal = run.setup.protocol.signal

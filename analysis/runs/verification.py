@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from analysis.runs.run_file import RecordedRun
+from analysis.runs.recorded_run import RecordedRun, RunLog
 from protocols.engine.engine import Engine
 from protocols.messages.events import Occurrence, RunEnded, Update, update_columns, update_row
 from protocols.messages.records import occurrence_record
@@ -32,32 +32,34 @@ class Verdict:
 
 
 def verify(run: RecordedRun) -> Verdict:
-    setup = run.playback.setup
+    setup, log = run.setup, run.log
+    if log is None:
+        raise ValueError("Only a run that bcicoach recorded can be verified.")
     columns = update_columns(setup.protocol)
     rows, occurrences = array("d"), []
     engine = Engine(setup)
     with threadpool_limits(1):
-        for event in run.playback.play(engine):
+        for event in run.play(engine):
             if isinstance(event, Update):
                 rows.extend(update_row(event, setup.protocol.class_names))
             else:
                 occurrences.append(event)
     updates = np.array(rows).reshape(-1, len(columns))
     # The log is written first, so a cut can fall between the run's end and its last updates.
-    has_end = any(isinstance(event, RunEnded) for event in run.occurrences)
-    was_closed = has_end and len(run.updates) >= len(updates)
+    has_end = any(isinstance(event, RunEnded) for event in log.occurrences)
+    was_closed = has_end and len(log.updates) >= len(updates)
     if not was_closed:
         # After a crash the signal runs on a little past the last decision that was written.
-        updates, occurrences = updates[: len(run.updates)], occurrences[: len(run.occurrences)]
-    ours, theirs = _records(occurrences), _records(run.occurrences)
+        updates, occurrences = updates[: len(log.updates)], occurrences[: len(log.occurrences)]
+    ours, theirs = _records(occurrences), _records(log.occurrences)
     problems = (
-        *_sample_problems(run),
-        *_update_problems(updates, run.updates, columns),
+        *_sample_problems(run, log),
+        *_update_problems(updates, log.updates, columns),
         *_occurrence_problems(ours, theirs),
     )
-    identical = not problems and np.array_equal(updates, run.updates, equal_nan=True)
+    identical = not problems and np.array_equal(updates, log.updates, equal_nan=True)
     trials = sum(record["kind"] == "trial" for record in theirs)
-    return Verdict(problems, identical and ours == theirs, len(run.updates), trials, was_closed)
+    return Verdict(problems, identical and ours == theirs, len(log.updates), trials, was_closed)
 
 
 def _records(occurrences: list[Occurrence]) -> list[dict[str, Any]]:
@@ -70,18 +72,18 @@ def _records(occurrences: list[Occurrence]) -> list[dict[str, Any]]:
     ]
 
 
-def _sample_problems(run: RecordedRun) -> Iterator[str]:
-    raw, checksum, start = run.playback.recording.raw, 0, 0
-    for stop, recorded in run.checksums:
+def _sample_problems(run: RecordedRun, log: RunLog) -> Iterator[str]:
+    raw, checksum, start = run.recording.raw, 0, 0
+    for stop, recorded in log.checksums:
         if stop > len(raw):
-            yield f"{run.checksums[-1][0]} samples were recorded, and the file holds {len(raw)}"
+            yield f"{log.checksums[-1][0]} samples were recorded, and the file holds {len(raw)}"
             return
         checksum = add_to_checksum(checksum, raw[start:stop])
         if checksum != recorded:
             yield f"a sample between {start} and {stop} is not the one that was recorded"
             return
         start = stop
-    ends = [event.sample for event in run.occurrences if isinstance(event, RunEnded)]
+    ends = [event.sample for event in log.occurrences if isinstance(event, RunEnded)]
     if start < max(ends, default=0):
         yield f"the samples from {start} on have lost their checksums"
 

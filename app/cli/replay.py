@@ -57,7 +57,7 @@ def replay(
         )
     player = Replay(programme, pace, publish)
     show = Show(
-        programme.playbacks[0].setup.protocol,
+        programme.runs[0].setup.protocol,
         player.monitor,
         player.monitor.latest_scene,
         lambda: player.status.finished,
@@ -84,7 +84,7 @@ def _verify(file: Path) -> int:
     except BAD_INPUT as error:
         remark(f"Error: {error}" if str(file) in str(error) else f"Error: {file}: {error}")
         return 2
-    for notice in run.playback.recording.notices:
+    for notice in run.recording.notices:
         remark(notice)
     if verdict.problems:
         say(f"{file}: NOT verified: {'; '.join(verdict.problems)}.")

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from acquisition.text import printable
 from app.cli.output import discard, remark, say, share
-from app.runtime.monitor import Monitor, RunRecord
+from app.runtime.monitor import Monitor, MonitoredRun
 from protocols.definition.words import Words
 from protocols.messages.events import TrialEnded
 from protocols.messages.outcome import Outcome
@@ -48,13 +48,13 @@ class TerminalView:
             self._erase()
             remark(notice)
             self._notices_said += 1
-        for record in self._monitor.runs[self._runs_said :]:
-            self._report(record)
+        for run in self._monitor.runs[self._runs_said :]:
+            self._report(run)
         if self._draw_bar and self._monitor.setup:
             self._draw(self._status_line(self._latest()))
 
-    def _report(self, record: RunRecord) -> None:
-        setup, outcome = record
+    def _report(self, run: MonitoredRun) -> None:
+        setup, outcome = run.setup, run.outcome
         has_ended = outcome.end is not None  # Read first: trials may still be coming in.
         if self._trials_said is None:
             simulated = " (simulated participant)" if setup.simulated else ""

@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 from protocols.messages.events import Event, Notice, TrialEnded, Update
 from protocols.messages.outcome import Outcome
@@ -10,7 +11,15 @@ from protocols.messages.scene import Scene
 from protocols.messages.setup import RunSetup
 
 RECENT_UPDATES = 512
-RunRecord = tuple[RunSetup, Outcome]
+
+
+@dataclass(frozen=True)
+class MonitoredRun:
+    """A run as displays see it, under way or over: no signal, and an outcome that grows."""
+
+    path: Path
+    setup: RunSetup
+    outcome: Outcome
 
 
 class Monitor:
@@ -24,7 +33,7 @@ class Monitor:
         self.scene = Scene()
         self.setup: RunSetup | None = None
         self.outcome: Outcome | None = None
-        self.runs: list[RunRecord] = []
+        self.runs: list[MonitoredRun] = []
         self.thresholds_uv2: dict[str, float] = {}
         self.updates: deque[Update] = deque(maxlen=RECENT_UPDATES)
         self.latencies_ms: deque[float] = deque(maxlen=RECENT_UPDATES)
@@ -40,13 +49,13 @@ class Monitor:
             for wake in self.on_scene:
                 wake()
 
-    def begin(self, setup: RunSetup) -> Outcome:
+    def begin(self, path: Path, setup: RunSetup) -> MonitoredRun:
         self.updates.clear()
         self.latencies_ms.clear()
         self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
         self.setup, self.outcome = setup, Outcome(setup.protocol.class_names)
-        self.runs.append((setup, self.outcome))
-        return self.outcome
+        self.runs.append(MonitoredRun(path, setup, self.outcome))
+        return self.runs[-1]
 
     def take(self, event: Event) -> None:
         if isinstance(event, Update):

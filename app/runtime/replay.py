@@ -12,14 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from analysis.runs.cued_recordings import open_source
 from analysis.runs.evaluation import evaluate
-from analysis.runs.playback import Playback
-from analysis.runs.run_file import RecordedRun
+from analysis.runs.recorded_run import RecordedRun
 from app.runtime.failures import describe_failure
 from app.runtime.monitor import Monitor
 from app.runtime.replay_publisher import ReplayPublisher
 from protocols.engine.engine import Engine
 from protocols.messages.events import Mark, Update
-from protocols.messages.outcome import Outcome
 
 # After a hiccup longer than this, replay carries on from where it is instead of rushing.
 MAX_CATCH_UP_S = 0.5
@@ -29,8 +27,7 @@ MAX_CATCH_UP_S = 0.5
 class Programme:
     """The runs to play, with what happened in each. `start` is where the feedback begins."""
 
-    playbacks: list[Playback]
-    outcomes: list[Outcome]
+    runs: list[RecordedRun]
     start: tuple[int, int] = (0, 0)
 
 
@@ -42,14 +39,11 @@ def open_programme(files: Sequence[Path], **options: Any) -> Programme:
         sources = (open_source(file, options.get("stream"), None) for file in files)
         runs = [source for source in sources if isinstance(source, RecordedRun)]
         if len(runs) == len(files):
-            return Programme([run.playback for run in runs], [run.outcome for run in runs])
-    evaluated = evaluate(files, **options).runs
-    playbacks = [run.playback for run in evaluated]
-    first = next((n for n, p in enumerate(playbacks) if p.setup.run.kind == "feedback"), 0)
-    split = playbacks[first].setup.calibration_trials
-    return Programme(
-        playbacks, [run.outcome for run in evaluated], (first, split + 1 if split else 0)
-    )
+            return Programme(runs)
+    runs = evaluate(files, **options).runs
+    first = next((n for n, run in enumerate(runs) if run.setup.run.kind == "feedback"), 0)
+    split = runs[first].setup.calibration_trials
+    return Programme(runs, (first, split + 1 if split else 0))
 
 
 @dataclass(frozen=True)
@@ -78,7 +72,7 @@ class Replay:
         self.programme = programme
         self.monitor = monitor or Monitor()
         self.status = ReplayStatus(programme.start[0], speed=speed)
-        self._publisher = ReplayPublisher(programme.playbacks[0]) if publish else None
+        self._publisher = ReplayPublisher(programme.runs[0]) if publish else None
         self._changed = threading.Condition()
         self._target: tuple[int, int] | None = (0, 0) if publish else programme.start
         self._closing = False
@@ -138,29 +132,29 @@ class Replay:
             return None if self._closing else target
 
     def _play_from(self, first_run: int, trial: int) -> None:
-        for run in range(first_run, len(self.programme.playbacks)):
+        for run in range(first_run, len(self.programme.runs)):
             if not self._is_called_away():
                 self._play(run, trial if run == first_run else 0)
 
-    def _play(self, run: int, first_trial: int) -> None:
-        playback, monitor = self.programme.playbacks[run], self.monitor
-        engine, seeking = Engine(playback.setup), first_trial > 0
-        monitor.begin(playback.setup)
-        for notice in (*playback.recording.notices, *playback.layout.notices):
+    def _play(self, index: int, first_trial: int) -> None:
+        run, monitor = self.programme.runs[index], self.monitor
+        engine, seeking = Engine(run.setup), first_trial > 0
+        monitor.begin(run.path, run.setup)
+        for notice in (*run.recording.notices, *run.layout.notices):
             monitor.tell_once(notice)
-        self._set(run=run, position_s=0.0, seeking=seeking)
+        self._set(run=index, position_s=0.0, seeking=seeking)
         if self._publisher:
-            self._publisher.begin(playback)
-        for event in playback.play(engine):
+            self._publisher.begin(run)
+        for event in run.play(engine):
             if self._is_called_away():
                 return
             is_start = isinstance(event, Mark) and event.text == "trial_start"
             if seeking and is_start and engine.scene.trial >= first_trial:
                 seeking = False
-                self._set(seeking=False, position_s=event.sample / playback.setup.rate_hz)
+                self._set(seeking=False, position_s=event.sample / run.setup.rate_hz)
                 monitor.show(engine.scene)
             if not seeking and isinstance(event, Update):
-                self._wait_for_step(event.sample / playback.setup.rate_hz)
+                self._wait_for_step(event.sample / run.setup.rate_hz)
                 monitor.show(event.scene)
             if self._publisher:
                 self._publisher.take(event, muted=seeking)

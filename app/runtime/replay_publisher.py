@@ -8,7 +8,7 @@ import numpy as np
 from acquisition.errors import InputError
 from acquisition.live import lsl
 from acquisition.live.amplifier import differences
-from analysis.runs.playback import Playback
+from analysis.runs.recorded_run import RecordedRun
 from app.runtime.publisher import Publisher, marker_header, open_outlet
 from protocols.messages.events import Event, RunEnded
 
@@ -21,7 +21,7 @@ GRACE_S = 1.0
 class ReplayPublisher:
     """Stamps keep the recording's spacing at any speed, so markers stay on their samples."""
 
-    def __init__(self, first: Playback) -> None:
+    def __init__(self, first: RecordedRun) -> None:
         header, simulated = first.recording.header, first.setup.simulated
         self._header = header
         self._outlets = [
@@ -39,19 +39,19 @@ class ReplayPublisher:
             time.sleep(0.05)
         time.sleep(GRACE_S)
 
-    def begin(self, playback: Playback) -> None:
-        recording = playback.recording
+    def begin(self, run: RecordedRun) -> None:
+        recording = run.recording
         changes = differences(self._header, recording.header)
-        if changes or playback.setup.protocol.class_names != self._classes:
+        if changes or run.setup.protocol.class_names != self._classes:
             raise InputError(
                 f"{recording.path} differs from the first file in its signal or classes, so it "
                 "cannot go on the same streams. Publish it by itself."
             )
-        self._playback, self._sent = playback, 0
+        self._run, self._sent = run, 0
         self._markers = deque(sorted(recording.markers, key=lambda marker: marker.sample))
 
     def take(self, event: Event, muted: bool) -> None:
-        stop = self._playback.samples if isinstance(event, RunEnded) else event.sample
+        stop = self._run.samples if isinstance(event, RunEnded) else event.sample
         if stop > self._sent:
             self._send_until(stop, muted)
         if not muted:
@@ -69,11 +69,11 @@ class ReplayPublisher:
             markers.append(self._markers.popleft())
         if muted:
             return
-        rate_hz, now = self._playback.setup.rate_hz, lsl.local_clock()
+        rate_hz, now = self._run.setup.rate_hz, lsl.local_clock()
         if now - self._next_stamp > 1.0:  # At the start, and after a pause.
             self._next_stamp = now - (stop - start) / rate_hz
         stamps = self._next_stamp + np.arange(stop - start + 1) / rate_hz
         self._next_stamp = float(stamps[-1])
-        self._outlets[0].push(self._playback.recording.raw[start:stop], stamps[:-1].tolist())
+        self._outlets[0].push(self._run.recording.raw[start:stop], stamps[:-1].tolist())
         for marker in markers:
             self._outlets[1].push([[marker.text]], [float(stamps[max(marker.sample - start, 0)])])

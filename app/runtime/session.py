@@ -20,7 +20,7 @@ from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
 from app.runtime.reviews import review_calibration
 from app.runtime.sources import Source
-from app.runtime.status import FinishedRun, Stage, Status
+from app.runtime.status import Stage, Status
 from app.runtime.storage.paths import explain_os_error, now_text
 from protocols.definition.schema import Condition
 from protocols.engine.engine import Engine
@@ -245,7 +245,7 @@ class Session:
         live = LiveRun(
             setup, self.source, course.layout, course.trainer, self.monitor, self._publisher
         )
-        outcome = self.monitor.begin(setup)
+        run = self.monitor.begin(path, setup)
         with self._lock:
             self.live, self._can_repeat = live, False
             for command in self._early_commands:
@@ -258,10 +258,10 @@ class Session:
             raise
         with self._lock:
             self.live, after_run = None, self._after_run
-            done = (*self.status.done, FinishedRun(path, setup, outcome))
+            done = (*self.status.done, run)
             self._set(stage="busy", activity="Fitting the decoder", done=done)
         # A run that closing cut short is not concluded, so a resumed session does it again.
-        if outcome.completed or not self._closing:
+        if run.outcome.completed or not self._closing:
             self._conclude(live.engine, after_run)
 
     def _conclude(self, engine: Engine, after_run: Callable[[], None] | None) -> None:

@@ -4,20 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
 from protocols.definition.schema import Run
-from protocols.messages.outcome import Outcome
-from protocols.messages.setup import RunSetup
 
 # `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
 Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]
-
-
-@dataclass(frozen=True)
-class FinishedRun:
-    path: Path
-    setup: RunSetup
-    outcome: Outcome
 
 
 @dataclass(frozen=True)
@@ -28,7 +20,7 @@ class Status:
     activity: str = "Listening to the signal"
     remaining: tuple[Run, ...] = ()
     run_number: int = 1
-    done: tuple[FinishedRun, ...] = ()
+    done: tuple[MonitoredRun, ...] = ()
     review: CalibrationReview | None = None
     error: str | None = None
     error_is_bad_input: bool = False

@@ -12,12 +12,12 @@ from scipy.signal import sosfilt
 from acquisition.header import StreamHeader
 from acquisition.live import lsl
 from acquisition.live.amplifier import find_amplifier
-from analysis.runs.run_file import RecordedRun, open_run
+from analysis.runs.recorded_run import RecordedRun, RunLog
+from analysis.runs.run_file import open_run
 from benchmarks.amplifier import BenchAmplifier, simulated_signal
 from benchmarks.speed import live_session, peer
 from benchmarks.speed.results import SIZES, Result
 from processing.filters import Band
-from protocols.messages.events import update_columns
 
 STEP_MS = 62.5
 FRAME_MS = 1000 / 60
@@ -65,9 +65,9 @@ def _results(
         bool(refits and (ours - bare <= [2, 8]).all() and (ours < theirs).all()),
     )
     if channels == 64:
-        bar = run.updates[:, update_columns(run.playback.setup.protocol).index("bar_length")]
-        with_bar = run.updates[np.isfinite(bar), 0]
-        paint_ms = run.painting[np.isin(run.painting[:, 0], with_bar), 1]
+        bar = run.updates()["bar_length"]
+        with_bar = run.updates()["sample"][np.isfinite(bar)]
+        paint_ms = _log(run).painting[np.isin(_log(run).painting[:, 0], with_bar), 1]
         median, worst = np.percentile(paint_ms, [50, 99])
         yield Result(
             "Decision to bar painted: median and 99th percentile",
@@ -90,10 +90,17 @@ def _delays_ms(amplifier: BenchAmplifier, timings: Timings) -> np.ndarray:
     return 1e3 * (ready_s - amplifier.pushed_at(stamps))
 
 
+def _log(run: RecordedRun) -> RunLog:
+    assert run.log is not None
+    return run.log
+
+
 def _ours(run: RecordedRun) -> Timings:
     """From the latency that the run recorded itself, once LSL had measured the clock offset."""
-    samples, decision_ms, delivery_ms = run.latency[np.isfinite(run.latency).all(axis=1)].T
-    stamps = run.playback.recording.stamps[samples.astype(int) - 1]
+    samples, decision_ms, delivery_ms = (
+        _log(run).latency[np.isfinite(_log(run).latency).all(axis=1)].T
+    )
+    stamps = run.recording.stamps[samples.astype(int) - 1]
     return list(zip(stamps, stamps + (decision_ms + delivery_ms) / 1e3, strict=True))
 
 

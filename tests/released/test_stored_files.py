@@ -18,7 +18,7 @@ def test_the_stored_protocol_gives_runs_that_open_whole_and_replay(tmp_path):
     runs = [open_run(path) for path in sorted(tmp_path.rglob("*.xdf"))]
     assert [len(run.outcome.scored) for run in runs] == [0, 4]
     for run in runs:
-        assert run.playback.setup.protocol == load_protocol(FORMAT_1 / "protocol.toml")
+        assert run.setup.protocol == load_protocol(FORMAT_1 / "protocol.toml")
         assert verify(run).problems == ()
 
 

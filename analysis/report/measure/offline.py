@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from analysis.head.resolution import Resolution, cap_resolution
 from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.rhythms import classes_after_rest, cued_eeg
-from analysis.runs.loaded_runs import LoadedRun
-from analysis.runs.run_metrics import decoder_of, training_trials
+from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_metrics import training_trials
 from analysis.spectral.clusters import ClusterSpectra, cluster_spectra
 from analysis.spectral.eog import EogRemoval, remove_eog
 from analysis.spectral.epochs import CuedEeg, Trials, cut_epochs
@@ -47,14 +47,16 @@ def is_visual_imagery(protocol: Protocol) -> bool:
     )
 
 
-def analyse_offline(runs: list[LoadedRun], pictures: bool, tell: Callable[[str], None]) -> Offline:
-    protocol, runs = runs[-1].setup.protocol, [run for run in runs if run.cued]
+def analyse_offline(
+    runs: list[RecordedRun], pictures: bool, tell: Callable[[str], None]
+) -> Offline:
+    protocol, runs = runs[-1].setup.protocol, [run for run in runs if run.outcome.cued]
     signals = [cued_eeg(run, protocol.class_names, with_eog=True) for run in runs]
     tell("Removing eye artefacts")
     eog = attempt(remove_eog, signals)
     if isinstance(eog, EogRemoval):
         signals, eog = list(eog.runs), replace(eog, runs=())
-    by_block: dict[str, list[tuple[LoadedRun, CuedEeg]]] = {"imagery": [], "stimulation": []}
+    by_block: dict[str, list[tuple[RecordedRun, CuedEeg]]] = {"imagery": [], "stimulation": []}
     for run, signal in zip(runs, signals, strict=True):
         by_block["stimulation" if run.kind == "stimulation" else "imagery"].append((run, signal))
     tell("Leaving one trial out")
@@ -72,7 +74,7 @@ def analyse_offline(runs: list[LoadedRun], pictures: bool, tell: Callable[[str],
     return Offline(eog, left_one_out, groups, resolution)
 
 
-def _leave_one_out(imagery: list[tuple[LoadedRun, CuedEeg]]) -> Counter[tuple[str, str]]:
+def _leave_one_out(imagery: list[tuple[RecordedRun, CuedEeg]]) -> Counter[tuple[str, str]]:
     if not imagery:
         raise DataError("No imagery trial was finished.")
     last = imagery[-1][0]
@@ -84,7 +86,7 @@ def _leave_one_out(imagery: list[tuple[LoadedRun, CuedEeg]]) -> Counter[tuple[st
         for trial in training_trials(run, signal.pick(run.setup.labels))
     ]
     validation, names = (
-        cross_validate(decoder_of(last), trials, None),
+        cross_validate(last.decoder, trials, None),
         last.setup.protocol.class_names,
     )
     pairs = zip(validation.true, validation.predicted, strict=True)

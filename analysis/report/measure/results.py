@@ -9,7 +9,7 @@ import pandas as pd
 
 from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.rhythms import Rhythms
-from analysis.report.measure.sessions import Decisions, RunResult, SessionResult
+from analysis.report.measure.sessions import Decisions, RunMeasures, SessionResult
 from analysis.report.measure.study import StudyStatistics, study_statistics
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
@@ -31,7 +31,7 @@ class Results:
         return "study" if self.of_study else "participant" if len(self.sessions) > 1 else "session"
 
     @property
-    def runs(self) -> list[RunResult]:
+    def runs(self) -> list[RunMeasures]:
         return [run for session in self.sessions for run in session.runs]
 
     @property
@@ -60,7 +60,7 @@ class Results:
     def study(self) -> StudyStatistics:
         return study_statistics(self.run_table, self.features)
 
-    def label(self, run: RunResult) -> str:
+    def label(self, run: RunMeasures) -> str:
         """`3` in a session; over days `2.3`, for the third run of the second session."""
         row = run.row
         return str(row["run"]) if self.kind == "session" else f"{row['session']}.{row['run']}"

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from analysis.report.attempts import Missing, attempt
-from analysis.runs.loaded_runs import LoadedRun
-from analysis.runs.run_metrics import Hindsight, decoder_of
+from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_metrics import Hindsight
 from analysis.spectral.epochs import CuedEeg, cut_epochs, is_eog
 from analysis.spectral.erd import BandErd, band_erd, erd_maps
 from analysis.spectral.wavelets import TimeFrequency
@@ -43,26 +43,30 @@ def classes_after_rest(protocol: Protocol) -> list[str]:
     return [task.name for task in protocol.classes if not task.interleaved_s]
 
 
-def cued_eeg(run: LoadedRun, classes: Sequence[str], with_eog: bool = False) -> CuedEeg:
+def cued_eeg(run: RecordedRun, classes: Sequence[str], with_eog: bool = False) -> CuedEeg:
     """The run's trials of these classes, less those that are void or flagged as artefacts.
 
     With EOG the flagged ones stay, since ICA is about to clean them.
     """
-    playback, layout = run.playback, run.playback.layout
-    samples_uv, labels = playback.microvolts(), list(layout.labels)
+    layout = run.layout
+    samples_uv, labels = run.microvolts(), list(layout.labels)
     if with_eog and layout.eog_labels:
-        samples_uv = np.vstack([samples_uv, layout.eog_to_microvolts(playback.recording.raw)])
+        samples_uv = np.vstack([samples_uv, layout.eog_to_microvolts(run.recording.raw)])
         labels += [label if is_eog(label) else f"EOG {label}" for label in layout.eog_labels]
     samples_uv = samples_uv.astype(np.float32)
     # No epoch may span a long gap.
-    samples_uv[:, [g.at for g in run.gaps if g.long and 0 <= g.at < playback.samples]] = np.nan
-    kept = [(at, t.cue) for at, t in run.cued if t.cue in classes and (with_eog or not t.artefact)]
+    samples_uv[:, [g.at for g in run.gaps if g.long and 0 <= g.at < run.samples]] = np.nan
+    kept = [
+        (at, t.cue)
+        for at, t in run.outcome.cued
+        if t.cue in classes and (with_eog or not t.artefact)
+    ]
     cues = [sample for sample, _ in kept], [name for _, name in kept]
     return CuedEeg(samples_uv, labels, run.setup.rate_hz, *cues)
 
 
-def measure_rhythms(runs: list[LoadedRun], maps: bool) -> Rhythms:
-    if not (runs := [run for run in runs if run.cued]):
+def measure_rhythms(runs: list[RecordedRun], maps: bool) -> Rhythms:
+    if not (runs := [run for run in runs if run.outcome.cued]):
         raise DataError("No imagery trial was finished.")
     protocol = runs[-1].setup.protocol
     rest_s, imagery_s = protocol.signal.rest_s, protocol.signal.imagery_s
@@ -75,7 +79,9 @@ def measure_rhythms(runs: list[LoadedRun], maps: bool) -> Rhythms:
     )
     classes = classes_after_rest(protocol)
     trials = cut_epochs([_decimated(cued_eeg(run, classes)) for run in runs], *epoch_s)
-    flagged = sum(t.cue in classes and bool(t.artefact) for run in runs for _, t in run.cued)
+    flagged = sum(
+        t.cue in classes and bool(t.artefact) for run in runs for _, t in run.outcome.cued
+    )
     notices = [f"Left out as artefacts: {flagged} trial(s)."] if flagged else []
     return Rhythms(
         band_erd(trials, MU_HZ, imagery_s, baseline_s),
@@ -101,12 +107,12 @@ def _decimated(signal: CuedEeg) -> CuedEeg:
     )
 
 
-def scalp_patterns(reviewed: list[tuple[LoadedRun, Hindsight]]) -> Patterns:
+def scalp_patterns(reviewed: list[tuple[RecordedRun, Hindsight]]) -> Patterns:
     """Of the model that the last run began with or, where it had none, of one fitted on it."""
-    if not (reviewed := [(run, hindsight) for run, hindsight in reviewed if run.cued]):
+    if not (reviewed := [(run, hindsight) for run, hindsight in reviewed if run.outcome.cued]):
         raise DataError("No imagery trial was finished.")
     run, hindsight = reviewed[-1]
-    decoder = decoder_of(run)
+    decoder = run.decoder
     found = decoder.patterns(run.setup.learner.model or train(decoder, hindsight.training))
     if found is None:
         raise DataError(f"The decoder {decoder.spec.name} has no scalp patterns.")

@@ -11,7 +11,8 @@ from analysis.report.measure.offline import Offline, analyse_offline, is_visual_
 from analysis.report.measure.rhythms import Patterns, Rhythms, measure_rhythms, scalp_patterns
 from analysis.runs.catalogue import Batch
 from analysis.runs.evaluation import Progress
-from analysis.runs.loaded_runs import LoadedRun, ReadOptions, experimenter_notes, load_batch
+from analysis.runs.loaded_runs import ReadOptions, experimenter_notes, load_batch
+from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight, look_back
 from analysis.runs.tables import Row, run_row, trial_rows
 from processing.coach.channels import coach_rows
@@ -31,7 +32,9 @@ class Scope:
 
 
 @dataclass(frozen=True)
-class RunResult:
+class RunMeasures:
+    """What a report keeps of a run: its rows, its decisions and what was noticed."""
+
     row: Row
     trials: list[Row]
     assessment: Assessment
@@ -64,7 +67,7 @@ class SessionResult:
     own: bool
     protocol: Protocol
     equipment: Equipment
-    runs: list[RunResult]
+    runs: list[RunMeasures]
     rhythms: Rhythms | Missing
     patterns: Patterns | Missing
     offline: Offline | None
@@ -90,7 +93,7 @@ def measure_batch(
 
 
 def _session(
-    reviewed: list[tuple[LoadedRun, Hindsight]], scope: Scope, tell: Callable[[str, float], None]
+    reviewed: list[tuple[RecordedRun, Hindsight]], scope: Scope, tell: Callable[[str, float], None]
 ) -> SessionResult:
     runs = [run for run, _ in reviewed]
     last, protocol = runs[-1], runs[-1].setup.protocol
@@ -104,39 +107,39 @@ def _session(
     return SessionResult(
         last.participant,
         last.session,
-        last.recorded is not None,
+        last.log is not None,
         protocol,
         _equipment(last),
-        [_run_result(run, hindsight, scope.study) for run, hindsight in reviewed],
+        [_run_measures(run, hindsight, scope.study) for run, hindsight in reviewed],
         rhythms,
         patterns,
         offline,
-        experimenter_notes(runs) if last.recorded else [],
+        experimenter_notes(runs) if last.log else [],
     )
 
 
-def _run_result(run: LoadedRun, hindsight: Hindsight, unblind: bool) -> RunResult:
+def _run_measures(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> RunMeasures:
     names, validation = run.setup.protocol.class_names, hindsight.validation
     pairs = zip(validation.true, validation.predicted, strict=True) if validation else ()
-    return RunResult(
+    return RunMeasures(
         run_row(run, hindsight, unblind),
         trial_rows(run),
         hindsight.assessment,
         Counter((trial.cue, str(trial.predicted)) for trial in run.outcome.scored),
         Counter((names[cued], names[decided]) for cued, decided in pairs),
-        run.notices,
+        run.remarks,
     )
 
 
-def _equipment(run: LoadedRun) -> Equipment:
+def _equipment(run: RecordedRun) -> Equipment:
     setup, protocol, end = run.setup, run.setup.protocol, run.outcome.end
     choice = ChannelChoice(protocol, setup.labels, setup.rate_hz)
     decoder, band = choice.decoder(), choice.signal_tap().band
-    versions = run.recorded.about.get("versions") if run.recorded else None
+    versions = run.log.about.get("versions") if run.log else None
     return Equipment(
-        run.playback.recording.header.name,
+        run.recording.header.name,
         setup.labels,
-        run.playback.layout.eog_labels,
+        run.layout.eog_labels,
         {
             "decoder": Tap(decoder.spec.band, decoder.rows),
             "metrics": Tap(band, choice.metric_rows()),
@@ -146,7 +149,7 @@ def _equipment(run: LoadedRun) -> Equipment:
         },
         {name: choice.feature_tap(name, name in setup.leadfields) for name in protocol.features},
         setup.rate_hz,
-        setup.seed if run.recorded else None,
+        setup.seed if run.log else None,
         end.thresholds_uv2 if end else {},
         versions if isinstance(versions, dict) else {},
     )

@@ -6,7 +6,7 @@ from itertools import groupby
 from analysis.report.attempts import Missing
 from analysis.report.document import Folded, Part, Table, Text, absent, picture
 from analysis.report.measure.results import Results
-from analysis.report.measure.sessions import RunResult, SessionResult
+from analysis.report.measure.sessions import RunMeasures, SessionResult
 from analysis.report.sections import charts
 from analysis.report.wording import DASH, in_words, interval, number, p_value, percent
 from analysis.statistics.classification import guessing_bound
@@ -58,7 +58,7 @@ def accuracy_section(results: Results) -> list[Part]:
     ]
 
 
-def pooled_accuracy(runs: list[RunResult]) -> tuple[int, float | None, float | None]:
+def pooled_accuracy(runs: list[RunMeasures]) -> tuple[int, float | None, float | None]:
     """The scored trials of these runs, the share that was right, and its chance bound."""
     decisions = sum((run.online for run in runs), Counter[tuple[str, str]]())
     right = sum(count for (cued, decided), count in decisions.items() if cued == decided)
@@ -166,12 +166,12 @@ def advice_section(results: Results) -> list[Part]:
     ]
 
 
-def warned_trials(run: RunResult) -> Counter[str]:
+def warned_trials(run: RunMeasures) -> Counter[str]:
     raised = (trial["warnings"] for trial in run.trials if trial["warnings"])
     return Counter(kind for kinds in raised for kind in kinds.split("|"))
 
 
-def _advice_rows(results: Results, session: SessionResult, run: RunResult) -> list[list[object]]:
+def _advice_rows(results: Results, session: SessionResult, run: RunMeasures) -> list[list[object]]:
     words, rows = Words(session.protocol), []
     for (kind, classes), same in groupby(run.trials, lambda t: (t["advice"], t["advice_classes"])):
         first, *later = (trial["trial"] for trial in same)

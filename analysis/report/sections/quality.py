@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from analysis.report.document import Folded, Heading, Items, Part, Table, Text
 from analysis.report.measure.results import Results
-from analysis.report.measure.sessions import RunResult
+from analysis.report.measure.sessions import RunMeasures
 from analysis.report.wording import DASH, number, runs_named
 
 _COUNTS = {
@@ -51,18 +51,18 @@ def quality_section(results: Results) -> list[Part]:
     ]
 
 
-def _groups(results: Results) -> dict[str, list[RunResult]]:
+def _groups(results: Results) -> dict[str, list[RunMeasures]]:
     groups = defaultdict(list)
     for run in results.runs:
         groups[run.row["participant"] if results.of_study else results.label(run)].append(run)
     return groups
 
 
-def _latency(groups: dict[str, list[RunResult]], first: str, of_study: bool) -> Part:
-    def worst(runs: list[RunResult], key: str) -> str:
+def _latency(groups: dict[str, list[RunMeasures]], first: str, of_study: bool) -> Part:
+    def worst(runs: list[RunMeasures], key: str) -> str:
         return number(max((r.row[key] for r in runs if r.row[key] is not None), default=None), 1)
 
-    def cell(runs: list[RunResult], delay: str) -> str:
+    def cell(runs: list[RunMeasures], delay: str) -> str:
         median = worst(runs, f"{delay}_median_ms")
         return DASH if median == DASH else f"{median} ({worst(runs, f'{delay}_p99_ms')})"
 
@@ -97,7 +97,7 @@ def _spoilt_trials(results: Results) -> list[Part]:
     return parts
 
 
-def _place(results: Results, run: RunResult) -> str:
+def _place(results: Results, run: RunMeasures) -> str:
     return f"{run.row['participant']} " * results.of_study + results.label(run)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 from analysis.report.attempts import Missing
 from analysis.report.document import Folded, Part, Table, Text, absent, picture
 from analysis.report.measure.results import Results
-from analysis.report.measure.sessions import RunResult
+from analysis.report.measure.sessions import RunMeasures
 from analysis.report.measure.study import ACCURACY, DISTINCTNESS
 from analysis.report.sections import charts
 from analysis.report.sections.performance import confusion_picture, pooled_accuracy, warned_trials
@@ -16,8 +16,8 @@ from analysis.statistics.anova import Anova
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
 
 
-def by_participant(results: Results) -> dict[str, list[RunResult]]:
-    runs: dict[str, list[RunResult]] = {}
+def by_participant(results: Results) -> dict[str, list[RunMeasures]]:
+    runs: dict[str, list[RunMeasures]] = {}
     for run in results.runs:
         runs.setdefault(run.row["participant"], []).append(run)
     return runs
@@ -151,7 +151,7 @@ def group_advice_section(results: Results) -> list[Part]:
     return [Table(caption, ["Participant", *names, "With the panel on"], rows)]
 
 
-def _stands_out_as_simulated(results: Results, runs: list[RunResult]) -> bool:
+def _stands_out_as_simulated(results: Results, runs: list[RunMeasures]) -> bool:
     return any(run.row["simulated"] for run in runs) and not results.run_table["simulated"].all()
 
 

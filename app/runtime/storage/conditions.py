@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.errors import InputError
-from analysis.runs.run_file import RecordedRun, open_run
+from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_file import open_run
 from app.runtime.storage.paths import append_json_line, clean_id, now_text
 from processing.arrays import Array
 from protocols.definition.schema import Condition, Protocol, Study
 from protocols.errors import ProtocolError
-from protocols.messages.events import PHASES, update_columns
+from protocols.messages.events import PHASES
 
 ASSIGNMENTS = "assignments.jsonl"
 ASSIGNMENTS_FORMAT = 1
@@ -67,7 +68,7 @@ def yoked_feedback(condition: Condition) -> list[Array]:
     path = Path(condition.yoked_to)
     files = sorted(path.glob("*.xdf")) if path.is_dir() else [path]
     runs = (open_run(file) for file in files if file.is_file())
-    feedback = [_as_given(run) for run in runs if run.playback.setup.run.kind == "feedback"]
+    feedback = [_as_given(run) for run in runs if run.setup.run.kind == "feedback"]
     if usable := [traces for traces in feedback if traces.size]:
         return usable
     raise ProtocolError(
@@ -77,8 +78,8 @@ def yoked_feedback(condition: Condition) -> list[Array]:
 
 
 def _as_given(run: RecordedRun) -> Array:
-    setup = run.playback.setup
-    table = dict(zip(update_columns(setup.protocol), run.updates.T, strict=True))
+    setup = run.setup
+    table = run.updates()
     shown = ("output_class", "output_level") if setup.run.bar == "none" else None
     toward, length = (table[name] for name in shown or ("bar_class", "bar_length"))
     away = (toward - table["cue"]) % len(setup.protocol.classes)

@@ -269,7 +269,7 @@ class Console(QWidget):
             return replay
 
         def begun(replay: "Replay") -> None:
-            setups = [playback.setup for playback in programme.playbacks]
+            setups = [run.setup for run in programme.runs]
             self.header.set_subject(setups[0].protocol.name, any(it.simulated for it in setups))
             self._show(self.replay_page, "Replay")
             self._detach.append(self.replay_page.detach)

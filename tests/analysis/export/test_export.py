@@ -62,7 +62,7 @@ def test_the_tables_hold_what_was_recorded(session, exported):
     recorded = [open_run(done.path) for done in session.status.done]
     assert runs["trials"].tolist() == [len(run.outcome.trials) for run in recorded]
     assert trials["cue"].tolist() == [t.cue for run in recorded for t in run.outcome.trials]
-    assert windows["sample"].tolist() == [at for run in recorded for at in run.updates[:, 0]]
+    assert windows["sample"].tolist() == [at for run in recorded for at in run.log.updates[:, 0]]
     assert trials["void"].dropna().tolist() == ["voided by the experimenter"]
     assert windows["bar_length"].between(0, 1).any()
 
@@ -118,9 +118,9 @@ def test_one_participant_of_a_blind_study_stays_blind(study, mixed, tmp_path, ca
 
 def test_bids_reads_back_with_our_samples_and_events(session, exported):
     run, raw = open_run(session.status.done[1].path), read_back(exported, runs="02")
-    assert tuple(raw.ch_names) == run.playback.setup.labels and raw.info["sfreq"] == 250
-    np.testing.assert_allclose(1e6 * raw.get_data(), run.playback.microvolts(), rtol=2e-7)
-    last = run.playback.samples - 1
+    assert tuple(raw.ch_names) == run.setup.labels and raw.info["sfreq"] == 250
+    np.testing.assert_allclose(1e6 * raw.get_data(), run.microvolts(), rtol=2e-7)
+    last = run.samples - 1
     marks = [(min(mark.sample, last), as_text(mark.text)) for mark in run.outcome.marks]
     (voided,) = run.outcome.voided
     assert events_of(raw) == sorted([*marks, (voided.cue_sample, "BAD_void")])

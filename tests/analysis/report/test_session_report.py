@@ -100,7 +100,7 @@ def test_latency_is_summed_up(folder):
         "latency": np.c_[ramp_ms, ramp_ms, 2 * ramp_ms],
         "painting": np.c_[ramp_ms, 3 * ramp_ms],
     }
-    run = replace(run, recorded=replace(run.recorded, **timed))
+    run = replace(run, log=replace(run.log, **timed))
     row = run_row(run, look_back(run), unblind=False)
     assert [row[f"{name}_median_ms"] for name in ("decision", "delivery", "paint")] == [
         50,

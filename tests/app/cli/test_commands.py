@@ -48,7 +48,7 @@ def test_the_demo_paints_the_bar_in_a_window_or_else_uses_the_terminal(
     words = ("--speed", 8, "--out", tmp_path, "--protocol", saved(brief(), tmp_path))
     code, _, err = call(capsys, "demo", "--no-report", *words)
     assert (code, "in the terminal" in err, "no audio device" in err) == (0, not has_screen, True)
-    assert (len(open_run(max(tmp_path.rglob("*.xdf"))).painting) > 10) == has_screen
+    assert (len(open_run(max(tmp_path.rglob("*.xdf"))).log.painting) > 10) == has_screen
 
 
 def test_verify_passes_our_own_runs(run_files, capsys):
@@ -58,7 +58,7 @@ def test_verify_passes_our_own_runs(run_files, capsys):
 
 @pytest.mark.parametrize("sample", [3, 1500, -1])
 def test_verify_fails_if_one_bit_of_one_sample_is_altered(run_files, tmp_path, capsys, sample):
-    row = open_run(run_files[1]).playback.recording.raw[sample]
+    row = open_run(run_files[1]).recording.raw[sample]
     altered = row.copy()
     altered[5] = np.nextafter(row[5], np.float32(np.inf))
     path = tampered(run_files[1], tmp_path, row.tobytes(), altered.tobytes())
@@ -67,7 +67,7 @@ def test_verify_fails_if_one_bit_of_one_sample_is_altered(run_files, tmp_path, c
 
 
 def test_verify_fails_if_a_decision_is_altered_and_allows_for_rounding(run_files, tmp_path, capsys):
-    power = open_run(run_files[1]).updates[200, -1]
+    power = open_run(run_files[1]).log.updates[200, -1]
     for factor, code, said in ((1.01, 1, "power_muscle"), (1 + 1e-9, 0, "equal within")):
         old, new = (struct.pack("<d", value) for value in (power, power * factor))
         result = call(capsys, "replay", "--verify", tampered(run_files[1], tmp_path, old, new))

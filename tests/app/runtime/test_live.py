@@ -85,7 +85,7 @@ def test_a_live_session_records_what_was_sent_and_replays_identically(tmp_path, 
     np.testing.assert_allclose(markers["time_stamps"][is_cue], cue_stamps, atol=1e-3)
     assert markers["time_series"][0] == ["run_start"]
     assert verify(run).identical
-    assert len(run.latency) == len(run.updates) > 300
+    assert len(run.log.latency) == len(run.log.updates) > 300
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_odd_delivery_is_not_taken_for_loss(tmp_path, oddity):
         session.start_run()
         assert session.wait_until_idle(90)
     run = open_run(session.status.done[0].path)
-    assert not any(isinstance(given, SignalGap) for _, given in run.playback.inputs)
+    assert not any(isinstance(given, SignalGap) for _, given in run.inputs)
     assert session.status.review.trials == 6
 
 
@@ -124,7 +124,7 @@ def test_a_drop_a_stall_and_a_restart_are_survived_and_replayed(tmp_path):
         with Sender(small_participant(), first.name, first_stamp=first.stamp + 20):
             assert session.wait_until_idle(90)
     run = open_run(session.status.done[0].path)
-    gaps = [given for _, given in run.playback.inputs if isinstance(given, SignalGap)]
+    gaps = [given for _, given in run.inputs if isinstance(given, SignalGap)]
     assert [(gap.long, round(gap.lost_s, 1)) for gap in gaps[:1]] == [(False, 0.4)]
     assert gaps[-1].long and gaps[-1].lost_s > 19
     assert [trial.void for trial in run.outcome.voided] == ["the signal stopped"] * 2
@@ -159,13 +159,15 @@ def test_mne_lsls_player_drives_run_and_a_second_process_hears_it(tmp_path, data
         assert "no authentication" in process.stderr.read()
     run = open_run(max(tmp_path.rglob("*.xdf")))
     assert verify(run).identical
-    assert run.playback.layout.labels[:2] == ("FC5", "FC3")
-    assert 10 < run.playback.microvolts().std() < 200
+    assert run.layout.labels[:2] == ("FC5", "FC3")
+    assert 10 < run.microvolts().std() < 200
     assert len(run.outcome.scored) == 4
     cues = [text for (text,) in markers if text.startswith("cue/")]
     assert cues[-4:] == [f"cue/{trial.cue}" for trial in run.outcome.trials]
     assert output_labels[7] == "bar_length"
-    np.testing.assert_array_equal(output[-len(run.updates) :], run.updates.astype(np.float32))
+    np.testing.assert_array_equal(
+        output[-len(run.log.updates) :], run.log.updates.astype(np.float32)
+    )
     last = dict(zip(metric_labels, metrics[-1], strict=True))
     assert last["class_dis"] == pytest.approx(run.outcome.skill.class_dis)
 
@@ -216,6 +218,6 @@ def test_however_the_process_ends_the_recording_is_kept(tmp_path, number):
         assert process.wait(30) == (-9 if number == 9 else 130)
         assert "Traceback" not in process.stderr.read()
     run = open_run(next(tmp_path.rglob("*.xdf")))
-    assert last_sent - run.playback.recording.stamps[-1] < 1
+    assert last_sent - run.recording.stamps[-1] < 1
     verdict = verify(run)
     assert (verdict.identical, verdict.was_closed) == (True, number != 9)

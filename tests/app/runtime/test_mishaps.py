@@ -125,7 +125,7 @@ def test_a_session_outlives_a_closed_pipe(done, capsys, monkeypatch):
     reading, writing = os.pipe()
     os.close(reading)
     monitor = Monitor()
-    monitor.begin(done[0].setup)
+    monitor.begin(done[0].path, done[0].setup)
     with os.fdopen(writing, "w") as pipe, monkeypatch.context() as patch:
         patch.setattr(sys, "stdout", pipe)
         TerminalView(monitor, monitor.latest_scene, draw_bar=False, dispensable=True).close()
@@ -133,13 +133,13 @@ def test_a_session_outlives_a_closed_pipe(done, capsys, monkeypatch):
 
 
 def test_the_runs_first_marker_falls_on_its_first_sample(done):
-    markers = open_run(done[0].path).playback.recording.markers
+    markers = open_run(done[0].path).recording.markers
     assert (markers[0].text, markers[0].sample) == ("run_start", 0)
 
 
 def test_a_file_cut_between_the_runs_end_and_its_last_updates_verifies(done):
     run = open_run(done[1].path)
-    verdict = verify(replace(run, updates=run.updates[:-3]))
+    verdict = verify(replace(run, log=replace(run.log, updates=run.log.updates[:-3])))
     assert (verdict.identical, verdict.was_closed) == (True, False)
 
 
@@ -179,7 +179,7 @@ def test_our_own_runs_keep_their_layout_unless_a_profile_corrects_it(tmp_path):
     paths = [run.path for run in run_session(tmp_path, protocol, profile=profile).status.done]
 
     def labels_used(**options):
-        return evaluate(paths, **options).runs[1].playback.setup.labels
+        return evaluate(paths, **options).runs[1].setup.labels
 
     assert labels_used(events="cue/left=left,cue/right=right") == labels
     assert labels_used(profile=DeviceProfile(labels=cap_labels(16))) == cap_labels(16)

@@ -16,9 +16,7 @@ def done(tmp_path_factory):
 def test_replay_gives_the_trials_of_the_live_run(done):
     with contextlib.closing(Replay(open_programme([r.path for r in done]), math.inf)) as replay:
         wait_for(lambda: replay.status.finished)
-    assert [outcome.trials for _, outcome in replay.monitor.runs] == [
-        r.outcome.trials for r in done
-    ]
+    assert [run.outcome.trials for run in replay.monitor.runs] == [r.outcome.trials for r in done]
 
 
 def test_it_pauses_and_jumps_both_ways(done):
@@ -43,5 +41,6 @@ def test_with_another_decoder_it_calibrates_first_and_starts_at_the_feedback(don
     programme = open_programme([run.path for run in done], decoder="mdm")
     with contextlib.closing(Replay(programme, math.inf)) as replay:
         wait_for(lambda: replay.status.finished)
-    ((setup, outcome),) = replay.monitor.runs
-    assert (setup.protocol.decoder.name, outcome.trials) == ("mdm", programme.outcomes[1].trials)
+    (run,) = replay.monitor.runs
+    assert run.setup.protocol.decoder.name == "mdm"
+    assert run.outcome.trials == programme.runs[1].outcome.trials

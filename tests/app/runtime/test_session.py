@@ -54,7 +54,7 @@ def journal(session):
 
 def column(path, name):
     run = open_run(path)
-    return run.updates[:, update_columns(run.playback.setup.protocol).index(name)]
+    return run.log.updates[:, update_columns(run.setup.protocol).index(name)]
 
 
 @pytest.mark.parametrize("decoder", ["csp-lda", "mdm", "tangent", "adaptive", "rsp-svm"])
@@ -113,7 +113,7 @@ def test_the_experimenters_commands_are_recorded_and_replayed(start):
     session.command("stop")
     assert session.wait_until_idle(90)
     run = open_run(session.status.done[0].path)
-    commands = [(given.action, given.text) for _, given in run.playback.inputs]
+    commands = [(given.action, given.text) for _, given in run.inputs]
     assert [action for action, _ in commands] == ["void", "pause", "resume", "note", "stop"]
     assert verify(run).identical
     notes = [entry["text"] for entry in journal(session) if entry["action"] == "note"]
@@ -215,8 +215,8 @@ def test_an_error_in_the_processing_thread_costs_no_sample(start, monkeypatch):
     monkeypatch.setattr(Engine, "push", lambda e, x: push(e, x) if e.sample < 1000 else 1 / 0)
     assert "ZeroDivisionError" in do(session, "start_run").error
     run = open_run(next(session.course.folder.path.glob("*.xdf")))
-    assert run.playback.samples == 1010
-    assert not run.playback.recording.notices
+    assert run.samples == 1010
+    assert not run.recording.notices
 
 
 def test_an_error_in_a_refit_leaves_the_run_going(start, monkeypatch):

@@ -40,7 +40,7 @@ def test_the_bar_neither_sticks_nor_barely_moves(data, decoder, sequence):
     files = ACCURACY_SET[sequence]
     paths = [data / path for path in files.paths[:2]]
     run = evaluate(paths, decoder=decoder, events=files.events, imagery=files.imagery).runs[1]
-    events = run.playback.play(Engine(run.playback.setup))
+    events = run.play(Engine(run.setup))
     lengths = np.array(
         [e.scene.bar.length for e in events if isinstance(e, Update) and e.scene.bar]
     )

@@ -75,8 +75,8 @@ class RunPanels(QWidget):
             so_far = Outcome(self._protocol.class_names, trials)
             self.accuracy.show_outcome(so_far, run_number)
             # The coach looks back across runs, so its last word stands until the first trial.
-            before = [it for setup, it in monitor.runs[-2:-1] if setup.run_number + 1 == run_number]
-            latest = before[0] if before and not trials else so_far
+            before = [it for it in monitor.runs[-2:-1] if it.setup.run_number + 1 == run_number]
+            latest = before[0].outcome if before and not trials else so_far
             self.skill.show_assessment(latest.assessment, self._protocol)
 
 

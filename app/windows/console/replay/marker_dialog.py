@@ -15,7 +15,7 @@ from acquisition.errors import InputError
 from acquisition.files.cues import find_cues, marker_counts
 from acquisition.text import listed, printable
 from analysis.runs.cued_recordings import open_source
-from analysis.runs.run_file import RecordedRun
+from analysis.runs.recorded_run import RecordedRun
 from app.runtime.replay import Programme, open_programme
 from app.windows.console.setup.protocol_picker import ProtocolPicker
 from app.windows.console.widgets.parts import (
@@ -50,13 +50,13 @@ def programme_or_survey(files: list[Path]) -> Programme | Survey:
     survey, own = Survey(files), []
     for file in files:
         source = open_source(file, None, None)
-        recording = source.playback.recording if isinstance(source, RecordedRun) else source
+        recording = source.recording if isinstance(source, RecordedRun) else source
         own += [source] if isinstance(source, RecordedRun) else []
         survey.markers.update(marker_counts(recording))
         with suppress(InputError):
             survey.known_cues.update(cue.name for cue in find_cues(recording, None, USUAL_TRIAL_S))
     if len(own) == len(files):
-        return Programme([run.playback for run in own], [run.outcome for run in own])
+        return Programme(own)
     if not survey.markers:
         raise InputError(
             f"There are no markers in {listed([file.name for file in files])}, so no trials can "

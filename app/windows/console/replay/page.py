@@ -67,10 +67,10 @@ class ReplayPage(QWidget):
     def attach(self, replay: Replay) -> None:
         self.replay, self._listed_run, self._has_complained = replay, None, False
         self.runs.clear()
-        for number, playback in enumerate(replay.programme.playbacks, 1):
-            self.runs.addItem(f"File {number}: {playback.setup.run.kind}")
+        for number, run in enumerate(replay.programme.runs, 1):
+            self.runs.addItem(f"File {number}: {run.setup.run.kind}")
         self.speed.setCurrentIndex(list(SPEEDS.values()).index(replay.status.speed))
-        self.panels.use_protocol(replay.programme.playbacks[replay.status.run].setup.protocol)
+        self.panels.use_protocol(replay.programme.runs[replay.status.run].setup.protocol)
         self.notices.reset()
         self._pulse.follow(replay.monitor)
 
@@ -82,11 +82,11 @@ class ReplayPage(QWidget):
         if not (replay := self.replay):
             return
         status, scene = replay.status, replay.monitor.scene
-        playback = replay.programme.playbacks[status.run]
+        run = replay.programme.runs[status.run]
         self.play.setText(f"{_next_step(status)} (Space)")
         self.play.setEnabled(not status.error)
-        self.title.say(playback.recording.path.name)
-        self.hint.say(_describe(status, playback.setup.calibration_trials))
+        self.title.say(run.recording.path.name)
+        self.hint.say(_describe(status, run.setup.calibration_trials))
         if status.error and not self._has_complained:
             self._has_complained = True
             self.complained.emit(status.error)
@@ -96,7 +96,7 @@ class ReplayPage(QWidget):
             self._shown_trial = scene.trial
             self.trials.setCurrentIndex(min(scene.trial, self.trials.count() - 1))
         self.trial.value.say(trial_text(scene))
-        length_s = playback.samples / playback.setup.rate_hz
+        length_s = run.samples / run.setup.rate_hz
         self.position.value.say(f"{clock_text(status.position_s)} of {clock_text(length_s)}")
         self.notices.refresh(replay.monitor)
         if not status.seeking:
@@ -106,7 +106,7 @@ class ReplayPage(QWidget):
         self._listed_run, self._shown_trial = run, None
         self.runs.setCurrentIndex(run)
         self.trials.clear()
-        self.trials.addItems(["Start", *map(_name, replay.programme.outcomes[run].trials)])
+        self.trials.addItems(["Start", *map(_name, replay.programme.runs[run].outcome.trials)])
 
     def _play_or_pause(self) -> None:
         if not (replay := self.replay):

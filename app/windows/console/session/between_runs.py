@@ -3,8 +3,9 @@
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
+from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
-from app.runtime.status import FinishedRun, Status
+from app.runtime.status import Status
 from app.windows.console.panels.accuracy import accuracy_bound
 from app.windows.console.panels.head_maps import PatternMaps
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, fill, write
@@ -103,7 +104,7 @@ class SummaryCard(Card):
         self.table.scrollToItem(self.table.item(min(len(status.done), len(lines) - 1), 0))
 
 
-def _results(run: FinishedRun) -> list[str]:
+def _results(run: MonitoredRun) -> list[str]:
     outcome = run.outcome
     stopped = "" if outcome.completed else " (stopped)"
     shares = (outcome.trial_accuracy, accuracy_bound(outcome))

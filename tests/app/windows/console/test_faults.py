@@ -176,4 +176,4 @@ def test_the_command_opens_before_heavy_imports_and_sigterm_closes_the_recording
             process.kill()
     (path,) = tmp_path.rglob("*.xdf")
     run = open_run(path)
-    assert run.playback.setup.simulated and verify(run).was_closed
+    assert run.setup.simulated and verify(run).was_closed

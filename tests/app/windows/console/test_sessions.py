@@ -185,7 +185,7 @@ def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
     user.click("Start run 1")
     user.click("End session")
     user.click("Leave it to resume later")
-    first = open_run(next((user.out / "sub-P01" / "ses-2").glob("*.xdf"))).playback.setup
+    first = open_run(next((user.out / "sub-P01" / "ses-2").glob("*.xdf"))).setup
     assert (first.run.kind, first.protocol.name, first.new_day) == ("feedback", "mine", True)
     assert first.learner.thresholds_uv2["muscle"] == learnt.thresholds_uv2["muscle"]
     user.see("Session 2 is unfinished")
