@@ -22,7 +22,10 @@ FORMATS = {"tables": ("tables",), "bids": ("bids",), "all": ("tables", "bids")}
 
 @dataclass(frozen=True)
 class Export:
-    """`folders` is keyed by format, and `subjects` gives each participant's label in BIDS."""
+    """What an export wrote.
+
+    `folders` is keyed by format, and `subjects` gives each participant's label in BIDS.
+    """
 
     folders: dict[str, Path]
     runs: int

@@ -33,7 +33,10 @@ sourcedata/participant_ids.json gives the original ID of each subject.
 
 
 class BidsWriter:
-    """`subjects` gives the label of each participant who has been written."""
+    """Writes runs into an EEG-BIDS dataset, one at a time.
+
+    `subjects` gives the label of each participant who has been written.
+    """
 
     def __init__(self, root: Path, participants: Sequence[str]) -> None:
         self.subjects: dict[str, str] = {}
@@ -78,8 +81,8 @@ class BidsWriter:
             )
 
     def finish(self) -> list[str]:
-        """Returns what the user should be told."""
-        name = "Mental-imagery EEG" + " (with SIMULATED data)" * bool(self._simulated)
+        """Write the dataset's own files, and return what the user should be told."""
+        name = "Mental-imagery EEG" + (" (with SIMULATED data)" if self._simulated else "")
         mne_bids.make_dataset_description(
             path=self._root,
             name=name,
@@ -88,7 +91,7 @@ class BidsWriter:
             verbose="error",
         )
         simulated = ", ".join(f"sub-{subject}" for subject in sorted(self._simulated))
-        warning = f"SIMULATED, and not from a person: {simulated}.\n\n" * bool(simulated)
+        warning = f"SIMULATED, and not from a person: {simulated}.\n\n" if simulated else ""
         (self._root / "README").write_text(warning + _README, "utf-8")
         mapping = {f"sub-{label}": participant for participant, label in self.subjects.items()}
         document = {"format": MAPPING_FORMAT, "participants": mapping}
@@ -128,8 +131,9 @@ def _described(run: RecordedRun) -> dict[str, Any]:
     protocol = run.setup.protocol
     cues = f"Cues for {', '.join(protocol.class_names)}."
     task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.log else cues
+    warning = "SIMULATED. " if run.setup.simulated else ""
     return {
         "Manufacturer": "n/a",  # MNE-BIDS would name the maker of the file format.
-        "TaskDescription": printable("SIMULATED. " * run.setup.simulated + task.strip()),
+        "TaskDescription": printable(warning + task.strip()),
         "RecordingType": "discontinuous" if run.gaps else "continuous",
     }

@@ -10,5 +10,5 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 def as_text(text: str) -> str:
-    """On one line, with an apostrophe before whatever would be taken for a formula."""
+    """The text on one line, with an apostrophe before whatever would be taken for a formula."""
     return text if _NEGATIVE_NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", printable(text))

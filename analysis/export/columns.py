@@ -110,4 +110,5 @@ COLUMNS = {
 
 
 def meaning(table: str, column: str) -> str:
+    """What a column of an exported table holds."""
     return next(text for pattern, text in COLUMNS[table].items() if fnmatchcase(column, pattern))

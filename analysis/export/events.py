@@ -8,13 +8,15 @@ from protocols.messages.events import Mark
 
 
 class BidsEvent(NamedTuple):
+    """A row of an events file: its onset and its duration are in samples."""
+
     sample: int
     text: str
     samples: int = 0
 
 
 def run_events(run: RecordedRun) -> list[BidsEvent]:
-    """Our marks, or others' markers and the cues found in them.
+    """A run's events: our marks, or others' markers and the cues found in them.
 
     MNE leaves out any epoch that touches an annotation whose name begins with BAD.
     """

@@ -9,7 +9,7 @@ _LONGEST = 40
 
 
 def bids_label(text: str) -> str:
-    """Accents are dropped, as is all else that BIDS does not allow. The result may be empty."""
+    """The text without its accents and all else that BIDS forbids. It may be empty."""
     return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))[:_LONGEST]
 
 

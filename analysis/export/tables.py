@@ -15,7 +15,10 @@ from protocols.messages.run_format import versions
 
 
 class TablesWriter:
-    """Each run goes to disk at once. Runs may differ in their columns, so they are joined last."""
+    """Writes runs into the three CSV tables, one at a time.
+
+    Each run goes to disk at once. Runs may differ in their columns, so they are joined last.
+    """
 
     def __init__(self, folder: Path, unblind: bool) -> None:
         self._folder = folder
@@ -31,7 +34,7 @@ class TablesWriter:
         self._add("windows", window_table(run, self._unblind))
 
     def finish(self) -> list[str]:
-        """Returns what the user should be told."""
+        """Join the tables, and return what the user should be told."""
         for name in COLUMNS:
             self._join(name)
         about = {

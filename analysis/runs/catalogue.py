@@ -34,6 +34,8 @@ class Batch:
 
 @dataclass
 class Catalogue:
+    """The recordings that were found, in batches, and what the user should be told about them."""
+
     batches: list[Batch] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -52,7 +54,10 @@ class _Identity:
 
 
 def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
-    """Our runs say whose they are. Others' belong to their sub-folder, or are given together."""
+    """The recordings under some files and folders, in batches.
+
+    Our runs say whose they are. Others' belong to their sub-folder, or are given together.
+    """
     catalogue = Catalogue()
     own: dict[Path, _Identity] = {}
     others: dict[Path, list[Path]] = defaultdict(list)

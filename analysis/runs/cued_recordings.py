@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
 from acquisition.files.cues import EventMap, find_cues
 from acquisition.files.recording import Recording, read_recording
+from analysis.errors import blaming
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import is_own_run, recorded_run
 from protocols.messages.inputs import SignalGap
@@ -17,7 +19,10 @@ from protocols.messages.inputs import SignalGap
 
 @dataclass(frozen=True)
 class CuedRecording:
-    """`cues` are (sample, class name). `own` is set where bcicoach made the recording."""
+    """A recording with its cues found: not yet a run, since no protocol is applied to it.
+
+    `cues` are (sample, class name). `own` is set where bcicoach made the recording.
+    """
 
     recording: Recording
     layout: ChannelLayout
@@ -30,6 +35,7 @@ class CuedRecording:
         return {name for _, name in self.cues}
 
     def shuffled(self, rng: np.random.Generator) -> "CuedRecording":
+        """A copy whose cues have their classes in random order."""
         names = rng.permutation([name for _, name in self.cues]).tolist()
         return replace(self, cues=tuple(zip((s for s, _ in self.cues), names, strict=True)))
 
@@ -37,10 +43,12 @@ class CuedRecording:
 def open_source(
     path: str | os.PathLike[str], stream: str | None, profile: DeviceProfile | None
 ) -> Recording | RecordedRun:
-    recording = read_recording(path, stream=stream, profile=profile)
-    if not is_own_run(recording):
-        return recording
-    run = recorded_run(recording)
+    """A file as one of our own runs if it is one, and otherwise as a plain recording."""
+    with blaming(Path(path)):
+        recording = read_recording(path, stream=stream, profile=profile)
+        if not is_own_run(recording):
+            return recording
+        run = recorded_run(recording)
     # A profile corrects the labels, units or rate that the run was recorded with.
     return replace(run, layout=recording.layout) if profile else run
 
@@ -48,10 +56,13 @@ def open_source(
 def with_cues(
     source: Recording | RecordedRun, events: EventMap | None, trial_s: float
 ) -> CuedRecording:
-    if isinstance(source, RecordedRun) and events is None:
-        return _own_cues(source)
+    """The source with its cues: from our log, or else from its markers."""
     recording = source.recording if isinstance(source, RecordedRun) else source
-    cues = tuple((cue.sample, cue.name.casefold()) for cue in find_cues(recording, events, trial_s))
+    with blaming(recording.path):
+        if isinstance(source, RecordedRun) and events is None:
+            return _own_cues(source)
+        found = find_cues(recording, events, trial_s)
+    cues = tuple((cue.sample, cue.name.casefold()) for cue in found)
     gaps = tuple(SignalGap(gap.sample, gap.lost_s, gap.long) for gap in recording.gaps)
     return CuedRecording(recording, source.layout, cues, gaps)
 

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from acquisition.channels.profiles import DeviceProfile, load_profile
 from acquisition.errors import InputError
 from acquisition.files.cues import parse_events
+from analysis.errors import blaming
 from analysis.protocol_files import load_protocol, with_decoder
 from analysis.runs.cued_recordings import CuedRecording, open_source, with_cues
 from analysis.runs.protocol_overrides import leadfields_for, parse_span, with_classes, with_imagery
@@ -33,6 +34,16 @@ Progress = Callable[[str, float], None]
 
 @dataclass(frozen=True)
 class Evaluation:
+    """What `evaluate` found: the protocol as it was applied, and a run for each file.
+
+    Attributes:
+        protocol: The protocol, with the files' classes and any decoder or imagery period given.
+        runs: One for each file, in order. A run has its `file`; its `outcome`, with `trials`,
+            `window_accuracy`, `trial_accuracy`, `confusion`, the published metrics (`skill`) and
+            the coach's view (`assessment`); its `notices`; `cross_validation(folds)`, within that
+            run alone; and `to_json()`.
+    """
+
     protocol: Protocol
     runs: list[RecordedRun]
 
@@ -61,11 +72,31 @@ def evaluate(
     shuffle_seed: int | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Step the live engine through recordings: the first calibrates, and a single one is split.
+    """Calibrate on the first recording, and score the later ones as if they were live runs.
 
-    The protocol defaults to that of the first file if bcicoach recorded it, and otherwise to
-    `coach`. `shuffle_seed` shuffles each file's labels, as a control. `progress` is called with a
-    file's name and the share of all the work that is done.
+    The files pass through the live engine, so no decision uses a later sample or its own label.
+
+    Args:
+        files: One path or several, in the order recorded: XDF, EDF, BDF, GDF, FIF or BrainVision.
+            A single file is split, and its first half calibrates.
+        protocol: A built-in protocol's name or a TOML file. By default that of the first file if
+            bcicoach recorded it, and otherwise `coach`.
+        decoder: A decoder's name, in place of the protocol's.
+        events: Which markers are cues, as in `"T1=left,T2=right"`. A marker may hold `*` and `?`.
+            bcicoach's own cues and OpenViBE's need no mapping.
+        imagery: The span that is scored, in seconds after the cue: `(0.5, 4)` or `"0.5:4"`.
+        stream: The name or id of the EEG stream, where an XDF file has several.
+        profile: A device profile's TOML file, which corrects labels, units or the rate.
+        shuffle_seed: Shuffle each file's labels with this seed, as a control.
+        progress: Called with a file's name and the share of all the work that is done.
+
+    Returns:
+        An `Evaluation`, whose `to_json()` is what `bcicoach evaluate --json` prints.
+
+    Raises:
+        InputError: A file or an option cannot be used.
+        ProtocolError: The protocol is wrong, or does not fit the files.
+        DataError: There are too few usable trials to calibrate on.
     """
     paths = [files] if isinstance(files, str | os.PathLike) else list(files)
     if not paths:
@@ -95,17 +126,19 @@ def evaluate(
 
 def _class_names(cued: list[CuedRecording]) -> set[str]:
     first, names = cued[0].recording.path, cued[0].class_names
-    if len(names) < 2:
-        raise InputError(
-            f"{first} has cues of one class only ({', '.join(names)}). Map at least two with "
-            "--events; `bcicoach inspect` lists the markers."
-        )
-    for later in cued[1:]:
-        if extra := later.class_names - names:
+    with blaming(first):
+        if len(names) < 2:
             raise InputError(
-                f"{later.recording.path} has cues for {', '.join(sorted(extra))}, which the "
-                f"calibration file {first} lacks. Put a file with every class first."
+                f"{first} has cues of one class only ({', '.join(names)}). Map at least two with "
+                "--events; `bcicoach inspect` lists the markers."
             )
+    for later in cued[1:]:
+        with blaming(later.recording.path):
+            if extra := later.class_names - names:
+                raise InputError(
+                    f"{later.recording.path} has cues for {', '.join(sorted(extra))}, which the "
+                    f"calibration file {first} lacks. Put a file with every class first."
+                )
     return names
 
 
@@ -125,7 +158,8 @@ class _Evaluator:
 
     def next_run(self, file: str) -> RecordedRun:
         self._learner = self._trainer.refreshed(self._learner)
-        run = self._unplayed(file, self._cued[self._done])
+        with blaming(Path(file)):
+            run = self._unplayed(file, self._cued[self._done])
         setup, kind, outcome, training = run.setup, run.setup.run.kind, run.outcome, []
         engine = Engine(setup)
         refits: list[TimedInput] = []
@@ -152,10 +186,11 @@ class _Evaluator:
         return replace(run, setup=setup, inputs=inputs, training=training, learner=self._learner)
 
     def _fit(self, file: str) -> Model:
-        try:
-            return self._trainer.fitting()()
-        except DataError as error:
-            raise DataError(f"{file}: {error}") from None
+        with blaming(Path(file)):
+            try:
+                return self._trainer.fitting()()
+            except DataError as error:
+                raise DataError(f"{file}: {error}") from None
 
     def _unplayed(self, file: str, cued: CuedRecording) -> RecordedRun:
         names = self._protocol.class_names

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from acquisition.channels.profiles import DeviceProfile, load_profile
 from acquisition.files.cues import parse_events
-from analysis.errors import BAD_INPUT
+from analysis.errors import BAD_INPUT, file_at_fault
 from analysis.protocol_files import check_decoder, load_protocol
 from analysis.runs.catalogue import Batch, Catalogue
 from analysis.runs.evaluation import FilePath, evaluate
@@ -30,7 +30,7 @@ class ReadOptions:
     profile: FilePath | DeviceProfile | None = None
 
     def checked(self, catalogue: Catalogue) -> "ReadOptions":
-        """With its files loaded, so that a mistake is refused once and not for each recording."""
+        """A copy with its files loaded, so that a mistake is refused once and not per recording."""
         given = [f"--{name}" for name, value in vars(self).items() if value is not None]
         if given and any(batch.own for batch in catalogue.batches):
             catalogue.notices.append(
@@ -56,7 +56,7 @@ def load_batch(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun], l
 
 
 def experimenter_notes(runs: list[RecordedRun]) -> list[str]:
-    """From the session's journal, which also has those made between runs, and from the runs."""
+    """A session's notes, from its journal (which has those between runs too) and its runs."""
     notes = []
     for journal in runs[0].path.parent.glob(f"sub-*_ses-{runs[0].session}_journal.jsonl"):
         with suppress(OSError):
@@ -88,16 +88,10 @@ def _others_runs(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun],
         try:
             runs = evaluate(files, **vars(options)).runs
         except BAD_INPUT as error:
-            if (culprit := _first_named(files, str(error))) is None:
+            if (culprit := file_at_fault(error)) is None:
                 return [], [*problems, f"{batch.participant} is left out: {error}"]
             problems.append(f"{culprit.name} is left out: {error}")
             files.remove(culprit)
         else:
             return [replace(run, participant=batch.participant) for run in runs], problems
     return [], problems
-
-
-def _first_named(files: list[Path], message: str) -> Path | None:
-    """An error about a file names that file first."""
-    named = [file for file in files if str(file) in message]
-    return min(named, key=lambda file: (message.index(str(file)), -len(str(file))), default=None)

@@ -25,7 +25,7 @@ _USUAL_TASKS = {
 
 
 def parse_span(span: str | Sequence[float]) -> tuple[float, float]:
-    """`0.5:4`, or a pair of numbers."""
+    """Seconds after the cue, from `0.5:4` or a pair of numbers."""
     parts = span.replace(",", ".").split(":") if isinstance(span, str) else span
     try:
         start_s, stop_s = map(float, parts)
@@ -37,14 +37,14 @@ def parse_span(span: str | Sequence[float]) -> tuple[float, float]:
 
 
 def with_imagery(protocol: Protocol, span_s: tuple[float, float]) -> Protocol:
-    """Trials are lengthened if the imagery period needs it."""
+    """The protocol with another imagery period, and longer trials if that needs them."""
     end_s = max(protocol.timing.end_s, protocol.timing.cue_s + span_s[1])
     source = f"With --imagery {span_s[0]:g}:{span_s[1]:g}, {protocol.name}"
     return amended(protocol, source, signal={"imagery_s": span_s}, timing={"end_s": end_s})
 
 
 def with_classes(protocol: Protocol, names: set[str]) -> Protocol:
-    """The protocol's own tasks first; others get their usual arrow, if it is still free."""
+    """The protocol with these classes: its own tasks first, then others with a free arrow."""
     tasks = [task for task in protocol.classes if task.name in names]
     for name in sorted(names - set(protocol.class_names)):
         task = _USUAL_TASKS.get(name, Task.model_construct(name=name))
@@ -54,7 +54,7 @@ def with_classes(protocol: Protocol, names: set[str]) -> Protocol:
 
 
 def leadfields_for(protocol: Protocol, labels: Sequence[str]) -> dict[str, Array]:
-    """For each beamformer that this cap can aim. The engine says which are off."""
+    """The lead field of each beamformer that this cap can aim. The engine says which are off."""
     leadfields = {}
     for name, feature in protocol.features.items():
         if feature.beamformer:

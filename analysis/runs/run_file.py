@@ -34,14 +34,17 @@ _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, Re
 
 
 def is_own_run(recording: Recording) -> bool:
+    """Whether bcicoach made the recording, and so left its log in it."""
     return LOG in recording.own_streams
 
 
 def open_run(path: str | os.PathLike[str]) -> RecordedRun:
+    """Read one of our own runs, as it was recorded."""
     return recorded_run(read_recording(path))
 
 
 def recorded_run(recording: Recording) -> RecordedRun:
+    """The run that a recording's log describes. Raises InputError if it has no sound log."""
     if not is_own_run(recording):
         raise InputError(
             f"{recording.path} was not recorded by bcicoach, so it holds no decisions of ours. "

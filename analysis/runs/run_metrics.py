@@ -15,7 +15,10 @@ from protocols.messages.setup import Learner, RunSetup
 
 @dataclass(frozen=True)
 class Hindsight:
-    """The live coach looks back across runs. This `assessment` is of one run's trials only."""
+    """A run measured by itself, once it is over.
+
+    The live coach looks back across runs. This `assessment` is of one run's trials only.
+    """
 
     training: list[LabelledTrial]
     assessment: Assessment
@@ -23,6 +26,7 @@ class Hindsight:
 
 
 def look_back(run: RecordedRun) -> Hindsight:
+    """Measure a run by itself: its training trials, corrected metrics and cross-validation."""
     outcome = _replayed(run, None, coached=True)
     training = [trial.training for trial in outcome.trials if trial.training]
     validation = replace(run, training=training).cross_validation()

@@ -22,6 +22,7 @@ _POINT = ("point_x", "point_y")
 
 
 def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
+    """The run's row of the runs table. A blind study's condition is given only if `unblind`."""
     setup, outcome, validation = run.setup, run.outcome, hindsight.validation
     names = setup.protocol.class_names
     trials = [trial for _, trial in run.outcome.cued]
@@ -58,10 +59,12 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
 
 
 def trial_rows(run: RecordedRun) -> list[Row]:
+    """The run's rows of the trials table, with the voided trials."""
     return [_trial_row(run, trial) for trial in run.outcome.trials]
 
 
 def window_table(run: RecordedRun, unblind: bool) -> pd.DataFrame:
+    """The run's rows of the windows table, one for each step."""
     protocol, steps = run.setup.protocol, run.updates()
     names, samples = protocol.class_names, steps["sample"].astype(int)
     scores = np.column_stack([steps[f"score_{name}"] for name in names])

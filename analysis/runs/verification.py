@@ -22,7 +22,10 @@ ABSOLUTE_TOLERANCE = 1e-6
 
 @dataclass(frozen=True)
 class Verdict:
-    """With no `problems`, `identical` tells bit-for-bit agreement from agreement in tolerance."""
+    """Whether a recomputed run agrees with its file.
+
+    With no `problems`, `identical` tells bit-for-bit agreement from agreement in tolerance.
+    """
 
     problems: tuple[str, ...]
     identical: bool
@@ -32,6 +35,7 @@ class Verdict:
 
 
 def verify(run: RecordedRun) -> Verdict:
+    """Check a run's samples against their checksums, and recompute every decision in its log."""
     setup, log = run.setup, run.log
     if log is None:
         raise ValueError("Only a run that bcicoach recorded can be verified.")

@@ -15,6 +15,7 @@ _HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_hea
 
 
 def pack_arrays(arrays: NamedArrays) -> bytes:
+    """The arrays as an uncompressed .npz archive, whose bytes depend on nothing else."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, array in arrays.items():
@@ -24,7 +25,7 @@ def pack_arrays(arrays: NamedArrays) -> bytes:
 
 
 def unpack_arrays(packed: bytes) -> dict[str, NDArray[Any]]:
-    """Raises ValueError for anything but an uncompressed archive of plain arrays."""
+    """The arrays in an archive. Raises ValueError unless they are plain and uncompressed."""
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             members = archive.infolist()

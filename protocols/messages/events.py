@@ -46,6 +46,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class RefitDue:
+    """The engine's request for a new model, which a `NewModel` answers."""
+
     sample: int
     reason: Literal["calibration", "schedule", "stale"]
 
@@ -77,7 +79,7 @@ class TrialEnded:
 
 @dataclass(frozen=True)
 class RunEnded:
-    """`completed` is False where the run was stopped early."""
+    """The end of a run, with the features' thresholds. `completed` is False if it was stopped."""
 
     sample: int
     completed: bool

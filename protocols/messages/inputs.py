@@ -10,6 +10,8 @@ Action = Literal["pause", "resume", "void", "stop", "note", "signal_lost", "sign
 
 @dataclass(frozen=True)
 class Command:
+    """An order from the experimenter, or word that the signal stopped or came back."""
+
     action: Action
     text: str = ""
 

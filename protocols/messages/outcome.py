@@ -9,7 +9,10 @@ from protocols.messages.events import Event, Mark, Notice, RunEnded, TrialEnded
 
 @dataclass
 class Outcome:
-    """One thread may `take` events while others read. Accuracies are None without a model."""
+    """A run's trials, marks and notices, and the accuracies that follow from them.
+
+    One thread may `take` events while others read. Accuracies are None without a model.
+    """
 
     class_names: tuple[str, ...]
     trials: list[TrialEnded] = field(default_factory=list)
@@ -18,6 +21,7 @@ class Outcome:
     end: RunEnded | None = None
 
     def take(self, event: Event) -> None:
+        """Add an event. Updates are passed over."""
         match event:
             case TrialEnded():
                 self.trials.append(event)
@@ -40,6 +44,7 @@ class Outcome:
 
     @property
     def scored(self) -> list[TrialEnded]:
+        """The trials that a model decided on."""
         return [trial for trial in self.trials if trial.windows]
 
     @property
@@ -81,8 +86,10 @@ class Outcome:
 
     @property
     def skill(self) -> RawSkill:
+        """The published metrics after the last trial."""
         return self.trials[-1].skill if self.trials else RawSkill()
 
     @property
     def assessment(self) -> Assessment:
+        """The coach's view after the last trial."""
         return self.trials[-1].assessment if self.trials else Assessment()

@@ -39,7 +39,7 @@ _PLAIN_SETUP: dict[str, type] = {
 
 
 def setup_record(setup: RunSetup) -> Record:
-    """Of a live run, which has no recorded cues."""
+    """The record of a live run's setup, which has no recorded cues."""
     arrays = {f"learner/{key}": array for key, array in setup.learner.to_arrays().items()}
     arrays |= {f"leadfields/{key}": array for key, array in setup.leadfields.items()}
     arrays |= {} if setup.yoked is None else {"yoked": setup.yoked}
@@ -54,6 +54,7 @@ def setup_record(setup: RunSetup) -> Record:
 
 
 def setup_from(record: Record, source: str) -> RunSetup:
+    """The setup in a record. `source` names its file in errors."""
     arrays = _arrays_from(record["arrays"])
     if min(record["seed"], record["run_number"]) < 0:
         raise ValueError("its seed or run number is negative")
@@ -70,12 +71,14 @@ def setup_from(record: Record, source: str) -> RunSetup:
 
 
 def input_record(sample: int, given: Input) -> Record:
+    """The record of an input that was applied at `sample`."""
     is_model = isinstance(given, NewModel)
     content = {"model": _arrays_text(given.model)} if is_model else vars(given)  # type: ignore[union-attr]
     return {"kind": _KIND_OF[type(given)], "sample": sample, **content}
 
 
 def input_from(record: Record) -> tuple[int, Input]:
+    """The input in a record, with the sample at which it was applied."""
     cls = INPUT_KINDS[record["kind"]]
     given = NewModel(_arrays_from(record["model"])) if cls is NewModel else _build(cls, record)
     if not abs(getattr(given, "at", 0)) + abs(getattr(given, "lost_s", 0)) < 2**53:
@@ -84,12 +87,14 @@ def input_from(record: Record) -> tuple[int, Input]:
 
 
 def occurrence_record(event: Occurrence) -> Record:
+    """The record of an event other than an update."""
     kind = _KIND_OF[type(event)]
     adapters = _adapters(OCCURRENCE_KINDS[kind]).items()
     return {"kind": kind, **{k: adapter.dump_python(getattr(event, k)) for k, adapter in adapters}}
 
 
 def occurrence_from(record: Record) -> Occurrence:
+    """The event in a record."""
     return _build(OCCURRENCE_KINDS[record["kind"]], record)
 
 

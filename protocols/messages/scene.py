@@ -29,7 +29,7 @@ Phase = Literal[
 
 @dataclass(frozen=True)
 class Bar:
-    """`length` runs from 0 to 1, in the direction of the class `toward`."""
+    """A bar's value: its `length`, from 0 to 1, in the direction of the class `toward`."""
 
     toward: str
     length: float
@@ -37,7 +37,9 @@ class Bar:
 
 @dataclass(frozen=True)
 class Scene:
-    """A snapshot. Displays may skip any number of them, so one-off sounds are counters.
+    """A snapshot of what the participant should see and hear.
+
+    Displays may skip any number of them, so one-off sounds are counters.
 
     `run` has the study condition applied: its switches say what is given, not whether it is real.
     `cue` is set in the cue and feedback phases only. `trial_seed` picks that trial's numbers,

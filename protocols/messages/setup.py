@@ -31,13 +31,14 @@ class Learner:
 
 
 def arrays_under(folder: str, arrays: NamedArrays) -> dict[str, Any]:
+    """The arrays whose names begin with `folder/`, without that prefix."""
     prefix = f"{folder}/"
     return {key[len(prefix) :]: array for key, array in arrays.items() if key.startswith(prefix)}
 
 
 @dataclass(frozen=True)
 class RunSetup:
-    """`labels` name the rows of the samples.
+    """All that the engine starts a run from. `labels` name the rows of the samples.
 
     `cues`, as (sample, class index), replace the protocol's own trials in others' recordings;
     `calibration_trials` then asks for a first model from that many on. `leadfields` aim the
@@ -63,6 +64,7 @@ class RunSetup:
     calibration_trials: int | None = None
 
     def samples_in(self, duration_s: float) -> int:
+        """The whole number of samples nearest to a duration."""
         return round(duration_s * self.rate_hz)
 
 
