@@ -5,11 +5,13 @@ The other packages that it installs are internal, and may change in any release.
 
 from typing import TYPE_CHECKING, Any
 
-if __name__ == "__main__":
-    from app.cli.main import main
+import bcicoach_launcher
 
-    main()
+if __name__ == "__main__":
+    bcicoach_launcher.main()
 else:
+    bcicoach_launcher.refuse_namesakes()
+
     from acquisition.errors import InputError
     from analysis.runs.evaluation import Evaluation, evaluate
     from processing.errors import DataError

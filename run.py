@@ -41,10 +41,12 @@ DEBIAN_LIBRARIES = {
 
 
 def say(text: str) -> None:
+    """Print on stderr, which leaves stdout to the command."""
     print(text, file=sys.stderr, flush=True)
 
 
 def can_load(library: str) -> bool:
+    """Whether the system has this shared library."""
     try:
         ctypes.CDLL(library)
     except OSError:
@@ -53,6 +55,7 @@ def can_load(library: str) -> bool:
 
 
 def missing_debian_packages() -> "list[str]":
+    """The packages that windows, sound or `venv` need and this Linux lacks."""
     if not sys.platform.startswith("linux"):
         return []
     missing = [package for library, package in DEBIAN_LIBRARIES.items() if not can_load(library)]
@@ -64,7 +67,7 @@ def missing_debian_packages() -> "list[str]":
 
 
 def install_debian_packages(packages: "list[str]") -> None:
-    """Only where that takes no password; otherwise print the line that does it."""
+    """Install them where that takes no password; otherwise print the line that does it."""
     as_root = [] if os.geteuid() == 0 else ["sudo", "-n"]
     quiet = subprocess.DEVNULL
     may_install = shutil.which("apt-get") and (
@@ -83,6 +86,7 @@ def install_debian_packages(packages: "list[str]") -> None:
 
 
 def prepare_environment(for_development: bool) -> None:
+    """Make `.venv` and install into it, unless it already matches the project's files."""
     constraints = ROOT / "constraints.txt"
     recipe = (ROOT / "pyproject.toml").read_bytes() + constraints.read_bytes() + bytes(ROOT)
     digest = hashlib.sha256(recipe).hexdigest()[:16]
@@ -102,11 +106,13 @@ def prepare_environment(for_development: bool) -> None:
 
 
 def lint() -> int:
+    """Run every static check, and return the worst exit code."""
     checks = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"])
     return max(subprocess.call([str(SCRIPTS / tool), *rest], cwd=ROOT) for tool, *rest in checks)
 
 
 def main(arguments: "list[str]") -> int:
+    """Set up what the command needs, run it, and return its exit code."""
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("bcicoach needs Python 3.11 or later. Run this file with a newer Python.")
     if arguments[:1] in (["-h"], ["--help"]):
@@ -127,7 +133,8 @@ def main(arguments: "list[str]") -> int:
         words = ["demo", *arguments]
     else:
         words = arguments[1:] if command == "console" else arguments or ["demo"]
-    return subprocess.call([PYTHON, "-m", "bcicoach", *words])
+    # -P keeps the current folder, with whatever scripts it holds, off the import path.
+    return subprocess.call([PYTHON, "-P", "-m", "bcicoach", *words])
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ def check_new(path: Path) -> None:
 
 @contextmanager
 def new_file(path: Path) -> Iterator[BinaryIO]:
+    """A file that did not exist, open for writing. It is removed if the writing fails."""
     with _explained(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("xb")

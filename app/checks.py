@@ -25,7 +25,7 @@ LSL_WAIT_S = 5.0
 
 @dataclass(frozen=True)
 class Check:
-    """Where it failed, `detail` gives the cause and the remedy."""
+    """The result of one check. Where it failed, `detail` gives the cause and the remedy."""
 
     name: str
     ok: bool
@@ -33,6 +33,7 @@ class Check:
 
 
 def run_checks(out: Path, configure_lsl: Callable[[], None]) -> list[Check]:
+    """Try LSL, Qt, audio and the folder `out`, each for real."""
     probes: dict[str, Callable[[], str]] = {
         "LSL": lambda: _lsl(configure_lsl),
         "Qt": _qt,

@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def on_interrupt(ask_to_end: Callable[[], None]) -> Iterator[None]:
-    """A signal that the parent process chose to ignore, as `nohup` does, stays ignored."""
+    """Within it, Ctrl-C, a kill or a closed terminal calls `ask_to_end` and raises nothing.
+
+    A signal that the parent process chose to ignore, as `nohup` does, stays ignored.
+    """
     numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
     numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
     previous = [signal.signal(number, lambda *_: ask_to_end()) for number in numbers]

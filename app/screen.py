@@ -13,15 +13,14 @@ DEBIAN_QT_PACKAGES = (
 
 
 def screen_problem() -> str | None:
-    """A sentence with the cause and the remedy, or None if all is well."""
+    """Why no window can be opened, with the remedy, or None if one can."""
     if sys.platform in ("win32", "darwin"):
         return None
     if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         return "There is no screen (DISPLAY is not set). For the windows, start from a desktop."
     try:
-        probe = subprocess.run(
-            [sys.executable, "-c", _PROBE], capture_output=True, text=True, timeout=30, check=False
-        )
+        command = [sys.executable, "-P", "-c", _PROBE]
+        probe = subprocess.run(command, capture_output=True, text=True, timeout=30, check=False)
     except subprocess.TimeoutExpired:
         return "The display does not answer. Check the DISPLAY variable."
     if probe.returncode == 0:

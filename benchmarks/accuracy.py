@@ -17,6 +17,8 @@ from benchmarks.recordings import DATA
 
 @dataclass(frozen=True)
 class Files:
+    """A sequence of one person's recordings, calibration first, and how to read their cues."""
+
     title: str
     paths: tuple[str, ...]
     events: str | None
@@ -25,18 +27,22 @@ class Files:
 
 @dataclass(frozen=True)
 class Method:
+    """A column of the table: a protocol and its decoder's settings."""
+
     title: str
     protocol: str
     decoder_settings: dict[str, Any]
 
 
 def physionet(person: int, *runs: int) -> Files:
+    """These runs of one person in PhysioNet's motor imagery data set."""
     title = f"S{person:03} " + " ".join(f"R{run:02}" for run in runs)
     paths = tuple(f"eegmmidb/S{person:03}R{run:02}.edf" for run in runs)
     return Files(title, paths, "T1=left,T2=right", "0.5:4")
 
 
 def openbci(*names: str) -> Files:
+    """These recordings from the OpenBCI set."""
     paths = tuple(f"openbci/{name}.xdf" for name in names)
     return Files(" ".join(names), paths, "1=idle,2=left,3=right", "0.5:5")
 
@@ -76,7 +82,7 @@ METHODS = (
 def window_accuracy(
     folder: Path, files: Files, method: Method, shuffle_seed: int | None = None
 ) -> float:
-    """The mean over the scored runs."""
+    """A method's share of windows classified right, as the mean over the scored runs."""
     protocol = load_protocol(Path(method.protocol))
     decoding = protocol.decoder.model_copy(update=method.decoder_settings)
     evaluation = evaluate(
@@ -91,11 +97,16 @@ def window_accuracy(
 
 
 def chance(files: Files) -> float:
-    """Recordings without an event map are OpenViBE's, with four classes."""
+    """The accuracy of guessing.
+
+    Recordings without an event map are OpenViBE's, with four classes.
+    """
     return 1 / (len(files.events.split(",")) if files.events else 4)
 
 
 def print_table(sequences: Sequence[Files], methods: Sequence[Method]) -> None:
+    """Print each method's accuracy on each sequence, as Markdown."""
+
     def print_row(title: str, values: Sequence[float]) -> None:
         print(f"| {title} | {' | '.join(f'{value:.3f}' for value in values)} |", flush=True)
 
@@ -114,6 +125,7 @@ def print_table(sequences: Sequence[Files], methods: Sequence[Method]) -> None:
 
 
 def main() -> None:
+    """Print the table that the arguments choose."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", action="store_true", help="every decoder and adaptation")
     parser.add_argument("--others", action="store_true", help="other run orders and recordings")

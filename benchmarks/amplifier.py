@@ -17,19 +17,23 @@ LOOP_S = 60
 
 
 def simulated_signal(channels: int, rate_hz: int, length_s: float) -> np.ndarray:
-    """Shape (samples, channels), float32."""
+    """A simulated participant's EEG, as float32 of shape (samples, channels)."""
     participant = SimulatedParticipant(labels=cap_labels(channels), rate_hz=rate_hz)
     return participant.generate(round(length_s * rate_hz))
 
 
 def header_for(channels: int, rate_hz: int) -> StreamHeader:
+    """The header of a simulated EEG stream, under a name of its own."""
     name = f"benchmark-{uuid.uuid4().hex[:8]}"
     described = (cap_labels(channels), ("microvolts",) * channels, ("eeg",) * channels)
     return StreamHeader(name, "eeg", channels, rate_hz, "float32", *described, name, simulated=True)
 
 
 class BenchAmplifier:
-    """Pushes every 8 ms, stamping samples evenly. `pushed_at` works once it has been closed."""
+    """An LSL outlet that pushes every 8 ms, stamping samples evenly.
+
+    `pushed_at` works once it has been closed.
+    """
 
     def __init__(self, channels: int, rate_hz: int) -> None:
         self.header = header_for(channels, rate_hz)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 @contextmanager
 def isolated() -> Iterator[Path]:
-    """Yields a scratch folder. Enter before importing numpy or anything that loads liblsl."""
+    """A scratch folder, with LSL on loopback. Enter it before importing numpy or liblsl."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ[variable] = "1"
     from acquisition.live.lsl_config import config_text

@@ -42,6 +42,7 @@ def lost_in_one_kill(stream: str, out: Path, delay_s: float) -> tuple[float, boo
 
 
 def main(count: int) -> int:
+    """Kill this many runs, and print the worst loss."""
     with isolated() as folder:
         from benchmarks.amplifier import BenchAmplifier
 

@@ -86,6 +86,7 @@ def record(out: Path, minutes: float) -> Path:
 
 
 def replay(path: Path) -> None:
+    """Print the time and memory that `bcicoach replay` takes on a file."""
     import psutil
 
     command = [

@@ -57,7 +57,7 @@ atexit.register(report)
 
 
 def mne_bem(vertices: int) -> Any:
-    """Our mesh, solved by MNE."""
+    """Our head mesh, solved by MNE's boundary element method."""
     layers_m, triangles = mesh(vertices)
     ids = (FIFF.FIFFV_BEM_SURF_ID_BRAIN, FIFF.FIFFV_BEM_SURF_ID_SKULL, FIFF.FIFFV_BEM_SURF_ID_HEAD)
     shared = {"coord_frame": FIFF.FIFFV_COORD_MRI, "np": vertices, "ntri": len(triangles)}
@@ -69,6 +69,7 @@ def mne_bem(vertices: int) -> Any:
 
 
 def mne_leadfield(electrodes: Electrodes, sources_m: Array, conductor: Any) -> Array:
+    """MNE's lead field for these sources, of shape (electrodes, sources, 3)."""
     upwards = np.tile([0.0, 0.0, 1.0], (len(sources_m), 1))
     space = mne.setup_volume_source_space(pos={"rr": sources_m, "nn": upwards}, verbose="error")
     forward = mne.make_forward_solution(electrodes.info(), None, space, conductor, verbose="error")
@@ -144,6 +145,7 @@ def _compare_with_mne() -> None:
 
 
 def main() -> None:
+    """Print the timings and gains, and on request the comparison with MNE."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--against-mne", action="store_true")
     against_mne = parser.parse_args().against_mne

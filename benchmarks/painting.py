@@ -19,22 +19,26 @@ FRAMES = 300
 
 
 def bar_frames(protocol: Protocol) -> Iterator[Scene]:
+    """Scenes in which the bar swings from side to side."""
     scene = Scene(phase="feedback", run=protocol.runs[-1], cue="left")
     for value in np.sin(np.arange(FRAMES) / 5).tolist():
         yield replace(scene, bar=Bar("left" if value < 0 else "right", abs(value)))
 
 
 def dot_frames(protocol: Protocol) -> Iterator[Scene]:
+    """Scenes in which the dot of visual imagery moves."""
     for index in range(FRAMES):
         yield Scene(phase="feedback", run=protocol.runs[0], cue="alternate", since_cue_s=index / 16)
 
 
 def cue_frames(protocol: Protocol) -> Iterator[Scene]:
+    """Scenes in which the cue changes every time."""
     for index in range(FRAMES):
         yield Scene(phase="cue", run=protocol.runs[-1], cue=("left", "right")[index % 2])
 
 
 def panel_frames(protocol: Protocol) -> Iterator[Scene]:
+    """Scenes in which the coach's map is new every time."""
     rng = np.random.default_rng(0)
     for _ in range(FRAMES):
         clouds = tuple(
@@ -65,6 +69,7 @@ def cpu_ms(protocol: Protocol, scenes: Iterator[Scene]) -> list[float]:
 
 
 def main() -> None:
+    """Print the cost of each kind of frame."""
     coach, sousa = builtin("coach"), builtin("sousa2017")
     kinds = {
         "bar": (coach, bar_frames),

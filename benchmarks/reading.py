@@ -32,6 +32,7 @@ print(samples, time.process_time() - start, peak)
 
 
 def write(path: Path, minutes: float) -> None:
+    """Write an XDF file of this length, with jittered stamps and clock offsets."""
     rng = np.random.default_rng(0)
     with XdfWriter(path) as writer:
         stream = writer.add_stream(HEADER)
@@ -43,6 +44,7 @@ def write(path: Path, minutes: float) -> None:
 
 
 def measure_reading(minutes: float) -> None:
+    """Print the processor time and peak memory of reading a file of this length."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "long.xdf"
         write(path, minutes)
@@ -56,6 +58,7 @@ def measure_reading(minutes: float) -> None:
 
 
 def cpu_us(work: Callable[[np.ndarray], object], arguments: list[np.ndarray]) -> float:
+    """The mean processor time of one call."""
     start = time.process_time()
     for argument in arguments:
         work(argument)
@@ -63,6 +66,7 @@ def cpu_us(work: Callable[[np.ndarray], object], arguments: list[np.ndarray]) ->
 
 
 def measure_live_calls() -> None:
+    """Print the cost of what acquisition does with each live chunk."""
     jitter_s = np.random.default_rng(0).uniform(0, 0.002, (50_000, 1))
     chunks = np.arange(500_000).reshape(-1, 10) / 1000 + jitter_s
     layout = infer_layout(HEADER, SIGNAL)

@@ -15,6 +15,7 @@ from protocols.definition.loading import builtin
 
 
 def record(protocol: str, out: Path) -> list[Path]:
+    """Record a simulated session, and return its run files."""
     plan = Plan(builtin(protocol), "P01", out, seed=0, report=False)
     session = Session(plan, SimulatedSource(SimulatedParticipant()))
     autopilot = Autopilot(session)
@@ -26,6 +27,7 @@ def record(protocol: str, out: Path) -> list[Path]:
 
 
 def main(protocol: str = "coach") -> None:
+    """Print the cost of a session's report, with a cold cache and a warm one."""
     with tempfile.TemporaryDirectory() as folder:
         os.environ["BCICOACH_HOME"] = folder  # So that the first report finds no cache.
         runs = record(protocol, Path(folder, "recordings"))

@@ -76,7 +76,10 @@ def differences(old: StreamHeader, new: StreamHeader) -> list[str]:
 
 
 class Amplifier:
-    """`problem` is a sentence while no signal is coming in, and None otherwise."""
+    """A connection to an EEG stream, which keeps `ring` filled from a thread of its own.
+
+    `problem` is a sentence while no signal is coming in, and None otherwise.
+    """
 
     def __init__(self, stream: lsl.FoundStream) -> None:
         try:
@@ -100,6 +103,7 @@ class Amplifier:
         self._thread.start()
 
     def close(self) -> None:
+        """Stop the inlet thread and wait for it."""
         self._closing.set()
         self._thread.join(2 * lsl.CONNECT_TIMEOUT_S + SEARCH_S)
 

@@ -31,7 +31,7 @@ _config_in_force: str | None = None
 
 
 class StreamLost(ConnectionError):
-    """The connection is dead for good; the stream has to be found again."""
+    """A connection that is dead for good: the stream has to be found again."""
 
 
 def configure(peers: Sequence[str] = (), network: str | None = None) -> None:
@@ -62,17 +62,21 @@ def _pylsl() -> ModuleType:
 
 
 def local_clock() -> float:
+    """LSL's time in seconds: a steady clock with an arbitrary origin."""
     return float(_pylsl().local_clock())
 
 
 def library_version() -> str:
+    """The version of liblsl, such as `1.18`."""
     major, minor = divmod(_pylsl().library_version(), 100)
     return f"{major}.{minor}"
 
 
 @dataclass(frozen=True)
 class FoundStream:
-    """Until an inlet is opened, the header has no labels. `uid` changes at each restart.
+    """A stream that answered a search.
+
+    Until an inlet is opened, the header has no labels. `uid` changes at each restart.
 
     `namesakes` are the uids of the other streams that had its name when it was found.
     """
@@ -104,7 +108,10 @@ def _namesakes(stream: FoundStream, found: list[FoundStream]) -> frozenset[str]:
 
 
 class Inlet:
-    """Raw samples and raw stamps. liblsl's own recovery is off: it would hide a changed rate."""
+    """A reader of one stream's raw samples and raw stamps.
+
+    liblsl's own recovery is off: it would hide a changed rate.
+    """
 
     def __init__(self, stream: FoundStream) -> None:
         pylsl = _pylsl()
@@ -142,7 +149,7 @@ class Inlet:
 
 
 class Outlet:
-    """Closed by dropping the last reference, as pylsl offers no other way."""
+    """A published stream. Dropping the last reference closes it: pylsl offers no other way."""
 
     def __init__(self, header: StreamHeader) -> None:
         pylsl = _pylsl()
@@ -166,7 +173,7 @@ class Outlet:
         self._outlet = pylsl.StreamOutlet(info, max_buffered=BUFFER_S)
 
     def push(self, values: ArrayLike, stamps: Sequence[float] | None = None) -> None:
-        """Rows of values. Without stamps, the last row is stamped now."""
+        """Send rows of values. Without stamps, the last row is stamped now."""
         self._outlet.push_chunk(values, 0.0 if stamps is None else stamps)
 
     def has_consumers(self) -> bool:

@@ -16,7 +16,10 @@ MAX_BYTES = 256 * 2**20
 
 
 class Chunk(NamedTuple):
-    """`raw` is (samples, columns). `arrived_s` is when its newest sample was written."""
+    """Consecutive samples as the amplifier sent them.
+
+    `raw` is (samples, columns). `arrived_s` is when its newest sample was written.
+    """
 
     raw: NDArray[Any]
     stamps: NDArray[np.float64]
@@ -28,7 +31,9 @@ class Overrun(InputError):
 
 
 class RingBuffer:
-    """Positions count samples since the start, and never wrap.
+    """The latest samples of a stream, for one writer and any number of readers.
+
+    Positions count samples since the start, and never wrap.
 
     A listener is handed every chunk as it is written, so it can lose nothing however slow the
     readers are. `wanted` is the position that a reader is waiting for.
@@ -47,6 +52,7 @@ class RingBuffer:
         self.wanted = 0
 
     def write(self, raw: NDArray[Any], stamps: NDArray[np.float64]) -> None:
+        """Append a chunk of shape (samples, columns), and wake a reader that now has enough."""
         arrived_s = time.perf_counter()
         with self._changed:
             if self._listener:
@@ -83,6 +89,7 @@ class RingBuffer:
             return self._copy(position)
 
     def recent(self, length_s: float) -> Chunk:
+        """The newest samples, at most this many seconds of them."""
         with self._changed:
             count = min(round(length_s * self._rate_hz), self._size, self.written)
             return self._copy(self.written - count)

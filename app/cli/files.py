@@ -55,7 +55,7 @@ def _print_evaluation(document: dict[str, Any]) -> None:
 
     say(f"{document['protocol']}, {document['decoder']}; classes {', '.join(document['classes'])}")
     runs = document["runs"]
-    names = [Path(run["file"]).name + " (simulated)" * run["simulated"] for run in runs]
+    names = [Path(run["file"]).name + (" (simulated)" if run["simulated"] else "") for run in runs]
     print_table(
         ("File", "Kind", "Trials", "Void", "By window", "By trial", "Cross-validated"),
         (

@@ -71,7 +71,7 @@ def run(
     seed: Seed = None,
     profile: options.Profile = None,
     screen: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Go full screen on this monitor.")
+        int | None, typer.Option(min=1, metavar="N", help="Fill this screen, counted from 1.")
     ] = None,
     audio: Annotated[str | None, typer.Option(metavar="DEVICE", help="The sound device.")] = None,
     sound: options.Sound = True,

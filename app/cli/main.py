@@ -65,6 +65,7 @@ def console(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command, and turn any failure into one sentence and an exit code."""
     # Our matrices are small: more BLAS threads only add latency. Set before numpy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")

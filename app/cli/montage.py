@@ -1,6 +1,5 @@
 """`bcicoach montage`: which regions of the brain a set of electrodes can tell apart."""
 
-import itertools
 import json
 import re
 from collections.abc import Callable, Sequence
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
 import typer
 
 from acquisition.errors import InputError
+from acquisition.new_paths import free_name
 from acquisition.text import printable
 from app.cli import options
 from app.cli.output import remark
@@ -105,29 +105,23 @@ def _save(resolutions: Sequence["Resolution"], out: Path) -> list[Path]:
     for resolution in resolutions:
         stem = re.sub(r"[^\w-]+", "-", resolution.montage.name)[:50].strip("-") or "montage"
         picture = partial(resolution_figure(resolution).savefig, format="png")
-        files.append(_write_new(out, f"{stem}-regions", ".png", picture))
-        files.append(_write_new(out, f"{stem}-leadfield", ".npz", resolution.save))
+        files.append(_write_new(out / f"{stem}-regions.png", picture))
+        files.append(_write_new(out / f"{stem}-leadfield.npz", resolution.save))
     if len(resolutions) > 1:
         picture = partial(comparison_figure(resolutions).savefig, format="png")
-        files.append(_write_new(out, "comparison", ".png", picture))
+        files.append(_write_new(out / "comparison.png", picture))
     return files
 
 
-def _write_new(out: Path, stem: str, suffix: str, write: Callable[[BinaryIO], None]) -> Path:
-    """Write under the first name that is free."""
-    numbers = itertools.count(2)
-    path = out / f"{stem}{suffix}"
-    while True:
-        try:
-            with path.open("xb") as file:
-                write(file)
-        except FileExistsError:
-            path = out / f"{stem}-{next(numbers)}{suffix}"
-        except OSError as error:
-            raise _unwritable(path, error) from error
-        else:
-            remark(f"Saved {printable(str(path))}")
-            return path
+def _write_new(path: Path, write: Callable[[BinaryIO], None]) -> Path:
+    path = free_name(path)
+    try:
+        with path.open("xb") as file:
+            write(file)
+    except OSError as error:
+        raise _unwritable(path, error) from error
+    remark(f"Saved {printable(str(path))}")
+    return path
 
 
 def _figures(summary: dict[str, Any], names: list[str]) -> dict[str, Any]:

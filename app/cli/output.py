@@ -12,11 +12,12 @@ from acquisition.text import printable, printable_lines
 
 
 def say(text: str) -> None:
+    """Print the command's result on stdout."""
     print(printable_lines(text), flush=True)
 
 
 def remark(text: str) -> None:
-    """For all that is not the command's result. That nobody reads it is no reason to stop."""
+    """Print on stderr what is not the command's result. That nobody reads it stops nothing."""
     try:
         print(printable_lines(text), file=sys.stderr, flush=True)
     except OSError:
@@ -31,10 +32,12 @@ def discard(stream: TextIO) -> None:
 
 
 def print_json(document: Any) -> None:
+    """Print one JSON document, with null for numbers that are not finite."""
     print(json.dumps(_without_nan(document), indent=2), flush=True)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a table whose cells are plain text, never markup."""
     from rich.box import SIMPLE_HEAD
     from rich.console import Console
     from rich.table import Column, Table
@@ -47,16 +50,18 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 
 
 def share(value: float | None) -> str:
+    """A fraction as a percentage, or a dash if there is none."""
     return "-" if value is None else f"{value:.1%}"
 
 
 def number(value: float | None) -> str:
+    """A value to three decimals, or a dash if there is none."""
     return "-" if value is None else f"{value:.3f}"
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yields a function that takes what is being done and the share that is finished."""
+    """A progress display on stderr: a function of what is being done and the share finished."""
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 

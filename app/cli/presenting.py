@@ -15,6 +15,8 @@ TICK_S = 0.04
 
 @dataclass(frozen=True)
 class Outputs:
+    """Where a session or replay is seen and heard. `screen` counts from 1."""
+
     headless: bool
     sound: bool
     audio_device: str | None = None
@@ -23,7 +25,7 @@ class Outputs:
 
 
 def present(show: Show, outputs: Outputs) -> None:
-    """Returns when it is over, interrupted or its window is closed, having closed `show`."""
+    """Show and play `show` until it is over, interrupted or its window is closed; then close it."""
     windowed = not outputs.headless
     with on_interrupt(show.interrupt), ExitStack() as stack:
         stack.callback(show.close)

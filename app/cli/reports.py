@@ -1,12 +1,12 @@
 """The commands that turn recordings into results: `report` and `export`."""
 
 import os
-from itertools import count
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from acquisition.new_paths import free_name
 from app.cli import options
 from app.cli.output import print_json, progress_bar, remark, say
 
@@ -42,7 +42,7 @@ def report(
     from analysis.report import measure, save_report
     from analysis.report.sections.summary import summary
 
-    out = out or _unused_name()
+    out = out or free_name(Path("report.html"))
     check_new(out)
     with progress_bar() as progress:
         results = measure(
@@ -106,8 +106,3 @@ def export(
         print_json({**vars(done), "folders": folders})
     else:
         say(f"Wrote {done.runs} run(s) to {' and '.join(folders.values())}.")
-
-
-def _unused_name() -> Path:
-    names = (Path("report.html" if n == 1 else f"report-{n}.html") for n in count(1))
-    return next(path for path in names if not path.exists())

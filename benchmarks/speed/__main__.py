@@ -11,6 +11,7 @@ PARTS = ("updates", "metrics", "commands", "latency")
 
 
 def main() -> None:
+    """Measure the chosen parts, and print their rows."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PARTS, action="append", help="measure just this part")
     parser.add_argument("--scale", type=float, default=1.0, help="shortens the live runs")

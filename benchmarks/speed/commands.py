@@ -28,6 +28,7 @@ main([])
 
 
 def measure(folder: Path) -> Iterator[Result]:
+    """The rows for start-up and for whole commands."""
     help_s = _median_s([*BCICOACH, "--help"], REPEATS)
     yield Result("`bcicoach --help`", f"{help_s:.2f} s", "under 0.4 s", help_s < 0.4)
     window_s = _median_s([sys.executable, "-c", FIRST_WINDOW], REPEATS)

@@ -20,6 +20,7 @@ PARTICIPANT = "benchmark"
 
 
 def simulate_session(protocol: Protocol, participant: SimulatedParticipant, out: Path) -> None:
+    """Record a whole session of a simulated participant, as fast as it goes."""
     plan = Plan(protocol, PARTICIPANT, out, seed=0, report=False)
     with closing(Session(plan, SimulatedSource(participant))) as session:
         autopilot = Autopilot(session)
@@ -29,7 +30,7 @@ def simulate_session(protocol: Protocol, participant: SimulatedParticipant, out:
 
 
 def prepare(header: StreamHeader, out: Path) -> None:
-    """An earlier session, so that the timed one starts with a model and a full history."""
+    """Record an earlier session, so that the timed one starts with a model and a full history."""
     protocol = resized(builtin("coach"), 40, 1)
     participant = SimulatedParticipant(labels=header.labels, rate_hz=header.rate_hz)
     simulate_session(protocol, participant, out)
@@ -39,7 +40,7 @@ def prepare(header: StreamHeader, out: Path) -> None:
 
 
 def cpu_share(header: StreamHeader, out: Path, length_s: float) -> float:
-    """Of one core, for all the threads of `bcicoach run --headless`."""
+    """The share of one core that all the threads of `bcicoach run --headless` take."""
     import psutil
 
     command = [

@@ -20,6 +20,7 @@ FLAT_WITHIN = 1.2
 
 
 def measure() -> Iterator[Result]:
+    """The rows for the skill metrics, at each channel count."""
     for channels, _ in SIZES:
         signal = sosfilt(
             Band(8, 30, 5).sections(RATE_HZ), simulated_signal(channels, RATE_HZ, 4 * TRIALS).T

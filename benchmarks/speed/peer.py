@@ -18,6 +18,7 @@ from sklearn.pipeline import make_pipeline
 
 
 def fitted_pipeline(decoder: str, windows: np.ndarray, classes: np.ndarray) -> Any:
+    """The pyRiemann pipeline that does this decoder's job, fitted to these windows."""
     steps = {
         "csp-lda": (CSP(nfilter=6), LinearDiscriminantAnalysis()),
         "tangent": (TangentSpace(), LogisticRegression()),
@@ -27,13 +28,14 @@ def fitted_pipeline(decoder: str, windows: np.ndarray, classes: np.ndarray) -> A
 
 
 def filtered_stream(name: str, acquisition_delay_s: float | None) -> Any:
+    """An MNE-LSL stream, connected and filtered to 8-30 Hz."""
     stream = StreamLSL(bufsize=1.0, name=name).connect(acquisition_delay_s, timeout=20)
     butterworth = {"order": 4, "ftype": "butter", "output": "sos"}
     return stream.filter(8, 30, iir_params=butterworth, verbose="error")
 
 
 def classify(stream: Any, pipeline: Any) -> float:
-    """Returns the stamp of the newest sample used."""
+    """Classify the stream's newest window, and return the stamp of its last sample."""
     window, stamps = stream.get_data()
     pipeline.predict(window[np.newaxis])
     return float(stamps[-1])

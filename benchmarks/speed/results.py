@@ -6,7 +6,7 @@ SIZES = ((30, 512), (64, 1000), (128, 2048))
 
 
 class Result(NamedTuple):
-    """A row without a target is there for comparison."""
+    """A measured figure and its target. One without a target is there for comparison."""
 
     what: str
     measured: str

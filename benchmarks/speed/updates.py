@@ -28,6 +28,7 @@ BAND = Band(8, 30, 4)
 
 
 def measure() -> Iterator[Result]:
+    """The rows for one update, by decoder and channel count."""
     for decoder in ("csp-lda", "tangent", "mdm"):
         for channels, rate_hz in SIZES:
             wanted = 10 if decoder == "csp-lda" else 3 if channels == 128 else 5

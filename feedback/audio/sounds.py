@@ -10,17 +10,18 @@ WAVES_LOOP_S = 4
 
 
 def task_pitch_hz(class_index: int, class_count: int) -> float:
-    """Fifths apart, or as wide as two octaves allow."""
+    """The pitch of a class's sounds. Classes are fifths apart, or as wide as two octaves allow."""
     semitones = min(7, 24 // (class_count - 1))
     return LOWEST_TASK_HZ * 2 ** (class_index * semitones / 12)
 
 
 def beep(rate_hz: float) -> np.ndarray:
+    """The short tone that warns of a cue."""
     return _column(0.16 * _note(BEEP_HZ, 0.12, rate_hz))
 
 
 def motif(class_index: int, class_count: int, rate_hz: float) -> np.ndarray:
-    """One note for the first class, two for the second and so on, at the class's pitch."""
+    """A class's cue for closed eyes: one note for the first class, two for the second and so on."""
     slot_s = MOTIF_S / (class_index + 1)
     note = _note(task_pitch_hz(class_index, class_count), 0.8 * slot_s, rate_hz)
     rest = np.zeros(round(slot_s * rate_hz) - len(note))
@@ -28,7 +29,7 @@ def motif(class_index: int, class_count: int, rate_hz: float) -> np.ndarray:
 
 
 def chime(rate_hz: float) -> np.ndarray:
-    """Three falling bells."""
+    """The signal to open the eyes: three falling bells."""
     sound = np.zeros(round(1.1 * rate_hz))
     for index, pitch_hz in enumerate(CHIME_HZ):
         bell = _note(pitch_hz, 0.75, rate_hz)
@@ -39,7 +40,7 @@ def chime(rate_hz: float) -> np.ndarray:
 
 
 def waves(rate_hz: float) -> np.ndarray:
-    """Soft surf over a low chord. It is periodic, so that it loops without a seam."""
+    """The relaxing sound: soft surf over a low chord, periodic so that it loops without a seam."""
     frames = round(WAVES_LOOP_S * rate_hz)
     hz = np.fft.rfftfreq(frames, 1 / rate_hz)
     shape = (hz / 200) ** 2 / (1 + (hz / 200) ** 2.5) * np.exp(-((hz / 1500) ** 2))
@@ -51,7 +52,7 @@ def waves(rate_hz: float) -> np.ndarray:
 
 
 def with_soft_edges(sound: np.ndarray, edge_frames: int) -> np.ndarray:
-    """Faded in and out along the first axis, so that it cannot click."""
+    """The sound faded in and out along its first axis, so that it cannot click."""
     index = np.arange(len(sound))
     ramp = np.minimum(np.minimum(index, index[::-1]) / edge_frames, 1)
     return (sound.T * np.sin(np.pi / 2 * ramp) ** 2).T

@@ -62,16 +62,15 @@ def audio_problem() -> str | None:
 
 
 class Speaker:
-    """Plays what the newest scene calls for. `latest` runs on the audio thread, and must be quick.
+    """An audio device playing what the newest scene calls for.
 
-    A thread of its own makes every call to PortAudio, any of which can hang on a device that has
-    been unplugged.
+    `latest` runs on the audio thread, and must be quick. A thread of its own makes every call to
+    PortAudio, any of which can hang on a device that has been unplugged.
     """
 
     def __init__(
         self, protocol: Protocol, latest: Callable[[], Scene], device: str | None = None
     ) -> None:
-        self.underflows = 0
         self._protocol = protocol
         self._latest = latest
         self._device = device
@@ -106,6 +105,7 @@ class Speaker:
         self.start()
 
     def close(self) -> None:
+        """Let the chime ring out, then release the device."""
         self._closing.set()
         if self._thread.is_alive():
             self._thread.join(CLOSE_TIMEOUT_S)
@@ -140,9 +140,8 @@ class Speaker:
         finally:
             stream.close()
 
-    def _fill(self, out: np.ndarray, frames: int, times: object, status: Any) -> None:
+    def _fill(self, out: np.ndarray, frames: int, times: object, status: object) -> None:
         self._block_due_s = time.monotonic() + STALLED_S
-        self.underflows += bool(status.output_underflow)
         synthesiser, closing = self._synthesiser, self._closing.is_set()
         if synthesiser is None or self._failure or self._silent.is_set():
             out.fill(0)

@@ -53,7 +53,10 @@ class _Clip:
 
 
 class Synthesiser:
-    """`problem` tells of a sound file that was replaced by the built-in cue."""
+    """The mixer of a protocol's sounds, which turns scenes into samples.
+
+    `problem` tells of a sound file that was replaced by the built-in cue.
+    """
 
     def __init__(self, protocol: Protocol, rate_hz: float) -> None:
         self.problem: str | None = None
@@ -78,7 +81,7 @@ class Synthesiser:
         return not self._clips and all(fader.is_off for fader in faders)
 
     def follow(self, scene: Scene) -> None:
-        """Call before each block, with the newest scene."""
+        """Start and stop sounds as the newest scene asks. Call it before each `render`."""
         if scene is self._scene:
             if self._frame - self._scene_frame > STALE_S * self._rate_hz:
                 self._aim(Scene())

@@ -116,9 +116,9 @@ class FaultyLibrary:
         self.callback, self.die = callback, finished_callback
         return SimpleNamespace(start=self.block, stop=self.answers.wait, close=self.answers.wait)
 
-    def block(self, underflow=False):
+    def block(self):
         out = np.ones((160, 1), np.float32)
-        self.callback(out, 160, None, SimpleNamespace(output_underflow=underflow))
+        self.callback(out, 160, None, None)
         return out
 
 
@@ -156,11 +156,11 @@ def test_a_busy_device_is_a_notice(started, library):
     assert "Device unavailable" in started().problem and "Device unavailable" in audio_problem()
 
 
-def test_underflows_are_counted_and_the_test_sound_plays(started, library):
+def test_the_test_sound_plays(started, library):
     speaker = started()
-    assert not library.block(underflow=True).any()
+    assert not library.block().any()
     speaker.play_test_sound()
-    assert library.block().any() and speaker.underflows == 1
+    assert library.block().any()
 
 
 def test_a_stream_that_dies_is_a_notice(started, library):
