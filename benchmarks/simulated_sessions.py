@@ -32,6 +32,7 @@ RIGHT_WARNING = {"muscle-only": "muscle_confound", "eyes-only": "eye_confound"}
 
 
 def is_right(kind: str, assessment: Assessment) -> bool:
+    """Whether the coach said what this kind of simulated participant should hear."""
     if kind in RIGHT_ADVICE:
         return assessment.advice in RIGHT_ADVICE[kind]
     praised = assessment.advice.kind in ("working", "improving")

@@ -16,7 +16,10 @@ BAR_CELLS = 20
 
 
 class TerminalView:
-    """`dispensable` lets a participant's session go on when stdout cannot be written."""
+    """The lines that a session or replay prints as it goes.
+
+    `dispensable` lets a participant's session go on when stdout cannot be written.
+    """
 
     def __init__(
         self, monitor: Monitor, latest: Callable[[], Scene], draw_bar: bool, dispensable: bool
@@ -31,6 +34,7 @@ class TerminalView:
         self._line = ""
 
     def refresh(self) -> None:
+        """Print what has happened since the last call."""
         try:
             self._catch_up()
         except OSError as error:
@@ -94,6 +98,7 @@ class TerminalView:
 
 
 def describe_trial(trial: TrialEnded) -> str:
+    """A trial's line: its cue, and what was recognised or why it is void."""
     line = f"  trial {trial.trial:>3}  cue {trial.cue:<11}"
     if trial.void:
         return f"{line} void: {trial.void}"
@@ -104,6 +109,7 @@ def describe_trial(trial: TrialEnded) -> str:
 
 
 def describe_outcome(outcome: Outcome) -> str:
+    """A run's closing line: its trials and accuracy."""
     line = f"  {len(outcome.trials)} trials, {len(outcome.voided)} void"
     if outcome.scored:
         line += (

@@ -28,6 +28,7 @@ Timings = list[tuple[float, float]]  # A sample's stamp, and when its result was
 
 
 def measure(folder: Path, scale: float) -> Iterator[Result]:
+    """The rows for the time from push to decision, at each size of stream."""
     for channels, rate_hz in SIZES:
         out, length_s = folder / f"latency-{channels}", scale * OURS_S[channels]
         with BenchAmplifier(channels, rate_hz) as amplifier:
