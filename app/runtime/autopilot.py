@@ -9,8 +9,9 @@ from protocols.definition.schema import Run
 
 
 class Autopilot:
-    """Call `tick` often, from one thread, until `done`. `failure` is set if it had to give up.
+    """A stand-in for the experimenter, which accepts each model and starts each run.
 
+    Call `tick` often, from one thread, until `done`. `failure` is set if it had to give up.
     `pauses` gives the seconds of break and of instructions before a run.
     """
 
@@ -35,6 +36,7 @@ class Autopilot:
         self._hurried = self._ready_since_s is not None
 
     def tick(self) -> None:
+        """Give the next order, if one is due."""
         session, status, now_s = self.session, self.session.status, time.monotonic()
         if session.source.problem is None:
             self._heard_s = now_s
@@ -68,7 +70,7 @@ class Autopilot:
         if self._ready_since_s is None:
             self._ready_since_s = now_s
         break_s, reading_s = self._pauses(run)
-        past_break_s = now_s - self._ready_since_s - break_s * after_a_run
+        past_break_s = now_s - self._ready_since_s - (break_s if after_a_run else 0.0)
         if past_break_s >= reading_s or self._hurried:
             self._ready_since_s, self._hurried = None, False
             self.session.start_run()
@@ -77,6 +79,7 @@ class Autopilot:
 
 
 def describe_review(review: CalibrationReview) -> str:
+    """The review as one sentence."""
     verdict = "above" if review.beats_chance else "NOT above"
     return (
         f"Calibration: {review.accuracy:.0%} of {review.trials} trials right in cross-validation, "

@@ -26,7 +26,10 @@ def serve_over_lsl(participant: SimulatedParticipant, resources: ExitStack) -> L
 
 
 class Demo:
-    """In real time the feedback runs go over LSL; at any other speed no socket is opened."""
+    """A simulated session on autopilot.
+
+    In real time the feedback runs go over LSL; at any other speed no socket is opened.
+    """
 
     def __init__(
         self, plan: Plan, participant: SimulatedParticipant, speed: float, resources: ExitStack
@@ -44,7 +47,7 @@ class Demo:
         self.autopilot = Autopilot(self.session, self._pauses)
 
     def latest_scene(self) -> Scene:
-        """The instructions stay up while calibration races by, which would only flicker."""
+        """The scene to show: the instructions while calibration races by, which would flicker."""
         return self._cover if self._feedback_from is None else self.session.monitor.scene
 
     def _pauses(self, run: Run) -> tuple[float, float]:

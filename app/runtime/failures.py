@@ -8,7 +8,7 @@ from analysis.errors import BAD_INPUT
 
 
 def describe_failure(error: BaseException) -> str:
-    """Bad input explains itself. Anything else is our fault, and its traceback is kept."""
+    """The sentence for an error. Unless it is bad input, its traceback is kept in a log."""
     if isinstance(error, BAD_INPUT):
         return str(error)
     message = f"bcicoach hit an error of its own ({type(error).__name__}: {error})."

@@ -20,7 +20,10 @@ FAST_FORWARD = 2.5
 def listen_for_layout(
     source: Source, profile: DeviceProfile | None, is_cancelled: Callable[[], bool]
 ) -> ChannelLayout | None:
-    """None if cancelled. Without a profile, the one saved for this device is used."""
+    """The channels and rate of a source, from a few seconds of it; None if cancelled.
+
+    Without a profile, the one saved for this device is used.
+    """
     header, ring = source.header, source.ring
     profile = profile or saved_profile_for(header)
     deadline_s = time.monotonic() + PATIENCE_S

@@ -33,7 +33,10 @@ MAX_BACKLOG = 4000
 
 
 class LiveRun:
-    """`run` belongs to the processing thread; the other public methods are for any thread."""
+    """A run under way: feeds the engine from a source, and hands on what comes out.
+
+    `run` belongs to the processing thread; the other public methods are for any thread.
+    """
 
     def __init__(
         self,
@@ -65,20 +68,23 @@ class LiveRun:
         self._awaits_refit = False
 
     def submit(self, given: Input) -> None:
+        """Queue an input, which takes effect before the next block."""
         self._inputs.append(given)
 
     def cue_shown(self, trial: int) -> None:
+        """Note the sample at which this trial's cue reached the screen."""
         if self._source.in_real_time:
             self.submit(CueShown(trial, self._source.ring.position_now() - self._start))
 
     def scene_painted(self, scene: Scene) -> None:
+        """Record how long after its decision this scene was painted."""
         now_s = time.perf_counter()
         for update, stamp, decided_s in self._decided.copy():
             if update.scene is scene and self.recorder:
                 self.recorder.timing(PAINTING, stamp, (update.sample, 1e3 * (now_s - decided_s)))
 
     def run(self, path: Path, about: Record) -> None:
-        """Returns when the run is over and its file is closed, which happens whatever is raised."""
+        """Record the run to a new file, which is closed whatever is raised."""
         source, ring = self._source, self._source.ring
         latest = ring.recent(4.0).stamps
         self._stamp_s = 1e-3 if stamps_are_milliseconds(latest, self._layout.rate_hz) else 1.0

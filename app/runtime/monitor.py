@@ -23,8 +23,9 @@ class MonitoredRun:
 
 
 class Monitor:
-    """Written by the processing thread. Any thread may read an attribute, or copy a collection.
+    """What displays read: the newest scene, the runs so far, and the notices.
 
+    The processing thread writes it. Any thread may read an attribute, or copy a collection.
     Nothing queues up for a display: one that is slow just misses updates. `on_scene` callbacks run
     on the writing thread and must return at once.
     """
@@ -44,12 +45,14 @@ class Monitor:
         return self.scene
 
     def show(self, scene: Scene) -> None:
+        """Make this the newest scene, and wake those who wait for one."""
         if scene is not self.scene:
             self.scene = scene
             for wake in self.on_scene:
                 wake()
 
     def begin(self, path: Path, setup: RunSetup) -> MonitoredRun:
+        """Start following another run."""
         self.updates.clear()
         self.latencies_ms.clear()
         self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
@@ -58,6 +61,7 @@ class Monitor:
         return self.runs[-1]
 
     def take(self, event: Event) -> None:
+        """Keep what displays need of an event."""
         if isinstance(event, Update):
             self.updates.append(event)
             return
@@ -69,8 +73,10 @@ class Monitor:
             self.outcome.take(event)
 
     def tell(self, text: str) -> None:
+        """Add a notice for the experimenter."""
         self.notices.append(text)
 
     def tell_once(self, text: str) -> None:
+        """Add a notice, unless it has been given already."""
         if text not in self.notices:
             self.tell(text)

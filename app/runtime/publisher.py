@@ -15,10 +15,12 @@ METRICS = "bcicoach-metrics"
 
 
 def metric_columns(class_names: tuple[str, ...]) -> tuple[str, ...]:
+    """The channel names of the metrics stream."""
     return tuple(metric_values(TrialEnded(0, 0, class_names[0], None), class_names))
 
 
 def metric_values(ended: TrialEnded, class_names: tuple[str, ...]) -> dict[str, float]:
+    """A trial's sample on the metrics stream, by channel name. NaN means none."""
     skill, coach = ended.skill, ended.assessment
     values = {
         "trial": ended.trial,
@@ -40,15 +42,18 @@ def metric_values(ended: TrialEnded, class_names: tuple[str, ...]) -> dict[str, 
 
 
 def open_outlet(header: StreamHeader) -> lsl.Outlet:
-    """With a source ID that lets a recorder pick the stream up again after a restart."""
+    """An outlet whose source ID lets a recorder pick the stream up again after a restart."""
     return lsl.Outlet(replace(header, source_id=f"bcicoach:{header.name}@{socket.gethostname()}"))
 
 
 def marker_header(name: str, simulated: bool) -> StreamHeader:
+    """The header of a stream of text markers."""
     return StreamHeader(name, "Markers", 1, 0.0, "string", simulated=simulated)
 
 
 class Publisher:
+    """The outlets for a run's markers, decisions and metrics."""
+
     def __init__(self, protocol: Protocol, simulated: bool) -> None:
         self._names = protocol.class_names
         tables = {OUTPUT: update_columns(protocol), METRICS: metric_columns(self._names)}
@@ -59,6 +64,7 @@ class Publisher:
         self._outlets = {header.name: open_outlet(header) for header in headers}
 
     def take(self, event: Event, stamp: float | None = None) -> None:
+        """Send an event on the stream that carries its kind, stamped now unless told."""
         stamps = None if stamp is None else [stamp]
         match event:
             case Update():

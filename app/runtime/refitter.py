@@ -8,13 +8,15 @@ from protocols.messages.array_archive import pack_arrays, unpack_arrays
 
 
 class Refitter:
+    """Fits a run's next model in the background."""
+
     def __init__(self, trainer: Trainer) -> None:
         self._trainer = trainer
         self._pool = ThreadPoolExecutor(1, "refit")
         self._under_way: Future[Model] | None = None
 
     def start(self) -> None:
-        """Does nothing while an earlier refit is under way."""
+        """Begin a refit, unless one is under way."""
         if self._under_way is None:
             job = self._trainer.fitting()
             # As replay will read it, down to the memory layout that decides BLAS's rounding.
@@ -28,4 +30,5 @@ class Refitter:
         return future.result()
 
     def close(self) -> None:
+        """Abandon any refit without waiting for it."""
         self._pool.shutdown(wait=False)

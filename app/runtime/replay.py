@@ -32,8 +32,10 @@ class Programme:
 
 
 def open_programme(files: Sequence[Path], **options: Any) -> Programme:
-    """Our own runs play as recorded. Others' files, and ours given another protocol, decoder,
-    events or imagery period, are calibrated on first. The options are those of `evaluate`.
+    """The programme that plays these files. The options are those of `evaluate`.
+
+    Our own runs play as recorded. Others' files, and ours given another protocol, decoder, events
+    or imagery period, are calibrated on first.
     """
     if not any(options.get(key) for key in ("protocol", "decoder", "events", "imagery", "profile")):
         sources = (open_source(file, options.get("stream"), None) for file in files)
@@ -48,7 +50,10 @@ def open_programme(files: Sequence[Path], **options: Any) -> Programme:
 
 @dataclass(frozen=True)
 class ReplayStatus:
-    """`run` counts from 0. After the end, a jump starts it playing again."""
+    """Where a replay stands.
+
+    `run` counts from 0. After the end, a jump starts it playing again.
+    """
 
     run: int = 0
     position_s: float = 0.0
@@ -60,7 +65,10 @@ class ReplayStatus:
 
 
 class Replay:
-    """Read `status` and `monitor` to see what is happening. Only `close` blocks."""
+    """A player of recordings, which can pause, change speed and jump.
+
+    Read `status` and `monitor` to see what is happening. Only `close` blocks.
+    """
 
     def __init__(
         self,
@@ -87,11 +95,11 @@ class Replay:
         self._set(paused=False)
 
     def set_speed(self, speed: float) -> None:
-        """A multiple of real time; `math.inf` for as fast as possible."""
+        """Play at a multiple of real time; `math.inf` for as fast as possible."""
         self._set(speed=speed)
 
     def jump(self, run: int, trial: int) -> None:
-        """To the start of a trial (from 1), or of the run (0). The engine fast-forwards there."""
+        """Fast-forward to the start of a trial (from 1), or of the run (0)."""
         with self._changed:
             self._target = (run, trial)
             self._set(finished=False, seeking=True)

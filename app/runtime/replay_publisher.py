@@ -19,7 +19,10 @@ GRACE_S = 1.0
 
 
 class ReplayPublisher:
-    """Stamps keep the recording's spacing at any speed, so markers stay on their samples."""
+    """The outlets of a replay.
+
+    Stamps keep the recording's spacing at any speed, so markers stay on their samples.
+    """
 
     def __init__(self, first: RecordedRun) -> None:
         header, simulated = first.recording.header, first.setup.simulated
@@ -34,12 +37,14 @@ class ReplayPublisher:
         self.begin(first)
 
     def wait_for_listeners(self) -> None:
+        """Give another program a few seconds to connect, so that it misses nothing."""
         deadline_s = time.monotonic() + LISTENER_WAIT_S
         while time.monotonic() < deadline_s and not self._outlets[0].has_consumers():
             time.sleep(0.05)
         time.sleep(GRACE_S)
 
     def begin(self, run: RecordedRun) -> None:
+        """Go on to another run, which must fit the same streams."""
         recording = run.recording
         changes = differences(self._header, recording.header)
         if changes or run.setup.protocol.class_names != self._classes:
@@ -51,6 +56,7 @@ class ReplayPublisher:
         self._markers = deque(sorted(recording.markers, key=lambda marker: marker.sample))
 
     def take(self, event: Event, muted: bool) -> None:
+        """Send the signal up to an event, then the event. `muted` passes over both."""
         stop = self._run.samples if isinstance(event, RunEnded) else event.sample
         if stop > self._sent:
             self._send_until(stop, muted)

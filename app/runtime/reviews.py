@@ -11,7 +11,10 @@ from protocols.engine.trainer import Trainer
 
 @dataclass(frozen=True)
 class CalibrationReview:
-    """Cross-validated accuracy by trial. `patterns` is (classes, pattern_labels), or None."""
+    """How well a calibration's trials can be told apart, in cross-validation by trial.
+
+    `patterns` is (classes, pattern_labels), or None.
+    """
 
     trials: int
     accuracy: float
@@ -25,6 +28,7 @@ class CalibrationReview:
 
 
 def review_calibration(trainer: Trainer, model: Model) -> CalibrationReview:
+    """Cross-validate the trainer's trials, and take the model's scalp patterns."""
     decoder, trials = trainer.decoder, trainer.trials()
     rows, patterns = decoder.patterns(model) or ((), None)
     return CalibrationReview(

@@ -34,8 +34,10 @@ SWITCH_INTERVAL_S = 0.0005
 
 
 class Session:
-    """Only the constructor (which raises on bad input) and `close` block. Read `status` and
-    `monitor` to see what is happening. An order that does not fit the stage is ignored.
+    """One participant's sitting: takes the experimenter's orders, and records and fits.
+
+    Only the constructor (which raises on bad input) and `close` block. Read `status` and `monitor`
+    to see what is happening. An order that does not fit the stage is ignored.
     """
 
     def __init__(self, plan: Plan, source: Source, monitor: Monitor | None = None) -> None:
@@ -51,7 +53,6 @@ class Session:
         )
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._lock = threading.RLock()
-        self._changed = threading.Condition(self._lock)
         self._early_commands: list[Command] = []
         self._after_run: Callable[[], None] | None = None
         self._unfiled_notes: list[str] = []
@@ -65,7 +66,7 @@ class Session:
 
     @property
     def condition_name(self) -> str | None:
-        """None in a blind study, outside a study, and before the first run."""
+        """The condition to show: None in a blind study, outside one, and before the first run."""
         study, condition = self.protocol.study, self.course.condition
         return condition.name if condition and study.conditions and not study.blind else None
 
@@ -74,13 +75,6 @@ class Session:
         """Whether `repeat_run` has a finished run to put back."""
         return self._can_repeat
 
-    def wait_until_idle(self, timeout_s: float | None = None) -> bool:
-        """Wait for a stage that needs the experimenter, or the end."""
-        with self._changed:
-            return self._changed.wait_for(
-                lambda: self.status.stage not in ("busy", "running"), timeout_s
-            )
-
     def start_run(self) -> None:
         with self._lock:
             if self.status.stage == "ready" and self.status.remaining:
@@ -88,14 +82,17 @@ class Session:
                 self._jobs.put(self._run)
 
     def command(self, action: Literal["pause", "resume", "void", "stop"]) -> None:
+        """Pass a command on to the run under way."""
         self._command(action)
 
     def note(self, text: str) -> None:
+        """Write a note in the journal, and in the run under way."""
         self._command("note", text)
         self._unfiled_notes.append(text)
         self._log_notes()
 
     def accept_model(self) -> None:
+        """End the review, keeping its model."""
         self._order(("review",), lambda: self._log("accept_model"))
 
     def record_more(self) -> None:
@@ -129,10 +126,12 @@ class Session:
                 self._show("instructions")
 
     def cue_shown(self, trial: int) -> None:
+        """Tell the run that this trial's cue has just reached the screen."""
         if live := self.live:
             live.cue_shown(trial)
 
     def scene_painted(self, scene: Scene) -> None:
+        """Tell the run that this scene has just been painted."""
         if live := self.live:
             live.scene_painted(scene)
 
@@ -165,9 +164,8 @@ class Session:
                 self._jobs.put(job)
 
     def _set(self, **changes: Any) -> None:
-        with self._changed:
+        with self._lock:
             self.status = replace(self.status, **changes)
-            self._changed.notify_all()
 
     def _work(self) -> None:
         while job := self._jobs.get():

@@ -11,7 +11,7 @@ from protocols.messages.scene import Scene
 
 @dataclass
 class Show:
-    """What is being shown.
+    """A session or a replay that is being presented.
 
     `tick` moves things along and says whether it is over. `close` stops it.
     """
@@ -26,4 +26,5 @@ class Show:
     interrupted: bool = field(default=False, init=False)
 
     def interrupt(self) -> None:
+        """Note that the user pressed Ctrl-C."""
         self.interrupted = True

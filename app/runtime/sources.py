@@ -18,7 +18,10 @@ from protocols.messages.scene import Scene
 
 
 class Source(ABC):
-    """Read by one thread at a time, apart from `ring.recent`. Whoever opens a source closes it."""
+    """A signal for a session to record.
+
+    Read by one thread at a time, apart from `ring.recent`. Whoever opens a source closes it.
+    """
 
     header: StreamHeader
     ring: RingBuffer
@@ -32,6 +35,7 @@ class Source(ABC):
 
     @property
     def clock_offset_s(self) -> float | None:
+        """What to add to a stamp to get this computer's LSL time; None while unknown."""
         return 0.0
 
     def delivery_delay_s(self, stamp: float) -> float:
@@ -39,6 +43,7 @@ class Source(ABC):
         return math.nan
 
     def read(self, position: int, count: int, timeout_s: float) -> Chunk:
+        """Up to `count` samples from this position in the ring, waiting for the first."""
         return self.ring.read(position, count, timeout_s)
 
     @abstractmethod
@@ -54,6 +59,8 @@ def _as_perceived(scene: Scene) -> tuple[str | None, bool, bool]:
 
 
 class LslSource(Source):
+    """An amplifier's LSL stream. If it is our simulator's, it is also told the cues."""
+
     def __init__(self, stream: lsl.FoundStream) -> None:
         self._amplifier = Amplifier(stream)
         self.header, self.ring = self._amplifier.header, self._amplifier.ring
@@ -87,7 +94,7 @@ class LslSource(Source):
 
 
 class SimulatedSource(Source):
-    """Makes samples when they are asked for, `speed` times as fast as real time. No sockets."""
+    """A simulated participant in this process, at `speed` times real time. No sockets."""
 
     def __init__(self, participant: SimulatedParticipant, speed: float = math.inf) -> None:
         self.header = simulated_header(participant)

@@ -14,7 +14,10 @@ Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]
 
 @dataclass(frozen=True)
 class Status:
-    """`error` is what went wrong with the last thing asked for; the session can usually go on."""
+    """A session's stage, its runs done and to do, and the review that is waiting.
+
+    `error` is what went wrong with the last thing asked for; the session can usually go on.
+    """
 
     stage: Stage = "busy"
     activity: str = "Listening to the signal"

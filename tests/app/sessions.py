@@ -41,6 +41,12 @@ def wait_for(condition, timeout_s=90):
     return result
 
 
+def idle(session):
+    """Its status, once it needs the experimenter or has ended."""
+    wait_for(lambda: session.status.stage not in ("busy", "running"))
+    return session.status
+
+
 def fly(session):
     """To the end, as the command line would take it."""
     autopilot = Autopilot(session)

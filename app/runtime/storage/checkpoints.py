@@ -19,7 +19,10 @@ CHECKPOINT_FORMAT = 1
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`remaining` are the runs still to do; `history` is the trainer's."""
+    """A session's state between two runs.
+
+    `remaining` are the runs still to do; `history` is the trainer's.
+    """
 
     protocol: Protocol
     seed: int
@@ -33,6 +36,7 @@ class Checkpoint:
 
 
 def save_checkpoint(folder: SessionFolder, checkpoint: Checkpoint) -> None:
+    """Write the session's next state file."""
     about = {
         "format": CHECKPOINT_FORMAT,
         "protocol": to_document(checkpoint.protocol),
@@ -52,6 +56,7 @@ def save_checkpoint(folder: SessionFolder, checkpoint: Checkpoint) -> None:
 
 
 def load_checkpoint(path: Path) -> Checkpoint:
+    """Read a state file. A damaged or newer one raises InputError."""
     try:
         arrays = unpack_arrays(path.read_bytes())
         about = json.loads(arrays["about"].tobytes())
@@ -81,6 +86,7 @@ def load_checkpoint(path: Path) -> Checkpoint:
 
 
 def latest_checkpoint(folder: SessionFolder) -> Checkpoint | None:
+    """The session's last state, if it has saved one."""
     paths = list(folder.numbered("state", ".npz").values())
     return load_checkpoint(paths[-1]) if paths else None
 

@@ -20,14 +20,15 @@ ASSIGNMENTS_FORMAT = 1
 
 
 def condition_at(study: Study, position: int) -> Condition:
-    """The study's list: blocks that hold each condition twice, each shuffled by the seed.
+    """The condition at this position on the study's list, from 0.
 
-    The order comes from a hash, so that it is the same with every version of every library.
+    Each stretch of the list holds every condition twice, shuffled by the seed. The order comes
+    from a hash, so that it is the same with every version of every library.
     """
-    block, place = divmod(position, 2 * len(study.conditions))
+    stretch, place = divmod(position, 2 * len(study.conditions))
     slots = sorted(
         range(2 * len(study.conditions)),
-        key=lambda slot: hashlib.sha256(f"{study.seed}/{block}/{slot}".encode()).digest(),
+        key=lambda slot: hashlib.sha256(f"{study.seed}/{stretch}/{slot}".encode()).digest(),
     )
     return study.conditions[slots[place] // 2]
 

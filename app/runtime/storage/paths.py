@@ -18,7 +18,10 @@ MAX_FOLDER_NAME_BYTES = 100
 
 
 def participant_folder(out: Path, participant: str) -> Path:
-    """Anything but letters, digits, - and _ is percent-encoded, so an ID cannot be a path."""
+    """The folder of a participant's sessions.
+
+    Anything but letters, digits, - and _ is percent-encoded, so an ID cannot be a path.
+    """
     name = "".join(
         c if c.isalnum() or c in "-_" else "".join(f"%{b:02X}" for b in _utf8(c))
         for c in clean_id(participant)
@@ -33,26 +36,31 @@ def _utf8(text: str) -> bytes:
 
 
 def clean_id(participant: str) -> str:
+    """A participant's ID as it is stored: trimmed, and in one Unicode form."""
     if not (cleaned := unicodedata.normalize("NFC", participant.strip())):
         raise InputError("The participant ID is empty. Give a short code, such as P01.")
     return cleaned
 
 
 def now_text() -> str:
+    """The local time in ISO 8601, with its offset."""
     return datetime.now().astimezone().isoformat(timespec="seconds")
 
 
 def is_disk_full(error: OSError) -> bool:
+    """Whether a write failed for lack of space or quota."""
     return error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC))
 
 
 def explain_os_error(error: OSError, folder: Path) -> str:
+    """The sentence for a failed write in this folder, with its remedy."""
     if is_disk_full(error):
         return f"The disk that holds {folder} is full. Free some space, or choose another folder."
     return f"Cannot write in {folder}: {error.strerror or error}. Choose another output folder."
 
 
 def check_writable(out: Path) -> None:
+    """Create the folder, and raise InputError unless a file can be written in it."""
     try:
         out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=out, buffering=0) as probe:
@@ -63,17 +71,20 @@ def check_writable(out: Path) -> None:
 
 @dataclass(frozen=True)
 class SessionFolder:
+    """The folder of one session, which names and numbers its files."""
+
     path: Path
 
     @classmethod
     def existing(cls, out: Path, participant: str) -> list["SessionFolder"]:
-        """Oldest first."""
+        """The participant's sessions, oldest first."""
         paths = participant_folder(out, participant).glob("ses-*")
         folders = [cls(path) for path in paths if re.fullmatch(r"ses-[0-9]+", path.name)]
         return sorted(folders, key=lambda folder: folder.number)
 
     @classmethod
     def create(cls, out: Path, participant: str) -> "SessionFolder":
+        """Make the participant's next session folder."""
         number = max((folder.number for folder in cls.existing(out, participant)), default=0)
         while True:
             number += 1
@@ -100,6 +111,7 @@ class SessionFolder:
         return max(self.numbered(kind, suffix), default=0) + 1
 
     def file(self, ending: str) -> Path:
+        """The path of the session's file whose name has this ending."""
         return self.path / f"{self.path.parent.name}_{self.path.name}_{ending}"
 
     def next_file(self, kind: str, suffix: str) -> Path:
@@ -112,7 +124,7 @@ class SessionFolder:
 
 
 def append_json_line(path: Path, entry: dict[str, Any]) -> None:
-    """On a line of its own, even where an editor or a full disk left the last one open."""
+    """Add an entry on its own line, even where an editor or a full disk left the last one open."""
     with path.open("a+b") as file:
         file.seek(max(file.tell() - 1, 0))
         opening = b"" if file.read(1) in (b"", b"\n") else b"\n"
@@ -120,7 +132,7 @@ def append_json_line(path: Path, entry: dict[str, Any]) -> None:
 
 
 def write_new(path: Path, content: bytes) -> None:
-    """The file appears whole or not at all."""
+    """Write a new file, which appears whole or not at all."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:

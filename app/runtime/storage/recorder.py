@@ -50,11 +50,11 @@ def own_headers(protocol: Protocol, simulated: bool) -> dict[str, StreamHeader]:
 
 
 class Recorder:
-    """One run's file. Our own streams are stamped on the signal's clock, so they line up exactly.
+    """The writer of one run's file.
 
-    `about` is the first record, which explains all the others, with its stamp.
-    After a failed write, `error` is set and nothing more is written: the file stays a faithful
-    record up to that moment.
+    Our own streams are stamped on the signal's clock, so they line up exactly. `about` is the
+    first record, which explains all the others, with its stamp. After a failed write, `error` is
+    set and nothing more is written: the file stays a faithful record up to that moment.
     """
 
     def __init__(
@@ -93,12 +93,15 @@ class Recorder:
 
     @property
     def backlog(self) -> int:
+        """How many items wait to be written."""
         return len(self._queue)
 
     def samples(self, raw: NDArray[Any], stamps: NDArray[np.float64]) -> None:
+        """Queue samples as they were received, shape (samples, channels)."""
         self._queue.append((_SIGNAL, stamps, raw))
 
     def event(self, stamp: float, event: Event) -> None:
+        """Queue something that the engine put out."""
         if isinstance(event, Update):
             self._queue.append((UPDATES, stamp, update_row(event, self._class_names)))
             return
@@ -107,13 +110,15 @@ class Recorder:
             self._queue.append((MARKERS, stamp, [event.text]))
 
     def input(self, stamp: float, sample: int, given: Input) -> None:
+        """Queue an input, with the sample at which it took effect."""
         self._queue.append((LOG, stamp, partial(input_record, sample, given)))
 
     def timing(self, stream: str, stamp: float, row: tuple[float, ...]) -> None:
+        """Queue a row of the latency or the painting stream."""
         self._queue.append((stream, stamp, row))
 
     def close(self) -> None:
-        """Writes all that is left. Look at `error` afterwards."""
+        """Write all that is left and close the file. Look at `error` afterwards."""
         self._closing.set()
         for thread in self._threads:
             thread.join()

@@ -24,7 +24,7 @@ from protocols.messages.inputs import SignalGap
 from protocols.messages.scene import Scene
 from tests.acquisition.live.senders import Sender, outlet_for, unique_name
 from tests.app.commands import call, saved, started
-from tests.app.sessions import brief, fly, small_participant, wait_for
+from tests.app.sessions import brief, fly, idle, small_participant, wait_for
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -34,7 +34,7 @@ def session_on(name, out, protocol=None):
     with contextlib.closing(LslSource(find_amplifier(name))) as source:
         plan = Plan(protocol or brief(), "P01", out, report=False)
         with contextlib.closing(Session(plan, source)) as session:
-            assert session.wait_until_idle(90)
+            idle(session)
             yield session
 
 
@@ -99,7 +99,7 @@ def test_odd_delivery_is_not_taken_for_loss(tmp_path, oddity):
         session_on(sender.name, tmp_path) as session,
     ):
         session.start_run()
-        assert session.wait_until_idle(90)
+        idle(session)
     run = open_run(session.status.done[0].path)
     assert not any(isinstance(given, SignalGap) for _, given in run.inputs)
     assert session.status.review.trials == 6
@@ -122,7 +122,7 @@ def test_a_drop_a_stall_and_a_restart_are_survived_and_replayed(tmp_path):
         first.close()
         wait_for(lambda: session.monitor.scene.phase == "no_signal")
         with Sender(small_participant(), first.name, first_stamp=first.stamp + 20):
-            assert session.wait_until_idle(90)
+            idle(session)
     run = open_run(session.status.done[0].path)
     gaps = [given for _, given in run.inputs if isinstance(given, SignalGap)]
     assert [(gap.long, round(gap.lost_s, 1)) for gap in gaps[:1]] == [(False, 0.4)]
@@ -139,7 +139,7 @@ def test_a_wrong_rate_blocks_calibration(tmp_path):
         samples = np.random.default_rng(0).normal(0, 10, (2200, 2))
         outlet.push_chunk(samples, (5 + np.arange(2200) / 110).tolist())
         with contextlib.closing(Session(Plan(brief(), "P", tmp_path), source)) as session:
-            assert session.wait_until_idle(90)
+            idle(session)
     assert session.status.stage == "failed"
     assert "declares 200 Hz and delivers about 110 Hz" in session.status.error
 

@@ -28,7 +28,7 @@ from processing.decoders.training import train
 from protocols.definition.loading import amended
 from protocols.messages.run_format import LOG
 from tests.app.commands import call
-from tests.app.sessions import brief, fly, run_session, small_participant
+from tests.app.sessions import brief, fly, idle, run_session, small_participant
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +39,7 @@ def done(tmp_path_factory):
 def ready_session(out, source=None, **plan):
     plan = Plan(brief(trials=2), "P01", out, report=False, **plan)
     session = Session(plan, source or SimulatedSource(small_participant()))
-    assert session.wait_until_idle(90)
+    idle(session)
     return contextlib.closing(session)
 
 
@@ -81,7 +81,7 @@ def test_a_kill_during_the_fit_does_not_cost_the_calibration(tmp_path, monkeypat
     with monkeypatch.context() as patch, ready_session(tmp_path) as session:
         patch.setattr("protocols.engine.trainer.train", keep_what_a_kill_would)
         session.start_run()
-        assert session.wait_until_idle(90)
+        idle(session)
     for path in set(tmp_path.rglob("*.npz")) - kept:
         path.unlink()
     with ready_session(tmp_path, start="resume") as session:

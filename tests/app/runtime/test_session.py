@@ -18,7 +18,7 @@ from protocols.definition.loading import amended, builtin, resized
 from protocols.engine.engine import Engine
 from protocols.errors import ProtocolError
 from protocols.messages.events import update_columns
-from tests.app.sessions import brief, fly, run_session, small_participant, wait_for
+from tests.app.sessions import brief, fly, idle, run_session, small_participant, wait_for
 
 
 @pytest.fixture
@@ -28,7 +28,7 @@ def start(tmp_path):
     def start(protocol=None, speed=np.inf, participant=None, **plan):
         plan = Plan(protocol or brief(runs=2), "P01", tmp_path, **{"report": False, **plan})
         sessions.append(Session(plan, SimulatedSource(participant or small_participant(), speed)))
-        assert sessions[-1].wait_until_idle(90)
+        idle(sessions[-1])
         return sessions[-1]
 
     yield start
@@ -39,7 +39,7 @@ def start(tmp_path):
 def do(session, *orders):
     for order in orders:
         getattr(session, order)()
-        assert session.wait_until_idle(90)
+        idle(session)
     return session.status
 
 
@@ -111,7 +111,7 @@ def test_the_experimenters_commands_are_recorded_and_replayed(start):
         session.command(action)
     session.note("sneezed\n=1+1")
     session.command("stop")
-    assert session.wait_until_idle(90)
+    idle(session)
     run = open_run(session.status.done[0].path)
     commands = [(given.action, given.text) for _, given in run.inputs]
     assert [action for action, _ in commands] == ["void", "pause", "resume", "note", "stop"]
@@ -178,20 +178,22 @@ def test_conditions_are_balanced_seeded_and_kept(tmp_path):
     assert [condition_at(other, n).name for n in range(12)] != given
 
 
-def test_a_yoked_participant_gets_the_others_bar_relative_to_their_own_cue(tmp_path):
-    donor = run_session(tmp_path, participant="donor")
+def test_a_yoked_participant_gets_the_others_bar_run_by_run_relative_to_their_own_cue(tmp_path):
+    donor = run_session(tmp_path, brief(runs=2), participant="donor")
     yoked = {"name": "y", "feedback": "yoked", "yoked_to": str(donor.course.folder.path)}
-    protocol = brief(study={"conditions": [yoked], "blind": True})
+    protocol = brief(runs=3, study={"conditions": [yoked], "blind": True})
     session = run_session(tmp_path, protocol, simulated=small_participant(seed=9), seed=5)
 
     def as_felt(path):
         toward, cue, length = (column(path, name) for name in ("bar_class", "cue", "bar_length"))
         return np.where(toward == cue, length, -length)[np.isfinite(length)]
 
-    theirs, ours = (each.status.done[1].path for each in (donor, session))
-    np.testing.assert_array_equal(as_felt(ours), as_felt(theirs))
+    first, second = (as_felt(run.path) for run in donor.status.done[1:])
+    assert not np.array_equal(first, second)
+    for ours, theirs in zip(session.status.done[1:], (first, second, first), strict=True):
+        np.testing.assert_array_equal(as_felt(ours.path), theirs)
     assert session.condition_name is None
-    assert verify(open_run(ours)).identical
+    assert verify(open_run(ours.path)).identical
 
 
 def test_a_full_disk_stops_the_run_with_a_whole_file_and_the_session_goes_on(start, monkeypatch):
