@@ -4,7 +4,7 @@ import difflib
 from pathlib import Path
 
 from acquisition.text import read_text
-from processing.decoders.registry import decoder_names
+from processing.decoders.registry import decoder_class, decoder_names
 from protocols.definition.loading import BUILTIN_NAMES, amended, builtin, parse_protocol, parse_toml
 from protocols.definition.schema import Protocol
 from protocols.definition.words import LANGUAGES, check_words
@@ -12,7 +12,10 @@ from protocols.errors import ProtocolError
 
 
 def load_protocol(name_or_path: str | Path) -> Protocol:
-    """A file's paths are made absolute, and its language file is copied into its `words`."""
+    """The built-in protocol of that name, or the one in a file.
+
+    A file's paths are made absolute, and its language file is copied into its `words`.
+    """
     name, path = str(name_or_path).casefold(), Path(name_or_path)
     if name in BUILTIN_NAMES:
         return builtin(name)
@@ -30,6 +33,7 @@ def load_protocol(name_or_path: str | Path) -> Protocol:
 
 
 def check_decoder(name: str, source: str) -> None:
+    """Refuse a name that no decoder has. `source` says where it was given."""
     if name not in (known := decoder_names()):
         close = difflib.get_close_matches(name, known, 1)
         hint = f" Did you mean {close[0]}?" if close else ""
@@ -37,13 +41,12 @@ def check_decoder(name: str, source: str) -> None:
 
 
 def with_decoder(protocol: Protocol, name: str | None) -> Protocol:
+    """The protocol with another decoder. A band of a decoder's own comes and goes with it."""
     if name is None or (name := name.casefold()) == protocol.decoder.name:
         return protocol
     check_decoder(name, "--decoder")
-    # A band of the decoder's own belongs to `rsp-svm`, which divides by the total power.
-    band_hz = builtin("sousa2017").decoder.band_hz if name == "rsp-svm" else None
-    changes_band = "rsp-svm" in (name, protocol.decoder.name)
-    band = {"band_hz": band_hz} if changes_band else {}
+    old_hz, new_hz = (decoder_class(each).BAND_HZ for each in (protocol.decoder.name, name))
+    band = {"band_hz": new_hz} if old_hz or new_hz else {}
     return amended(protocol, decoder={"name": name, **band})
 
 

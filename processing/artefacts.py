@@ -29,7 +29,7 @@ _EYE_ROWS = (r"(fp|af)(z|\d+)", r"f(z|\d+)")
 
 
 class ArtefactScreen:
-    """Judges each trial against the recent ones of the same day, flagged or not."""
+    """The judge of whether a trial is spoiled, against the day's recent ones, flagged or not."""
 
     def __init__(
         self, labels: Sequence[str], rate_hz: float, state: NamedArrays | None = None
@@ -46,10 +46,12 @@ class ArtefactScreen:
             self._covariances = np.array(state["covariances"])
 
     def begin_run(self, new_day: bool) -> None:
+        """Forget the history on a new day, when the cap sits differently."""
         if new_day:
             self._levels_uv, self._covariances = self._levels_uv[:0], self._covariances[:0]
 
     def state(self) -> NamedArrays:
+        """The recent trials' levels and covariances, for the next run."""
         return {
             "format": np.array(STATE_FORMAT),
             "levels_uv": self._levels_uv,
@@ -104,9 +106,11 @@ def _swing_uv(raw: Array, rate_hz: float) -> Array:
 
 
 def potato_z(history: Array, covariance: Array, min_std: float = 0.0) -> float:
-    """pyRiemann's `Potato().fit(history).transform(covariance)`, with a bounded number of passes.
+    """How unusual a covariance (n, n) is among those of the history (trials, n, n).
 
-    The z-score of the log distance to the mean of the history, less the history's own outliers.
+    z = (log d - mean log d) / std log d, where d is the Riemannian distance to the mean of the
+    history less its own outliers (the Riemannian potato; Barachant et al. 2013). It is pyRiemann's
+    `Potato().fit(history).transform(covariance)`, with a bounded number of passes.
     """
     matrices = np.concatenate([history, [covariance]]).astype(float)
     kept = np.arange(len(matrices)) < len(history)

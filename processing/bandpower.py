@@ -38,7 +38,7 @@ class BeamformedPower:
         self._mean = WindowMean(signal, self._output_energy)
 
     def learn(self) -> None:
-        """Call after each step. The baseline is the first seconds after the filter has settled."""
+        """Add a step to the baseline: the first seconds after the filter has settled."""
         if self.weights is not None or self._signal.samples <= FILTER_SETTLES_S * self._rate_hz:
             return
         block = self._signal.blocks[-1]

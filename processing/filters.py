@@ -40,10 +40,10 @@ class Band:
 
 
 class BlockFilter:
-    """`scipy.signal.sosfilt` with carried state, as one matrix product a block.
+    """A causal filter that carries its state from block to block, equal to scipy's `sosfilt`.
 
     A block's output and final state are linear in its input and initial state, so
-    [y | z'] = [x | z] M. Blocks are short, and this avoids sosfilt's cost per call.
+    [y | z'] = [x | z] M. Blocks are short, and one product avoids sosfilt's cost per call.
     The first sample is subtracted throughout: a band-pass then starts settled, whatever
     the amplifier's offset.
     """
@@ -55,6 +55,7 @@ class BlockFilter:
         self._by_length: dict[int, tuple[Array, Array]] = {}
 
     def reset(self) -> None:
+        """Start afresh, as if the next block were the first."""
         self._state = np.zeros_like(self._state)
         self._offset = None
 

@@ -108,12 +108,13 @@ class Frontend:
         self._signals: dict[Tap, BandSignal] = {}
 
     def signal(self, tap: Tap) -> BandSignal:
-        """Ask for every tap before the first push."""
+        """The signal of a tap. Ask for every tap before the first push."""
         if tap not in self._signals:
             self._signals[tap] = BandSignal(tap, *self._shape)
         return self._signals[tap]
 
     def push(self, block: Array) -> None:
+        """Filter one block, shape (channels, samples), for every tap."""
         for signal in self._signals.values():
             signal.push(block)
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from acquisition.errors import InputError
+from processing.decoders.registry import BUILT_IN
 
 DEFAULT_OUT = Path("recordings")
 
@@ -21,9 +22,7 @@ ProtocolName = Annotated[
 ]
 DecoderName = Annotated[
     str | None,
-    typer.Option(
-        "--decoder", metavar="D", help="csp-lda, mdm, tangent, adaptive, rsp-svm or your own."
-    ),
+    typer.Option("--decoder", metavar="D", help=f"{', '.join(BUILT_IN)} or your own."),
 ]
 Events = Annotated[
     str | None, typer.Option(metavar="MAP", help="Markers to classes, such as 'T1=left,T2=right'.")

@@ -185,7 +185,7 @@ def _model_settings(protocol: Protocol) -> dict[str, object]:
     decoder, signal = protocol.decoder, protocol.signal
     return {
         "classes": protocol.class_names,
-        "decoder": (decoder.name, decoder.channels, decoder.band_hz, decoder.csp_pairs),
+        "decoder": (decoder.name, decoder.channels, decoder.band_hz, decoder.model_options),
         "signal": (signal.band_hz, signal.filter_order, signal.window_s),
         "coach.channels": protocol.coach.channels,
     }

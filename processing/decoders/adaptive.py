@@ -4,14 +4,15 @@ In each band: whiten by the running mean, project on the few directions in which
 differ, take the matrix logarithm, and apply a shrunk linear discriminant. The bands' scores add.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, ClassVar
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Shapes
+from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Option, Shapes
 from processing.decoders.examples import SILENCE, Classes, class_means, finite, thinned
 from processing.decoders.lda import fit_lda
 from processing.decoders.patterns import weakened_sources
@@ -40,7 +41,20 @@ STARTING_TRIALS = 20
 
 
 class Adaptive(Decoder):
-    """An example is the window's covariance in each band, shape (bands, channels, channels)."""
+    """The decoder that follows drift and is refitted as the participant learns.
+
+    An example is the window's covariance C in each band b, shape (bands, channels, channels).
+    Class k scores Σ_b <W_bk, log(P_b M_b^-½ C_b M_b^-½ P_bᵀ)> + c_k, where M is the running mean
+    (recentring as in Zanini et al. 2018) and the rows of P are the directions kept.
+    """
+
+    OPTIONS: ClassVar = {"recentre": Option(True, "Follow slow drift (recentring)")}
+    REFITS = True
+    METHOD = "shrunk LDA in the tangent space of the covariances"
+
+    @classmethod
+    def method(cls, options: Mapping[str, Any]) -> str:
+        return f"{cls.METHOD}, recentred after each trial" if options["recentre"] else cls.METHOD
 
     @cached_property
     def rows(self) -> tuple[int, ...]:
@@ -93,12 +107,12 @@ class Adaptive(Decoder):
         return scores
 
     def begin_run(self, model: Model, new_day: bool) -> Model:
-        if not self.spec.recentre:
+        if not self.options["recentre"]:
             return model
         return _with_reference(model, _reference(model).loosened(new_day))
 
     def adapt(self, model: Model, examples: Array) -> Model:
-        if not self.spec.recentre or not len(examples):
+        if not self.options["recentre"] or not len(examples):
             return model
         covariance = finite(examples.mean(axis=0))
         if covariance.max() <= SILENCE * model["reference"].max():
@@ -107,16 +121,18 @@ class Adaptive(Decoder):
         return _with_reference(model, moved)
 
     def take_over(self, model: Model, refitted: Model) -> Model:
-        """The running mean is kept, as it has seen the trials since the refit began."""
-        return _with_reference(refitted, _reference(model)) if self.spec.recentre else refitted
+        """The refit, with the running mean that has seen the trials since the refit began."""
+        return (
+            _with_reference(refitted, _reference(model)) if self.options["recentre"] else refitted
+        )
 
 
 class RecentredTrials(FoldFitter):
-    """Each trial against the running mean as it stood before that trial. This uses no labels."""
+    """Trials, each whitened by the running mean as it stood before it, which uses no labels."""
 
     def __init__(self, decoder: Decoder, trials: Sequence[LabelledTrial]) -> None:
         super().__init__(decoder, trials)
-        recentre = decoder.spec.recentre
+        recentre = decoder.options["recentre"]
         means = np.array([trial.examples.mean(axis=0) for trial in trials])
         means = spd.shrunk(means, COVARIANCE_SHRINKAGE)
         places = [(trial.session, trial.run) for trial in trials]

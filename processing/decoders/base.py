@@ -1,8 +1,9 @@
 """What every decoder provides. A decoder holds settings only; all it learns is in a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,8 +17,26 @@ Shapes = dict[str, tuple[int | str, ...]]
 
 
 @dataclass(frozen=True)
+class Option:
+    """A key that a decoder adds to the protocol's `[decoder]` table.
+
+    It has the type of its default, and a number lies within `limits`. `caption` labels it in the
+    console. A model cannot be continued once an option that `shapes_model` has changed.
+    """
+
+    default: bool | int | float | str
+    caption: str
+    limits: tuple[float, float] | None = None
+    shapes_model: bool = False
+
+
+@dataclass(frozen=True)
 class DecoderSpec:
-    """`rows` are the channels that the protocol names; empty leaves the choice to the decoder."""
+    """The signal and settings that a decoder is made for.
+
+    `rows` are the channels that the protocol names; empty leaves the choice to the decoder.
+    An option that is absent from `options` has its default.
+    """
 
     name: str
     class_count: int
@@ -25,9 +44,8 @@ class DecoderSpec:
     rate_hz: float
     band: Band
     rows: tuple[int, ...] = ()
-    csp_pairs: int = 3
-    recentre: bool = True
     window_s: float = 1.0
+    options: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -41,10 +59,26 @@ class LabelledTrial:
 
 
 class Decoder(ABC):
-    """Every method is deterministic and leaves its arguments unchanged."""
+    """A way from a window of filtered EEG to a score for each class.
+
+    A subclass declares its `OPTIONS`; `BAND_HZ`, which replaces the protocol's band when a user
+    switches to it; whether it `REFITS` during feedback; and its `METHOD` in words, where an option
+    may stand in braces. Every method is deterministic and leaves its arguments unchanged.
+    """
+
+    OPTIONS: ClassVar[Mapping[str, Option]] = {}
+    BAND_HZ: ClassVar[tuple[float, float] | None] = None
+    REFITS: ClassVar[bool] = False
+    METHOD: ClassVar[str]
 
     def __init__(self, spec: DecoderSpec) -> None:
         self.spec = spec
+        self.options = {key: spec.options.get(key, o.default) for key, o in self.OPTIONS.items()}
+
+    @classmethod
+    def method(cls, options: Mapping[str, Any]) -> str:
+        """What the decoder does, in words for a paper's methods section."""
+        return cls.METHOD.format_map(options)
 
     @property
     def rows(self) -> tuple[int, ...]:
@@ -71,7 +105,7 @@ class Decoder(ABC):
 
     @abstractmethod
     def score(self, model: Model, examples: Array) -> Array:
-        """Shape (examples, classes); the highest score names the class recognised."""
+        """Each example's scores, shape (examples, classes). The highest is the class recognised."""
 
     def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
         """The live path: a function that scores the newest window, shape (classes,)."""
@@ -95,6 +129,7 @@ class Decoder(ABC):
         return refitted
 
     def fitter(self, trials: Sequence[LabelledTrial]) -> "FoldFitter":
+        """What fits these trials, whole or with some held out."""
         return FoldFitter(self, trials)
 
     def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:

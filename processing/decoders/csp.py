@@ -1,11 +1,12 @@
 """Common spatial patterns, log variance and linear discriminant analysis."""
 
 from collections.abc import Callable, Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
+from processing.decoders.base import Decoder, LabelledTrial, Model, Option, Shapes
 from processing.decoders.examples import class_means, finite, stacked
 from processing.decoders.lda import fit_lda
 from processing.decoders.patterns import class_patterns
@@ -19,7 +20,13 @@ LDA_SHRINKAGE = 1e-6
 
 
 class CspLda(Decoder):
-    """A score is the signed distance to the hyperplane between that class and the rest."""
+    """The classic decoder: CSP filters W, features log diag(W C Wᵀ), and LDA.
+
+    A score is the signed distance to the hyperplane between that class and the rest.
+    """
+
+    OPTIONS: ClassVar = {"csp_pairs": Option(3, "CSP pairs", (1, 16), shapes_model=True)}
+    METHOD = "{csp_pairs} CSP pairs, log variance and LDA"
 
     @property
     def model_shapes(self) -> Shapes:
@@ -42,7 +49,7 @@ class CspLda(Decoder):
         filters, weights, bias = [], [], []
         for k in range(1 if len(means) == 2 else len(means)):
             rest = np.delete(means, k, axis=0).mean(axis=0)
-            filters.append(csp_filters(means[k], rest, self.spec.csp_pairs))
+            filters.append(csp_filters(means[k], rest, self.options["csp_pairs"]))
             features = _log_variances(filters[-1], examples)
             normal, offset = fit_lda(features, (classes == k).astype(np.intp), LDA_SHRINKAGE)
             length = np.linalg.norm(normal[1]) or 1.0
@@ -75,7 +82,11 @@ class CspLda(Decoder):
 
 
 def csp_filters(own: Array, rest: Array, pairs: int) -> Array:
-    """The filters whose variance is least and greatest in `own` against `rest`, one a row."""
+    """Common spatial patterns (Ramoser et al. 2000): filters, shape (2 × pairs, channels).
+
+    They solve own w = λ (own + rest) w for the least and the greatest λ, where `own` and `rest`
+    are mean covariances, shape (channels, channels).
+    """
     powers, directions = np.linalg.eigh(own + rest)
     real = powers >= RANK_TOLERANCE * powers[-1]
     whitener = directions[:, real] / np.sqrt(powers[real] + POWER_FLOOR)

@@ -36,6 +36,7 @@ def stacked(trials: Sequence[LabelledTrial], thin: bool = False) -> tuple[Array,
 
 
 def class_means(values: Array, classes: Classes) -> Array:
+    """The mean of each class's values, stacked on the first axis."""
     return np.array([values[classes == k].mean(axis=0) for k in range(classes.max() + 1)])
 
 

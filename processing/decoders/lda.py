@@ -11,8 +11,10 @@ VARIANCE_FLOOR = 1e-9
 
 
 def fit_lda(features: Array, classes: Classes, shrinkage: float) -> tuple[Array, Array]:
-    """Weights (classes, features) and biases, such that the scores sum to zero.
+    """A shrunk linear discriminant (Blankertz et al. 2011): weights (classes, features), biases.
 
+    w_k = S⁻¹ (m_k - m) and b_k = -w_k · (m_k + m) / 2, less the mean of the b_k, so the scores sum
+    to zero. m_k is a class's mean, m their mean, and S the shrunk covariance within classes.
     Every class counts equally, however many examples it has.
     """
     means = class_means(features, classes)

@@ -16,7 +16,13 @@ SHRINKAGE = 0.01
 
 
 class Mdm(Decoder):
-    """A score is minus the affine-invariant distance to that class's mean."""
+    """The decoder that picks the nearest class mean (Barachant et al. 2012).
+
+    Class k scores -‖log(M_k^-½ C M_k^-½)‖, minus the affine-invariant distance from the window's
+    covariance C to the class's Riemannian mean M_k, both of shape (channels, channels).
+    """
+
+    METHOD = "minimum distance to each class's Riemannian mean"
 
     @property
     def model_shapes(self) -> Shapes:

@@ -7,6 +7,7 @@ from processing.geometry.spd import roots
 
 
 def peak_scaled(patterns: Array) -> Array:
+    """Each row divided by its largest magnitude."""
     peaks = np.abs(patterns).max(axis=1, keepdims=True)
     return patterns / np.where(peaks > 0, peaks, 1)
 
@@ -19,5 +20,6 @@ def weakened_sources(whitened_means: Array, root: Array) -> Array:
 
 
 def class_patterns(mean_covariances: Array) -> Array:
+    """Each class's pattern (classes, channels), from the classes' mean covariances."""
     root, whitener = roots(mean_covariances.mean(axis=0))
     return weakened_sources(whitener @ mean_covariances @ whitener, root)

@@ -18,7 +18,12 @@ from processing.windows import BandSignal
 
 
 class LabPipeline(Decoder):
-    """`build` returns an unfitted pipeline that takes (windows, channels, samples)."""
+    """A decoder round a lab's pipeline.
+
+    `build` returns it unfitted, and it takes (windows, channels, samples).
+    """
+
+    METHOD = "a pipeline of the lab's own"
 
     def __init__(self, spec: DecoderSpec, build: Callable[[], Any]) -> None:
         super().__init__(spec)
@@ -54,7 +59,7 @@ class LabPipeline(Decoder):
         return lambda: self.finite_scores(pipeline, self.describe(signals)[np.newaxis])[0]
 
     def new_pipeline(self, model: Model) -> Any:
-        """Fitted with every unset seed at zero, so that a model always gives the same one."""
+        """The model's pipeline, fitted with every unset seed at zero so that it is repeatable."""
         from sklearn.base import clone
 
         windows = model["windows"].astype(np.float64)
@@ -71,7 +76,7 @@ class LabPipeline(Decoder):
         return pipeline
 
     def finite_scores(self, pipeline: Any, examples: Array) -> Array:
-        """A window that the pipeline cannot take, such as a silent one, scores zero throughout."""
+        """The pipeline's scores; zero for a window that it cannot take, such as a silent one."""
         try:
             with np.errstate(all="ignore"):
                 scores = _outputs(pipeline, examples.astype(np.float64), self.spec.class_count)

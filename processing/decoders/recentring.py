@@ -23,7 +23,11 @@ LOG_LIMIT = 7.0
 
 @dataclass(frozen=True)
 class Reference:
-    """`mean` has shape (bands, channels, channels), and weighs as much as `trials` trials."""
+    """The running mean M of the trials' covariances, shape (bands, channels, channels).
+
+    It weighs as much as `trials` trials, n, so a trial C moves it to
+    M^½ (M^-½ C M^-½)^(1 / (n + 1)) M^½.
+    """
 
     mean: Array
     trials: float = MEMORY_TRIALS

@@ -1,36 +1,50 @@
-"""Decoders by name: the built-in ones, and those that installed packages offer."""
+"""Decoders by name: the built-in ones, and those that installed packages offer.
 
-from importlib.metadata import EntryPoint, entry_points
+A decoder's module is imported only when it is asked for, so that `--help` can list the names.
+"""
 
-from processing.decoders.adaptive import Adaptive
-from processing.decoders.base import Decoder, DecoderSpec
-from processing.decoders.csp import CspLda
-from processing.decoders.mdm import Mdm
-from processing.decoders.pipeline import LabPipeline
-from processing.decoders.rsp_svm import RspSvm
-from processing.decoders.tangent import Tangent
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
+
 from processing.errors import DataError
 
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+
+    from processing.decoders.base import Decoder, DecoderSpec, Option
+
 ENTRY_POINT_GROUP = "bcicoach.decoders"
-BUILT_IN: dict[str, type[Decoder]] = {
-    "adaptive": Adaptive,
-    "csp-lda": CspLda,
-    "mdm": Mdm,
-    "rsp-svm": RspSvm,
-    "tangent": Tangent,
+DEFAULT = "adaptive"
+BUILT_IN = {
+    "adaptive": "processing.decoders.adaptive:Adaptive",
+    "csp-lda": "processing.decoders.csp:CspLda",
+    "mdm": "processing.decoders.mdm:Mdm",
+    "rsp-svm": "processing.decoders.rsp_svm:RspSvm",
+    "tangent": "processing.decoders.tangent:Tangent",
 }
+_LAB_PIPELINE = "processing.decoders.pipeline:LabPipeline"
+
+
+def decoder_class(name: str) -> "type[Decoder]":
+    """The class that declares a decoder. Any name that is not built in is a lab's pipeline."""
+    return resolve_name(BUILT_IN.get(name.casefold(), _LAB_PIPELINE))
+
+
+def declared_options() -> "dict[str, Option]":
+    """The options of all built-in decoders. Decoders that share a key share its meaning."""
+    return {key: option for name in BUILT_IN for key, option in decoder_class(name).OPTIONS.items()}
 
 
 def decoder_names() -> list[str]:
-    """The built-in names first. Listing them runs no package's code."""
+    """Every decoder's name, the built-in ones first. Listing them runs no package's code."""
     return [*BUILT_IN, *sorted(_installed().keys() - BUILT_IN.keys())]
 
 
-def make_decoder(spec: DecoderSpec) -> Decoder:
-    """A package cannot replace a built-in decoder, so a built-in name always means the same."""
+def make_decoder(spec: "DecoderSpec") -> "Decoder":
+    """The decoder that `spec` names. A package cannot replace a built-in one."""
     name = spec.name.casefold()
     if name in BUILT_IN:
-        return BUILT_IN[name](spec)
+        return decoder_class(name)(spec)
     entry = _installed().get(name)
     if entry is None:
         raise DataError(
@@ -44,14 +58,16 @@ def make_decoder(spec: DecoderSpec) -> Decoder:
         raise _unusable(entry, f"{type(error).__name__}: {error}") from error
     if not hasattr(pipeline, "fit"):
         raise _unusable(entry, f"it returned a {type(pipeline).__name__}")
-    return LabPipeline(spec, build)
+    return resolve_name(_LAB_PIPELINE)(spec, build)
 
 
-def _installed() -> dict[str, EntryPoint]:
+def _installed() -> "dict[str, EntryPoint]":
+    from importlib.metadata import entry_points
+
     return {entry.name.casefold(): entry for entry in entry_points(group=ENTRY_POINT_GROUP)}
 
 
-def _unusable(entry: EntryPoint, cause: str) -> DataError:
+def _unusable(entry: "EntryPoint", cause: str) -> DataError:
     return DataError(
         f"The decoder {entry.name!r} could not be loaded ({cause}). {entry.value} must be a "
         "function without arguments that returns an unfitted scikit-learn pipeline. Correct or "

@@ -27,7 +27,14 @@ TUNING_FOLDS = 3
 
 
 class RspSvm(Decoder):
-    """One machine for each pair of classes. A class scores its worst margin against another."""
+    """The decoder of Sousa et al. 2017: relative power, and an SVM for each pair of classes.
+
+    An example x has one value a channel, and the kernel is tanh(gamma x · x'). A class scores its
+    worst margin against another.
+    """
+
+    BAND_HZ = (0.5, 70.0)  # Wide, since the feature divides by the total power.
+    METHOD = "each channel's relative power in 7-15 Hz, and a sigmoid SVM"
 
     @property
     def model_shapes(self) -> Shapes:

@@ -17,7 +17,13 @@ INVERSE_PENALTY = 0.3
 
 
 class Tangent(Decoder):
-    """Scores are log odds, up to a constant shared by the classes."""
+    """The decoder that is linear in the tangent space (Barachant et al. 2012).
+
+    Class k scores w_k · upper(log(M^-½ C M^-½)) + b_k, where M is the training trials' Riemannian
+    mean. The scores are log odds, up to a constant shared by the classes.
+    """
+
+    METHOD = "logistic regression in the tangent space of the covariances"
 
     @property
     def model_shapes(self) -> Shapes:

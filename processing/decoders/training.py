@@ -19,8 +19,9 @@ BAR_TRIALS = 20
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """`true` and `predicted` hold a class for each trial that has any signal, in the order given.
+    """How a decoder did on trials that were held out of its fit.
 
+    `true` and `predicted` hold a class for each trial that has any signal, in the order given.
     A trial is predicted as the class whose mean score over its windows is highest.
     """
 
@@ -50,7 +51,10 @@ def train(decoder: Decoder, trials: Sequence[LabelledTrial]) -> Model:
 def cross_validate(
     decoder: Decoder, trials: Sequence[LabelledTrial], folds: int | None = 4
 ) -> CrossValidation:
-    """Stratified by class and split by whole trials; `folds=None` leaves one out at a time."""
+    """The decoder's results on held-out trials, in folds stratified by class.
+
+    `folds=None` leaves one trial out at a time.
+    """
     trials = _usable(decoder, trials)
     if folds is None:
         tests = [[index] for index in range(len(trials))]

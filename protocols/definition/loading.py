@@ -11,7 +11,8 @@ from typing import Any, get_args
 import tomli_w
 from pydantic import ValidationError
 
-from protocols.definition.schema import FORMAT_VERSION, Protocol, Section
+from processing.decoders.registry import declared_options
+from protocols.definition.schema import FORMAT_VERSION, Decoding, Protocol, Section
 from protocols.errors import ProtocolError
 
 BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017")
@@ -20,16 +21,18 @@ MAX_PROBLEMS_SHOWN = 8
 
 
 def builtin_text(name: str) -> str:
+    """A built-in protocol's TOML, with its comments."""
     return resources.files(__package__).joinpath("builtin", f"{name}.toml").read_text("utf-8")
 
 
 @cache
 def builtin(name: str) -> Protocol:
+    """One of the protocols in `BUILTIN_NAMES`."""
     return parse_protocol(builtin_text(name), name)
 
 
 def parse_protocol(text: str, source: str) -> Protocol:
-    """`source` names the file in error messages."""
+    """The protocol in TOML text. `source` names the file in error messages."""
     return validate(parse_toml(text, source), source)
 
 
@@ -45,6 +48,7 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
 
 
 def validate(document: Mapping[str, Any], source: str) -> Protocol:
+    """The protocol in a parsed document, or a ProtocolError that lists what to correct."""
     version = document.get("format", FORMAT_VERSION)
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise ProtocolError(
@@ -60,11 +64,12 @@ def validate(document: Mapping[str, Any], source: str) -> Protocol:
 
 
 def to_document(protocol: Protocol) -> dict[str, Any]:
-    """Every setting written out, so that a later change of defaults cannot alter it."""
+    """A protocol as plain data, with every setting, so that new defaults cannot alter it."""
     return protocol.model_dump(mode="json", exclude_none=True)
 
 
 def to_toml(protocol: Protocol) -> str:
+    """A protocol as the text of a file, with every setting."""
     return tomli_w.dumps(to_document(protocol))
 
 
@@ -80,7 +85,7 @@ def amended(protocol: Protocol, source: str = "the protocol", **changes: Any) ->
 def resized(
     protocol: Protocol, trials_per_class: int | None, feedback_runs: int | None
 ) -> Protocol:
-    """With other numbers of trials or of feedback runs. The last feedback run is what repeats."""
+    """A copy with other numbers of trials or of feedback runs, of which the last repeats."""
     if trials_per_class is None and feedback_runs is None:
         return protocol
     runs = [{**run.model_dump(), "repeat": 1} for run in protocol.schedule]
@@ -161,7 +166,7 @@ def _keys_beside(location: tuple[int | str, ...]) -> list[str]:
     for part in location[:-1]:
         if field := section.model_fields.get(str(part)):
             section = _section_in(field.annotation) or section
-    return list(section.model_fields)
+    return [*section.model_fields, *(declared_options() if section is Decoding else ())]
 
 
 def _section_in(annotation: Any) -> type[Section] | None:

@@ -1,5 +1,6 @@
 """The protocol file's schema. docs/protocols.md explains each key."""
 
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -8,8 +9,12 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    create_model,
     model_validator,
 )
+
+from processing.decoders import registry
+from processing.decoders.base import Option
 
 FORMAT_VERSION = 1
 
@@ -60,6 +65,8 @@ BarStyle = Annotated[Literal["two-sided", "positive-only", "sham", "none"], AnyC
 
 
 class Section(BaseModel):
+    """A table of a protocol file: frozen, and with no unknown keys."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
 
@@ -76,7 +83,7 @@ class Task(Section):
 
 
 class Timing(Section):
-    """Seconds from the start of the trial, where the cross appears."""
+    """The moments of a trial, in seconds from its cross, and the waits round it."""
 
     beep_s: Seconds | None = None
     cue_s: Seconds = 3.0
@@ -96,7 +103,7 @@ class Timing(Section):
 
 
 class Signal(Section):
-    """Spans are in seconds after the cue."""
+    """The band, the sliding window, and the spans (seconds after the cue) that are analysed."""
 
     band_hz: BandHz = (8.0, 30.0)
     filter_order: Annotated[int, Field(ge=1, le=8)] = 4
@@ -125,17 +132,58 @@ class Signal(Section):
 
 
 class Decoding(Section):
-    name: Name = "adaptive"
+    """The decoder and how it is trained.
+
+    Its further keys are the options that decoders declare. All are kept, whichever decoder is
+    chosen, so that switching to another and back loses no setting.
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    name: Name = registry.DEFAULT
     channels: Channels = ()
     band_hz: BandHz | None = None
-    csp_pairs: Annotated[int, Field(ge=1, le=16)] = 3
     train_on: Annotated[Literal["imagery", "task"], AnyCase] = "imagery"
-    recentre: bool = True
-    # These two apply to `adaptive`; `refit_any` extends them to the other decoders.
+    # These two apply to a decoder that declares refits; `refit_any` extends them to the others.
     refit_every: Annotated[int, Field(ge=0, le=1000)] = 5
     refit_when_stale: bool = True
     refit_any: bool = False
     history_trials: Annotated[int, Field(ge=10, le=1000)] = 160
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The values of the chosen decoder's own options."""
+        return {key: getattr(self, key) for key in registry.decoder_class(self.name).OPTIONS}
+
+    @property
+    def model_options(self) -> dict[str, Any]:
+        """Those of `options` that a stored model depends on."""
+        declared = registry.decoder_class(self.name).OPTIONS
+        return {key: value for key, value in self.options.items() if declared[key].shapes_model}
+
+    @property
+    def refits(self) -> bool:
+        """Whether the decoder is fitted again during feedback runs."""
+        allowed = registry.decoder_class(self.name).REFITS or self.refit_any
+        return allowed and (self.refit_every > 0 or self.refit_when_stale)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_options(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        given = {key: value for key, value in table.items() if key not in cls.model_fields}
+        options = _options_section(*registry.declared_options().items()).model_validate(given)
+        return {**table, **options.model_dump()}
+
+
+@cache
+def _options_section(*options: tuple[str, Option]) -> type[Section]:
+    fields: dict[str, Any] = {}
+    for key, option in options:
+        low, high = option.limits or (None, None)
+        fields[key] = (type(option.default), Field(option.default, ge=low, le=high))
+    return create_model("Options", __base__=Section, **fields)
 
 
 class Feature(Section):
@@ -154,12 +202,14 @@ class Feature(Section):
 
 
 class RelaxSound(Section):
+    """The sound that plays within `period_s` of a trial while a feature is over its threshold."""
+
     feature: Name = "muscle"
     period_s: Range = (1.0, 4.0)
 
 
 class Hold(Section):
-    """Delay the cue until the feature has stayed under its threshold for `calm_s`."""
+    """The delay of the cue until a feature has stayed under its threshold for `calm_s`."""
 
     feature: Name = "muscle"
     calm_s: Seconds = 0.5
@@ -167,12 +217,16 @@ class Hold(Section):
 
 
 class Coaching(Section):
+    """What the coach looks at, and whether its map shows a live point."""
+
     recent_trials: Annotated[int, Field(ge=12, le=200)] = 48
     channels: Channels = ()
     live_point: bool = False
 
 
 class Display(Section):
+    """The participant's screen, and the geometry of what is drawn on it."""
+
     photodiode: bool = False
     # For stimuli of a set visual angle. Without a width, the screen's own figure is trusted.
     screen_width_cm: Annotated[float, Field(gt=0, le=2000)] | None = None
@@ -183,7 +237,7 @@ class Display(Section):
 
 
 class Run(Section):
-    """A stimulation run is only watched: it neither trains the decoder nor gives feedback."""
+    """One run's length and feedback. A stimulation run is only watched, and trains nothing."""
 
     kind: Annotated[Literal["calibration", "feedback", "stimulation"], AnyCase]
     trials_per_class: Annotated[int, Field(ge=1, le=500)] = 20
@@ -209,12 +263,16 @@ class Condition(Section):
 
 
 class Study(Section):
+    """The conditions of a controlled study, and how participants are assigned to them."""
+
     seed: Annotated[int, Field(ge=0)] = 0
     blind: bool = False
     conditions: Annotated[tuple[Condition, ...], Field(max_length=32)] = ()
 
 
 class Protocol(Section):
+    """A whole protocol: the tasks, the runs, and how the signal becomes feedback."""
+
     format: Annotated[int, Field(ge=1)] = FORMAT_VERSION
     name: Annotated[str, Field(min_length=1, max_length=80)]
     description: str = ""

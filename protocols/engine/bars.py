@@ -15,10 +15,13 @@ SHAM_MEMORY_S = 1.0
 
 
 def trial_seed(setup: RunSetup, trial_number: int) -> int:
+    """The seed of one trial's random choices, which replay finds again."""
     return (setup.seed * 1009 + setup.run_number) * 1009 + trial_number
 
 
 class BarSource:
+    """What the bar shows in a run, under the study's condition."""
+
     def __init__(self, setup: RunSetup) -> None:
         self._setup = setup
         self._names = setup.protocol.class_names
@@ -33,7 +36,7 @@ class BarSource:
         self._wrong_by = 1
 
     def next_value(self, trial: Trial, decided: tuple[int, float] | None) -> Bar | None:
-        """Call at each step of the feedback phase, with the class recognised and its length."""
+        """The bar at a step of the feedback phase, given the class recognised and its length."""
         if trial.number != self._trial_number:
             self._begin(trial)
         if self._kind != "real":

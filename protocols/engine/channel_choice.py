@@ -16,7 +16,7 @@ NOTCH_REACH_HZ = 5.0
 
 
 class ChannelChoice:
-    """Whatever had to differ from the protocol is explained in `notices`."""
+    """The channels and bands that a run uses. `notices` says where they are not the protocol's."""
 
     def __init__(self, protocol: Protocol, labels: tuple[str, ...], rate_hz: float) -> None:
         self.notices: list[str] = []
@@ -30,10 +30,12 @@ class ChannelChoice:
         return Tap(band, tuple(range(len(self._labels))))
 
     def metric_rows(self) -> tuple[int, ...]:
+        """The channels of the raw skill metrics."""
         rows = self._present(self._protocol.signal.metric_channels, "The skill metrics use")
         return rows or tuple(range(len(self._labels)))
 
     def decoder(self) -> Decoder:
+        """The protocol's decoder, on the channels at hand."""
         settings = self._protocol.decoder
         key = "decoder.band_hz" if settings.band_hz else "signal.band_hz"
         return make_decoder(
@@ -44,14 +46,13 @@ class ChannelChoice:
                 rate_hz=self._rate_hz,
                 band=self._needed_band(settings.band_hz or self._protocol.signal.band_hz, key),
                 rows=self._present(settings.channels, "The decoder uses"),
-                csp_pairs=settings.csp_pairs,
-                recentre=settings.recentre,
                 window_s=self._protocol.signal.window_s,
+                options=settings.options,
             )
         )
 
     def feature_tap(self, name: str, has_leadfield: bool) -> Tap | None:
-        """None where the feature has to be off."""
+        """A feature's channels and band; None where it has to be off."""
         feature = self._protocol.features[name]
         if feature.beamformer and not has_leadfield:
             return self._off(name, "its beamformer needs more 10-05 channels, and near its target")

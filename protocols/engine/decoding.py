@@ -6,19 +6,15 @@ from processing.arrays import Array
 from processing.decoders.base import Decoder, Model
 from processing.decoders.training import check_model
 from processing.windows import Frontend
-from protocols.definition.schema import Decoding
 from protocols.messages.setup import RunSetup
 
 # A refit for staleness is given this many trials to show its effect before another.
 STALE_REFIT_SPACING = 5
 
 
-def refits(settings: Decoding) -> bool:
-    allowed = settings.name == "adaptive" or settings.refit_any
-    return allowed and (settings.refit_every > 0 or settings.refit_when_stale)
-
-
 class LiveDecoder:
+    """A decoder with its model in use, and the refit that is `waiting` to take over."""
+
     def __init__(self, decoder: Decoder, setup: RunSetup, frontend: Frontend) -> None:
         self.waiting: Model | None = None
         self._decoder = decoder
@@ -31,6 +27,7 @@ class LiveDecoder:
             self._use(decoder.begin_run(setup.learner.model, setup.new_day))
 
     def scores(self) -> tuple[float, ...] | None:
+        """The newest window's score for each class; None without a model."""
         return tuple(self._score().tolist()) if self.model else None
 
     def decision(self, scores: tuple[float, ...]) -> tuple[int, float]:
@@ -38,6 +35,7 @@ class LiveDecoder:
         return scores.index(max(scores)), self._decoder.strength(scores) / self._bar_scale
 
     def describe(self) -> Array:
+        """The newest window as a training example."""
         return self._decoder.describe(self._signals)
 
     def after_clean_trial(
@@ -51,16 +49,18 @@ class LiveDecoder:
         settings, trials = self._settings, self._trials_since_refit
         on_schedule = 0 < settings.refit_every <= trials
         for_staleness = stale and settings.refit_when_stale and trials >= STALE_REFIT_SPACING
-        if not refits(settings) or not (on_schedule or for_staleness):
+        if not settings.refits or not (on_schedule or for_staleness):
             return None
         self._trials_since_refit = 0
         return "schedule" if on_schedule else "stale"
 
     def offer(self, refitted: Model) -> None:
+        """Check a refit, and keep it until `hand_over`."""
         check_model(self._decoder, refitted)
         self.waiting = refitted
 
     def hand_over(self, refitted: Model) -> None:
+        """Put a refit to use."""
         self.waiting = None
         self._use(self._decoder.take_over(self.model, refitted) if self.model else refitted)
 

@@ -24,7 +24,7 @@ from protocols.messages.setup import Learner, RunSetup, run_as_given
 
 
 class Engine:
-    """One run. `scene` is always what should be shown now."""
+    """The computation of one run. `scene` is always what should be shown now."""
 
     def __init__(self, setup: RunSetup) -> None:
         protocol, signal = setup.protocol, setup.protocol.signal
@@ -60,6 +60,7 @@ class Engine:
 
     @property
     def sample(self) -> int:
+        """How many samples have been taken."""
         return self._intake.samples
 
     @property
@@ -93,6 +94,7 @@ class Engine:
         return self._drain()
 
     def apply(self, given: Input) -> list[Event]:
+        """Take an input at the present sample."""
         self._settle()
         if self.finished:
             return self._drain()
@@ -113,7 +115,7 @@ class Engine:
         return self._drain()
 
     def finish(self) -> list[Event]:
-        """There are no more samples. A trial under way counts with the windows that it has."""
+        """End the run for want of samples. A trial under way counts with the windows it has."""
         self._settle()
         if not self.finished:
             self._timeline.end_trial(self.sample)

@@ -16,6 +16,8 @@ MIN_THRESHOLD_UPDATES = 160
 
 
 class Features:
+    """A run's band-power meters, with their thresholds."""
+
     def __init__(self, setup: RunSetup, choice: ChannelChoice, frontend: Frontend) -> None:
         self.names = tuple(setup.protocol.features)
         self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
@@ -34,20 +36,25 @@ class Features:
                     self._meters[name] = ChannelPower(signal)
         # A run that needs a threshold and finds none, as after a skipped run, sets one too.
         lacking = [name for name in self._meters if name not in self.thresholds_uv2]
-        to_set = self._meters if setup.run.sets_threshold else lacking * setup.run.relax_sound
+        to_set = lacking if setup.run.relax_sound else []
+        if setup.run.sets_threshold:
+            to_set = list(self._meters)
         self._collected = {name: array("d") for name in to_set}
         if setup.run.relax_sound and setup.protocol.relax_sound.feature in lacking:
             choice.notices.append("The relaxing sound is silent: this run sets its threshold.")
 
     def measure(self) -> tuple[float, ...]:
+        """The newest window's powers in µV², in the order of `names`; NaN where one is off."""
         meters = self._meters
         return tuple(meters[name]() if name in meters else math.nan for name in self.names)
 
     def is_above(self, name: str, powers: tuple[float, ...]) -> bool:
+        """Whether a feature has a threshold and exceeds it."""
         threshold = self.thresholds_uv2.get(name)
         return threshold is not None and powers[self.names.index(name)] > threshold
 
     def learn(self, powers: tuple[float, ...], representative: bool) -> None:
+        """Add a step to the baselines and, if it is `representative`, to the coming thresholds."""
         for beamformer in self._beamformers.values():
             beamformer.learn()
         if representative:
@@ -56,6 +63,7 @@ class Features:
                     values.append(power)
 
     def set_thresholds(self) -> None:
+        """Take the thresholds that this run was to set, where it gave enough updates."""
         for name, values in self._collected.items():
             if len(values) >= MIN_THRESHOLD_UPDATES:
                 percentile = self._protocol.features[name].percentile

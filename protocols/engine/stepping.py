@@ -12,7 +12,10 @@ MAX_PLAUSIBLE_UV = 1e12
 
 
 class Intake:
-    """Step k ends at sample floor(k × step), so no remainder is ever lost."""
+    """The engine's inlet, which gathers samples into blocks and feeds them to the filters.
+
+    Step k ends at sample floor(k × step), so no remainder is ever lost.
+    """
 
     def __init__(self, frontend: Frontend, step_samples: float, window_steps: int) -> None:
         self.samples = 0
@@ -33,10 +36,12 @@ class Intake:
 
     @property
     def window_is_whole(self) -> bool:
+        """Whether a full window has come since the start or the last long gap."""
         return self._steps >= self._whole_from_step
 
     @property
     def window_is_damaged(self) -> bool:
+        """Whether the window holds samples that were not numbers."""
         return self._steps < self._damaged_until_step
 
     def take(self, piece: Array) -> Array | None:
@@ -58,7 +63,7 @@ class Intake:
         return block
 
     def break_here(self) -> None:
-        """After a long gap the filters start afresh, with the first block that lies past it."""
+        """Note a long gap: the filters start afresh with the first block that lies past it."""
         self._restart_before_step = self._steps + bool(self._pieces)
         self._whole_from_step = self._restart_before_step + self._window_steps
 

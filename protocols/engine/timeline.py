@@ -16,7 +16,10 @@ MAX_DISPLAY_DELAY_S = 1.0
 
 @dataclass
 class Trial:
-    """`cue_sample` is where the cue was issued, and `shown_sample` where it reached the screen."""
+    """A trial as the timeline follows it.
+
+    `cue_sample` is where the cue was issued, and `shown_sample` where it reached the screen.
+    """
 
     number: int
     class_index: int
@@ -28,6 +31,7 @@ class Trial:
 
     @property
     def anchor(self) -> int | None:
+        """The sample from which the trial's spans are measured."""
         return self.cue_sample if self.shown_sample is None else self.shown_sample
 
 
@@ -44,7 +48,10 @@ def _with_lead(protocol: Protocol, class_index: int) -> list[int]:
 
 
 class Timeline(ABC):
-    """Calls `mark` at each moment of note, and puts trials that are over in `ended`."""
+    """The phases of a run's trials, moved on by the sample count.
+
+    It calls `mark` at each moment of note, and puts trials that are over in `ended`.
+    """
 
     def __init__(self, setup: RunSetup, mark: Callable[[str], None]) -> None:
         self.phase: Phase = "lead_in"
@@ -86,6 +93,7 @@ class Timeline(ABC):
         """Make up for a voided trial, where that is possible."""
 
     def advance(self, now: int, calm: bool) -> None:
+        """Move on to sample `now`. `calm` says whether a held cue may be given."""
         if self._interruptions:
             return
         if self.trial:
@@ -104,10 +112,12 @@ class Timeline(ABC):
         return self._timing.cue_s + (now - trial.cue_sample) / self._setup.rate_hz
 
     def has_reached(self, time_s: float, trial: Trial, now: int) -> bool:
+        """Whether the trial has come to a time on the protocol's scale."""
         # Steps are whole samples, so one may end up to a sample before its nominal time.
         return self.trial_time_s(trial, now) + 1 / self._setup.rate_hz > time_s
 
     def cue_shown(self, number: int, at: int, now: int) -> None:
+        """Note where a trial's cue reached the screen, and void the trial if that was too late."""
         trial = self.trial
         if not trial or trial.number != number or trial.cue_sample is None:
             return
@@ -128,12 +138,14 @@ class Timeline(ABC):
         self._wait(now, after_interruption=False)
 
     def interrupt(self, now: int, why: Phase, reason: str) -> None:
+        """Void the trial under way, and start no other until `carry_on`."""
         if why not in self._interruptions:
             self.end_trial(now, reason)
             self._interruptions.append(why)
             self.phase = why
 
     def carry_on(self, now: int, why: Phase) -> None:
+        """Lift one interruption."""
         if why in self._interruptions:
             self._interruptions.remove(why)
             self.phase = self._interruptions[-1] if self._interruptions else "lead_in"

@@ -13,7 +13,6 @@ from processing.decoders.training import train
 from processing.errors import DataError
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
-from protocols.engine.decoding import refits
 from protocols.messages.events import TrialEnded
 from protocols.messages.setup import Learner
 
@@ -21,7 +20,7 @@ MIN_TRIALS_PER_CLASS = 2
 
 
 class Trainer:
-    """Holds a bounded history. It is kept outside the engine because fitting is slow."""
+    """A participant's recent trials, and the fits to them, which are too slow for the engine."""
 
     def __init__(self, protocol: Protocol, labels: tuple[str, ...], rate_hz: float) -> None:
         self.decoder = ChannelChoice(protocol, labels, rate_hz).decoder()
@@ -30,6 +29,7 @@ class Trainer:
         self._has_news = False
 
     def add(self, ended: TrialEnded, calibrating: bool) -> None:
+        """Keep a trial's training examples, if it has any."""
         if ended.training is None:
             return
         self._history.append((ended.training, ended.artefact is None))
@@ -39,9 +39,9 @@ class Trainer:
             self._history.popleft()
 
     def trials(self) -> list[LabelledTrial]:
-        """A decoder that refits goes without flagged trials, as long as enough are left."""
+        """The trials to fit. A decoder that refits goes without flagged ones, if enough remain."""
         clean = [trial for trial, is_clean in self._history if is_clean]
-        if refits(self._protocol.decoder) and not self._scarce_classes(clean):
+        if self._protocol.decoder.refits and not self._scarce_classes(clean):
             return clean
         return [trial for trial, _ in self._history]
 
@@ -60,18 +60,19 @@ class Trainer:
         return partial(train, self.decoder, trials)
 
     def calibrated(self, learner: Learner) -> Learner:
+        """The learner with a first model."""
         return replace(learner, model=self.fitting()())
 
     def refreshed(self, learner: Learner) -> Learner:
-        """Between runs, a decoder that refits on schedule catches up with the last few trials."""
+        """The learner after a decoder that refits on schedule has caught up, between runs."""
         settings = self._protocol.decoder
-        due = refits(settings) and settings.refit_every and self._has_news and learner.model
+        due = settings.refits and settings.refit_every and self._has_news and learner.model
         if not due or not self.can_fit():
             return learner
         return replace(learner, model=self.decoder.take_over(learner.model, self.fitting()()))
 
     def fit_was_dropped(self) -> None:
-        """The last fit never took over, so `refreshed` has to make up for it."""
+        """Note that the last fit never took over, so that `refreshed` makes up for it."""
         self._has_news = True
 
     def forget_run(self, session: int, run: int) -> None:
@@ -84,6 +85,7 @@ class Trainer:
         return {"facts": np.array(facts, dtype=np.int64).reshape(-1, 4), **examples}
 
     def restore(self, arrays: NamedArrays) -> None:
+        """Take back the history that `to_arrays` gave."""
         self._history = deque(
             (LabelledTrial(arrays[f"examples/{n}"], class_index, session, run), bool(clean))
             for n, (class_index, session, run, clean) in enumerate(arrays["facts"].tolist())

@@ -36,6 +36,8 @@ class _Gathered:
 
 
 class TrialScorer:
+    """What turns a trial's steps into its outcome, and tells the coach and the skill metrics."""
+
     def __init__(
         self, setup: RunSetup, signal: BandSignal, metric_rows: tuple[int, ...], features: Features
     ) -> None:
@@ -83,6 +85,7 @@ class TrialScorer:
             gathered.training_windows += 1
 
     def judge(self, trial: Trial, now: int) -> TrialEnded:
+        """The outcome of the trial that has just ended."""
         gathered, self._gathered = self._gathered, _Gathered()
         lost_s = self._lost_s(trial, now)
         ended = TrialEnded(
@@ -217,5 +220,8 @@ class TrialScorer:
 
 
 def lda_scores(scores: Array, right: np.ndarray) -> Array:
-    """The size of each window's winning output: positive if it was right, negative if wrong."""
+    """The LDA-score of each window (Schumacher et al. 2015), from scores (windows, classes).
+
+    It is the size of the winning output: positive if that was right, and negative if wrong.
+    """
     return np.where(right, 1.0, -1.0) * np.abs(scores.max(axis=1))

@@ -7,10 +7,10 @@ from analysis.report.document import Folded, Items, Part, Table, Text
 from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import Equipment, SessionResult
 from analysis.report.wording import counted, in_words, span
+from processing.decoders.registry import decoder_class
 from processing.windows import Tap
 from protocols.definition.loading import to_toml
 from protocols.definition.schema import Protocol, Run, Study
-from protocols.engine.decoding import refits
 from protocols.messages.run_format import versions
 
 _REFERENCES = (
@@ -160,14 +160,14 @@ def _timing(protocol: Protocol) -> str:
 
 def _decoder(protocol: Protocol) -> str:
     decoder = protocol.decoder
-    parts = [decoder.name, f"trained on the {decoder.train_on} period"]
-    parts += [f"{decoder.csp_pairs} CSP pairs"] * (decoder.name == "csp-lda")
-    parts += ["recentred after each trial"] * (decoder.name == "adaptive" and decoder.recentre)
-    if refits(decoder):
-        when = [f"every {decoder.refit_every} trials"] * bool(decoder.refit_every)
-        when += ["when stale"] * decoder.refit_when_stale
+    method = decoder_class(decoder.name).method(decoder.options)
+    parts = [f"{decoder.name}: {method}", f"trained on the {decoder.train_on} period"]
+    if decoder.refits:
+        when = [f"every {decoder.refit_every} trials"] if decoder.refit_every else []
+        if decoder.refit_when_stale:
+            when.append("when stale")
         parts.append(f"refitted {in_words(when)}, on the last {decoder.history_trials} trials")
-    return ", ".join(parts)
+    return "; ".join(parts)
 
 
 def _software(found: dict[str, str]) -> str:

@@ -15,7 +15,6 @@ from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
 from analysis.statistics.learning import z_scored
-from protocols.engine.decoding import refits
 
 _FEWEST_TRIALS_FOR_A_TREND = 12
 _DOUBT = ", so some of the accuracy may not come from the brain"
@@ -189,7 +188,7 @@ def _group_change(results: Results) -> Iterator[str]:
             f"Taken together, the metrics changed over the runs ({p_is(p)}), and were {how} in "
             "the last than in the first."
         )
-        if how == "higher" and any(refits(s.protocol.decoder) for s in results.sessions):
+        if how == "higher" and any(s.protocol.decoder.refits for s in results.sessions):
             yield "Online accuracy is one of them, and also gains from the decoder's own refits."
     if p_mixed < ALPHA:
         yield f"They did not all move alike (metric × run, {p_is(p_mixed)})."

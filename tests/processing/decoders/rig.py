@@ -17,8 +17,9 @@ class Rig:
 
     def __init__(self, name, classes=2, channels=6, rate_hz=128.0, seed=0, **settings):
         band = settings.pop("band", Band(0.5, 55) if name == "rsp-svm" else Band(8, 30))
+        rows = settings.pop("rows", ())
         labels = tuple(f"Ch{row + 1}" for row in range(channels))
-        self.spec = DecoderSpec(name, classes, labels, rate_hz, band, **settings)
+        self.spec = DecoderSpec(name, classes, labels, rate_hz, band, rows, options=settings)
         self.decoder = make_decoder(self.spec)
         self.frontend = Frontend(rate_hz, WINDOW_STEPS, WINDOW_STEPS)
         self.signals = [self.frontend.signal(tap) for tap in self.decoder.taps]

@@ -240,3 +240,18 @@ def test_samples_after_the_end_are_ignored():
     engine = Engine(feedback_setup())
     engine.apply(Command("stop"))
     assert not any(isinstance(event, Update) for event in engine.push(noise(1)))
+
+
+def test_the_lda_score_is_the_mean_winning_output_signed_by_whether_it_was_right():
+    setup = feedback_setup(brief(decoder={"name": "csp-lda"}), learner=calibrated("csp-lda")[0])
+    events = play(setup, [noise(30)])
+    signs = set()
+    for trial in trials_in(events):
+        first, last = (trial.cue_sample + seconds * RATE_HZ for seconds in (1.5, 2.25))
+        windows = [u.scores for u in updates_in(events) if first - 1 <= u.sample <= last + 1]
+        assert abs(len(windows) - trial.windows) <= 2
+        # With two classes, the cued class's distance is just that.
+        cued = setup.protocol.class_names.index(trial.cue)
+        assert trial.lda_score == pytest.approx(np.mean([w[cued] for w in windows]), rel=0.1)
+        signs.add(np.sign(trial.lda_score))
+    assert signs == {-1, 1}

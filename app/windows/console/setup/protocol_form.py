@@ -34,7 +34,8 @@ from app.windows.console.widgets.parts import (
     stretched,
 )
 from app.windows.console.workers import Worker
-from processing.decoders.registry import decoder_names
+from processing.decoders.base import Option
+from processing.decoders.registry import declared_options, decoder_names
 from protocols.definition.loading import to_document, to_toml, validate
 from protocols.definition.schema import Condition, Hold, Protocol, Run
 from protocols.definition.words import LANGUAGES
@@ -88,9 +89,8 @@ _SIGNAL: list[Field] = [
     ("Imagery to (after cue)", "signal.imagery_s.1", _SECONDS),
 ]
 _ADAPTATION: list[Field] = [
-    ("Adaptation", "decoder.recentre", switch("Follow slow drift (recentring)")),
-    ("", "decoder.refit_when_stale", switch("Refit when the decoder is stale")),
-    ("", "decoder.refit_any", switch("Also refit decoders other than adaptive")),
+    ("Adaptation", "decoder.refit_when_stale", switch("Refit when the decoder is stale")),
+    ("", "decoder.refit_any", switch("Refit, whichever decoder is chosen")),
     ("Refit every", "decoder.refit_every", whole(0, 1000, " trials", "Never")),
     ("Learn from the last", "decoder.history_trials", whole(10, 1000, " trials")),
 ]
@@ -164,6 +164,7 @@ class ProtocolForm(Dialog):
 
     def _add_tabs(self) -> None:
         decoder = ("Decoder", "decoder.name", one_of(decoder_names()))
+        options = [_option_field(key, option) for key, option in declared_options().items()]
         about_runs = (
             "From top to bottom. The relax sound needs an earlier run to set its threshold."
         )
@@ -175,7 +176,7 @@ class ProtocolForm(Dialog):
         tabs: dict[str, list[Part]] = {
             "Runs": [Text(about_runs, "quiet"), self.runs],
             "Timing": [Text(about_trial, "quiet"), self._fields(_TRIAL, _MUSCLES), STRETCH],
-            "Decoder": [self._fields([decoder, *_SIGNAL], _ADAPTATION), STRETCH],
+            "Decoder": [self._fields([decoder, *_SIGNAL], [*options, *_ADAPTATION]), STRETCH],
             "Screen": [self._fields(_SCREEN, _GEOMETRY), STRETCH],
             "Study": [Text(about_study, "quiet"), self._fields([_SEED], [_BLIND]), self.conditions],
         }
@@ -219,6 +220,14 @@ class ProtocolForm(Dialog):
         taken = {condition["name"] for condition in self._document["study"]["conditions"]}
         name = next(name for n in count(1) if (name := f"group {n}") not in taken)
         return Condition(name=name).model_dump()
+
+
+def _option_field(key: str, option: Option) -> Field:
+    if isinstance(option.default, bool):
+        return "", f"decoder.{key}", switch(option.caption)
+    low, high = option.limits or (0, 10**6)
+    editors = {int: whole(int(low), int(high)), float: number("", high), str: words}
+    return option.caption, f"decoder.{key}", editors[type(option.default)]
 
 
 def _in_the_forms_words(problem: str) -> str:
