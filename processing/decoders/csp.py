@@ -82,7 +82,7 @@ class CspLda(Decoder):
 
 
 def csp_filters(own: Array, rest: Array, pairs: int) -> Array:
-    """Common spatial patterns (Ramoser et al. 2000): filters, shape (2 × pairs, channels).
+    """Common spatial patterns (Blankertz et al. 2008): filters, shape (2 × pairs, channels).
 
     They solve own w = λ (own + rest) w for the least and the greatest λ, where `own` and `rest`
     are mean covariances, shape (channels, channels).

@@ -11,7 +11,7 @@ VARIANCE_FLOOR = 1e-9
 
 
 def fit_lda(features: Array, classes: Classes, shrinkage: float) -> tuple[Array, Array]:
-    """A shrunk linear discriminant (Blankertz et al. 2011): weights (classes, features), biases.
+    """A shrunk linear discriminant (Fisher 1936): weights (classes, features), biases.
 
     w_k = S⁻¹ (m_k - m) and b_k = -w_k · (m_k + m) / 2, less the mean of the b_k, so the scores sum
     to zero. m_k is a class's mean, m their mean, and S the shrunk covariance within classes.
