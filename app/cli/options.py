@@ -64,6 +64,7 @@ Kind = Annotated[
 
 
 def parse_speed(text: str) -> float:
+    """The multiple of real time that `--speed` asks for; infinite for `max`."""
     try:
         speed = math.inf if text.casefold() == "max" else float(text.replace(",", "."))
     except ValueError:
