@@ -40,7 +40,10 @@ class Plan:
 
 
 class Course:
-    """The constructor checks all that it can, and creates no session folder until a run starts."""
+    """A session's progress: its runs to do, its learner and trainer, and its folder.
+
+    The constructor checks all that it can, and creates no session folder until a run starts.
+    """
 
     def __init__(self, plan: Plan, simulated: bool) -> None:
         participant_folder(plan.out, plan.participant)
@@ -72,7 +75,7 @@ class Course:
         return self.folder.next_number("run", ".xdf") if self.folder else 1
 
     def use_channels(self, layout: ChannelLayout) -> None:
-        """Sets `layout` and `trainer`. A model keeps the channels that it was fitted on."""
+        """Set `layout` and `trainer`. A model keeps the channels that it was fitted on."""
         # Until something is learnt, a resumed session can take in an electrode that was mended.
         saved = self._saved if self.learner.to_arrays() else None
         self.layout = layout.matching(saved.labels) if saved else layout
@@ -82,6 +85,7 @@ class Course:
         self._leadfields = leadfields_for(self.protocol, self.layout.labels)
 
     def open_folder(self) -> SessionFolder:
+        """The session's folder. The first call assigns the condition and creates it."""
         if self.condition is None:
             self.condition = assign(self._out, self.protocol, self.participant, self._simulated)
         if self.folder is None:
@@ -90,6 +94,7 @@ class Course:
         return self.folder
 
     def next_setup(self) -> RunSetup:
+        """What the next run would start from."""
         condition, number = self.condition or Condition(), self.next_run_number
         yoked = self._yoked.get(condition.name)
         return RunSetup(
@@ -110,6 +115,7 @@ class Course:
         )
 
     def run_done(self, learner: Learner) -> None:
+        """Count the next run as done, and keep what it has learnt."""
         self._feedback_runs_done += self.remaining.popleft().kind == "feedback"
         self.learner, self._new_day = learner, False
 
@@ -130,6 +136,7 @@ class Course:
         return True
 
     def save(self) -> None:
+        """Write the state from which the session resumes."""
         if self.folder:
             checkpoint = Checkpoint(
                 self.protocol,
