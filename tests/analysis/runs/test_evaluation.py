@@ -7,9 +7,9 @@ from acquisition.header import StreamHeader
 from acquisition.xdf.writer import XdfWriter
 from analysis.runs.evaluation import evaluate
 from analysis.runs.run_file import open_run
+from tests.analysis.runs.cued_files import HANDS, MOTOR, cued_raw
 from tests.app.sessions import brief, run_session
 
-HANDS = "T1=left,T2=right"
 # classDis, restDis left and right, classStab left and right, by batch pyRiemann 0.12.
 BATCH_METRICS = {
     "S001R08": (0.5110, 0.4952, 0.5017, 0.1915, 0.1928),
@@ -17,7 +17,6 @@ BATCH_METRICS = {
     "S002R12": (0.4776, 0.4812, 0.4687, 0.1501, 0.1300),
     "S003R08": (0.5624, 0.4961, 0.4539, 0.1728, 0.1749),
 }
-MOTOR = ["Fc3.", "Fcz.", "Fc4.", "C3..", "Cz..", "C4..", "Cp3.", "Cpz.", "Cp4."]
 
 
 @pytest.mark.parametrize("name", BATCH_METRICS)
@@ -78,9 +77,11 @@ def test_our_own_runs_need_no_options_and_give_the_decisions_that_were_made_live
     assert evaluated.skill == recorded.skill
 
 
-@pytest.fixture(scope="module")
-def motor_runs(data):
-    paths = [data / "eegmmidb" / f"S002R{run}.edf" for run in ("04", "08")]
+@pytest.fixture(scope="module", params=["simulated", "real"])
+def motor_runs(request):
+    if request.param == "simulated":
+        return [cued_raw(seed) for seed in (0, 1)]
+    paths = [request.getfixturevalue("data") / "eegmmidb" / f"S002R{n}.edf" for n in ("04", "08")]
     return [mne.io.read_raw_edf(path, verbose="error").pick(MOTOR) for path in paths]
 
 
