@@ -7,7 +7,8 @@ import numpy as np
 
 from processing.arrays import Array, NamedArrays
 from processing.errors import DataError
-from processing.geometry.covariance import expm, ledoit_wolf, logm, powm
+from processing.geometry.covariance import ledoit_wolf
+from processing.geometry.spd import expm, logm, powm
 
 STATE_FORMAT = 1
 HISTORY_TRIALS = 20

@@ -12,8 +12,9 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class TrialEvidence:
-    """A trial that was not voided. Segments are band-passed, all channels, (channels, samples).
+    """What the coach is told of a trial that was not voided.
 
+    Segments are band-passed, all channels, (channels, samples).
     Powers are means over the imagery period, and None where the feature is off. `tense_share` is
     the share of that period with muscle power above the participant's threshold, None until there
     is one. `accuracy` is the share of windows classified right, None without a model.
@@ -44,7 +45,7 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Advice:
-    """`classes` names the task (like_rest, unstable) or the pair (alike) that it is about."""
+    """What the participant is told, and the task or pair of tasks that it is about."""
 
     kind: AdviceKind = "listening"
     classes: tuple[str, ...] = ()
@@ -77,8 +78,19 @@ class Assessment:
 class RawSkill:
     """The published metrics over a run so far. They are biased by the number of trials.
 
-    With more than two classes `class_dis` is the multiclass form, on half the two-class scale.
-    Pairs are keyed `a|b`. A value is absent until its classes have two trials each.
+    A value is absent until its classes have two trials each.
+
+    Attributes
+    ----------
+    class_dis : float or None
+        How distinct the tasks are. With more than two it is the multiclass form, on half the
+        two-class scale.
+    pairs : dict of str to float
+        The two-class `class_dis` of each pair of tasks, keyed like ``"left|right"``.
+    rest_dis : dict of str to float
+        How distinct each task is from rest, by its name.
+    class_stab : dict of str to float
+        How stable each task is, from 0 to 1, by its name.
     """
 
     class_dis: float | None = None

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 from processing.arrays import Array
 from processing.errors import DataError
 from processing.evidence import RawSkill
-from processing.geometry.covariance import expm, is_usable, logm, whitened_distance
+from processing.geometry.covariance import is_usable
 from processing.geometry.running_mean import RunningMean
+from processing.geometry.spd import expm, logm, whitened_distance
 
 # A spread below this is rounding error: the trials are copies of one another.
 NO_SPREAD = 1e-6
@@ -41,6 +42,11 @@ def class_dis(*classes: ArrayLike) -> float:
     -------
     class_dis : float
         0 for equal means, and larger for more distinct classes.
+
+    Raises
+    ------
+    DataError
+        If a stack has another shape, or a matrix is not symmetric and positive definite.
 
     References
     ----------
@@ -70,8 +76,10 @@ def rest_dis(task: ArrayLike, rest: ArrayLike) -> float:
 
     Parameters
     ----------
-    task, rest : array-like, shape (n_trials, n_channels, n_channels)
-        Covariance matrices during the task and at rest. Their numbers may differ.
+    task : array-like, shape (n_trials, n_channels, n_channels)
+        Covariance matrices during the task, at least two.
+    rest : array-like, shape (n_rests, n_channels, n_channels)
+        Covariance matrices at rest, at least two. Their number may differ from the task's.
 
     Returns
     -------
@@ -129,9 +137,22 @@ def _mean_and_spread(stack: Array) -> tuple[Array, float]:
 
 
 class SkillTracker:
-    """The same metrics from incremental means. A trial costs the same however many came before.
+    """The skill metrics of a run, kept up to date trial by trial.
 
-    Rest is pooled over the classes. A covariance that is flat or not finite is left out.
+    It gives :func:`class_dis`, :func:`rest_dis` and :func:`class_stab` from incremental means, so
+    a trial costs the same however many came before. Rest is pooled over the classes.
+
+    Parameters
+    ----------
+    class_names : sequence of str
+        The names of two or more mental tasks, all different. They key the results.
+
+    Examples
+    --------
+    >>> tracker = SkillTracker(["left", "right"])
+    >>> for class_index, task, rest in trials:
+    ...     tracker.add(class_index, task, rest)
+    >>> tracker.values().class_dis
     """
 
     def __init__(self, class_names: Sequence[str]) -> None:
@@ -147,7 +168,22 @@ class SkillTracker:
     def add(
         self, class_index: int, task_covariance: Array, rest_covariance: Array | None = None
     ) -> None:
-        """Take one trial; each covariance has the shape (channels, channels)."""
+        """Take one trial. A covariance that is flat or not finite is left out.
+
+        Parameters
+        ----------
+        class_index : int
+            The trial's class, as a position in `class_names`, from 0.
+        task_covariance : ndarray, shape (n_channels, n_channels)
+            The covariance during the task, positive definite.
+        rest_covariance : ndarray, shape (n_channels, n_channels), optional
+            The covariance of the rest before it. Without any, there is no `rest_dis`.
+
+        Raises
+        ------
+        DataError
+            If there is no such class, or a covariance differs in shape from the earlier ones.
+        """
         if not 0 <= class_index < self._rest_key:
             raise DataError(f"class_index must be 0 to {self._rest_key - 1}, not {class_index}.")
         given = {class_index: task_covariance, self._rest_key: rest_covariance}
@@ -166,6 +202,7 @@ class SkillTracker:
             self._move_centre()
 
     def values(self) -> RawSkill:
+        """The metrics over all the trials added so far, as a :class:`RawSkill`."""
         spreads = {key: mean.dispersion for key, mean in self._means.items() if mean.count > 1}
         names = self.class_names
         pairs, from_rest = {}, {}

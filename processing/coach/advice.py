@@ -77,6 +77,8 @@ LISTENING: Code = (0, -1, -1)
 
 
 class Adviser:
+    """The advice that stands, and the rival that may replace it."""
+
     def __init__(self, class_names: Sequence[str]) -> None:
         self._names = tuple(class_names)
         self._active = [k for k, n in enumerate(class_names) if n.casefold() not in RESTING_TASKS]
@@ -92,7 +94,10 @@ class Adviser:
         return Advice(KINDS[kind], tuple(self._names[k] for k in classes if k >= 0))
 
     def update(self, found: Findings, tense_fraction: float, gain_z: float, fresh: bool) -> None:
-        """`fresh` is False after a spoiled trial, which can confirm nothing but tension."""
+        """Weigh the findings after a trial.
+
+        `fresh` is False after a spoiled trial, which can confirm nothing but tension.
+        """
         current, rival = (tuple(self.arrays[key].tolist()) for key in ("current", "rival"))
         age, streak = self.arrays["trials"].tolist()
         options = list(self._supported(found, tense_fraction, gain_z, TO_START))

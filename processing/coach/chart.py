@@ -3,7 +3,7 @@
 import numpy as np
 
 from processing.arrays import Array
-from processing.geometry.covariance import log_eigh, logm, powm
+from processing.geometry.spd import composed, log_eigh, logm, powm, tangent_vectors
 
 # Fixed, so that trials and live windows of any length are shrunk alike.
 SHRINKAGE = 0.001
@@ -18,40 +18,36 @@ class Chart:
 
     def __init__(self, rows: tuple[int, ...]) -> None:
         self.rows = list(rows)
-        self._upper = np.triu_indices(len(rows))
-        self._weights = np.where(self._upper[0] == self._upper[1], 1, np.sqrt(2))
-        self.size = len(self._weights)
+        self.size = len(rows) * (len(rows) + 1) // 2
         self.arrays: dict[str, Array] = {
             "whitener": np.zeros((len(rows), len(rows))),
             "path": np.zeros(self.size),
         }
 
     def covariance(self, segment: Array) -> Array:
-        """Of this chart's rows, from a band-passed segment of all channels."""
+        """X Xᵀ / n of this chart's rows, from a band-passed segment of all channels."""
         own = segment[self.rows].astype(float, copy=False)
         if not np.isfinite(own).all():
             own = np.nan_to_num(own, posinf=0, neginf=0)
         return own @ own.T / own.shape[1]
 
     def vector(self, covariance: Array) -> Array:
-        return self.arrays["path"] + self._flat(logm(self._whitened(covariance)))
+        """The coordinates of C: the path so far, plus log(W C Wᵀ) for the whitener W."""
+        return self.arrays["path"] + tangent_vectors(logm(self._whitened(covariance)))
 
     def follow(self, covariance: Array, share: float) -> Array:
         """Return the vector, and move the reference this share of the way to it."""
         if not self.arrays["whitener"].any():
             self.arrays["whitener"] = powm(_shrunk(covariance), -0.5)
         logs, axes = log_eigh(self._whitened(covariance))
-        path, offset = self.arrays["path"], self._flat((axes * logs) @ axes.T)
-        step = (axes * np.exp(-share * logs / 2)) @ axes.T
+        path, offset = self.arrays["path"], tangent_vectors(composed(logs, axes))
+        step = composed(np.exp(-share * logs / 2), axes)
         self.arrays = {"whitener": step @ self.arrays["whitener"], "path": path + share * offset}
         return path + offset
 
     def _whitened(self, covariance: Array) -> Array:
         whitener = self.arrays["whitener"]
         return whitener @ _shrunk(covariance) @ whitener.T
-
-    def _flat(self, symmetric: Array) -> Array:
-        return symmetric[self._upper] * self._weights
 
 
 def _shrunk(covariance: Array) -> Array:

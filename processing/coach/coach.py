@@ -26,7 +26,7 @@ CLOUD_POINTS = 12
 
 
 class Coach:
-    """Follows one participant from trial to trial, and across runs through `state()`.
+    """One participant's coach, from trial to trial, and across runs through `state()`.
 
     `channels` names those to listen to; if empty, they are chosen by task. A state from other
     classes or channels is of no use, and the coach then starts afresh.
@@ -77,7 +77,7 @@ class Coach:
         self.assessment = self._assess()
 
     def begin_run(self, new_day: bool) -> None:
-        """Later trials are no longer compared directly with earlier ones."""
+        """Start a run, whose trials are not compared directly with earlier ones."""
         self._set(run=self.arrays["run"] + 1, in_run=0, newest_is_clean=False)
         self._map.begin_run()
         if new_day:
@@ -89,13 +89,14 @@ class Coach:
         self.assessment = self._assess()
 
     def model_changed(self) -> None:
-        """The old model's accuracy says nothing about the new one."""
+        """Forget the old model's accuracy, which says nothing about the new one."""
         self._trials.forget("accuracy")
         kept = tuple(kind for kind in self._found.warnings if kind != "stale_decoder")
         self._found = replace(self._found, warnings=kept)
         self.assessment = replace(self.assessment, warnings=kept)
 
     def observe(self, trial: TrialEvidence) -> Assessment:
+        """Take a trial, and return the new assessment."""
         if not 0 <= trial.class_index < len(self.class_names):
             raise DataError(f"The coach has no class number {trial.class_index}.")
         # Straining spoils trials, so even a spoiled one counts towards tension.
@@ -125,6 +126,7 @@ class Coach:
         return self._map.place(self._chart.vector(window_covariance))
 
     def state(self) -> NamedArrays:
+        """All that the coach remembers, to start the next run from."""
         return {
             prefix + name: np.array(array)
             for prefix, arrays in self._parts().items()

@@ -40,7 +40,7 @@ class Pair:
 
 @dataclass(frozen=True)
 class Findings:
-    """Classes are given by index. A metric is absent until it has enough trials."""
+    """What the recent trials show, by class index. A metric is absent until it has enough."""
 
     counts: tuple[int, ...]
     class_dis: Corrected | None = None
@@ -60,7 +60,7 @@ def examine(
     standing: Sequence[WarningKind],
     rng: np.random.Generator,
 ) -> Findings:
-    """`standing` are the warnings already raised, which take less evidence to keep."""
+    """Measure the recent trials. `standing` warnings, already raised, take less to keep."""
     labels, runs = trials["class"].astype(int), trials["run"].astype(int)
     counts = tuple(np.bincount(labels, minlength=classes).tolist())
     if not len(trials):
@@ -94,6 +94,7 @@ def examine(
 
 
 def differs(metric: Corrected | None, most_p: float) -> bool:
+    """Whether the metric is there, and beyond chance at this level."""
     return metric is not None and metric.p is not None and metric.p <= most_p
 
 

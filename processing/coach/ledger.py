@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 
 class Ledger:
-    """Columns of a fixed width (0 for plain numbers). A value that is not given is NaN."""
+    """A table that keeps its newest rows. Each column has a fixed width, 0 for plain numbers."""
 
     def __init__(self, capacity: int, widths: Mapping[str, int]) -> None:
         self._capacity = capacity
@@ -24,11 +24,13 @@ class Ledger:
         return self.arrays[name].astype(float)
 
     def append(self, row: Mapping[str, ArrayLike | None]) -> None:
+        """Add a row. A value that is not given is NaN."""
         for name, column in self.arrays.items():
             value = row.get(name)
             new = np.full((1, *column.shape[1:]), np.nan if value is None else value, np.float32)
             self.arrays[name] = np.concatenate([column, new])[-self._capacity :]
 
     def forget(self, *names: str) -> None:
+        """Blank these columns."""
         for name in names:
             self.arrays[name] = np.full_like(self.arrays[name], np.nan)

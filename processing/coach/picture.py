@@ -12,7 +12,7 @@ EDGE = 2.0
 
 
 class TrialMap:
-    """Places each trial once, on axes learned only from earlier trials.
+    """A plane on which each trial is placed once, on axes learned only from earlier trials.
 
     No trial helps to draw the axes that it is seen on, so chance cannot look like separation,
     and a point never moves. With two classes, x runs from the first to the second and y from
@@ -41,6 +41,7 @@ class TrialMap:
         self.arrays["origin_count"] = np.zeros(())
 
     def place(self, vector: Array) -> Point | None:
+        """Where a vector lies, within -1 to 1; None until the map has axes and a scale."""
         held = self.arrays
         if not held["origin_count"] or not held["mean_square"]:
             return None
@@ -49,6 +50,7 @@ class TrialMap:
         return float(x), float(y)
 
     def learn(self, class_index: int, task: Array, rest: Array | None) -> None:
+        """Let a trial that has been placed move the origin and the axes."""
         held = self.arrays
         seen = {class_index: task} | ({} if rest is None else {self._classes: rest})
         means, counts = held["means"].copy(), held["counts"].copy()

@@ -1,7 +1,7 @@
 """The skill metrics relative to chance, on vectors of shape (trials, features).
 
-Trials are compared only within their block (a run, or one trial and its rest), so whatever
-shifts a whole block counts neither as distinctness nor as instability.
+Trials are compared only within their group (a run, or one trial and its rest), so whatever
+shifts a whole group counts neither as distinctness nor as instability.
 """
 
 import numpy as np
@@ -18,31 +18,33 @@ FEWEST_DEGREES = 3
 RIDGE = 0.3  # relative to a trial's mean squared distance from the mean
 
 
-def _centring(blocks: Indices) -> Array:
-    """The matrix that takes from each row the mean of its block."""
-    together = blocks[:, None] == blocks
-    return np.eye(len(blocks)) - together / together.sum(axis=1, keepdims=True)
+def _centring(groups: Indices) -> Array:
+    """The matrix that takes from each row the mean of its group."""
+    together = groups[:, None] == groups
+    return np.eye(len(groups)) - together / together.sum(axis=1, keepdims=True)
 
 
 class Contrast:
-    """A labelling of trials, with its shuffles within blocks. `blocks` must be sorted."""
+    """A labelling of trials, with its shuffles within groups. `groups` must be sorted."""
 
-    def __init__(self, labels: Indices, blocks: Indices, rng: np.random.Generator) -> None:
-        self._centring = _centring(blocks)
+    def __init__(self, labels: Indices, groups: Indices, rng: np.random.Generator) -> None:
+        self._centring = _centring(groups)
         design = self._centring @ (labels[:, None] == np.unique(labels))
         weights, axes = np.linalg.eigh(design.T @ design)
         used = weights > 1e-9
         self._basis = design @ axes[:, used] / np.sqrt(weights[used])
         self._rank = int(used.sum())
-        self._degrees = len(labels) - len(np.unique(blocks)) - self._rank
+        self._degrees = len(labels) - len(np.unique(groups)) - self._rank
         self._scale = 2 / max(weights.sum(), 1e-9)
-        orders = np.argsort(blocks + rng.random((PERMUTATIONS, len(labels))), axis=1)
+        orders = np.argsort(groups + rng.random((PERMUTATIONS, len(labels))), axis=1)
         self._shuffled = np.take(self._basis.T, orders, axis=1)
 
     def distinctness(self, vectors: Array) -> Corrected | None:
         """Squared distance between class means, less its chance level, over the squared spread.
 
-        This is classDis² without its bias; for more than two classes, the mean over pairs.
+        For two classes, (‖m₁ - m₂‖² - s² (1/n₁ + 1/n₂)) / s², with s² the pooled variance summed
+        over features. This is the classDis² of Lotte and Jeunet (2017) without its bias. For more
+        classes it is the mean over pairs.
         """
         if not self._rank or self._degrees < FEWEST_DEGREES:
             return None
@@ -105,7 +107,7 @@ def spreads(vectors: Array, cells: Indices) -> Array:
 
 
 def stability(task: Array, reference: Array) -> Corrected | None:
-    """log(spread of the reference / spread of the task), from the `spreads` of each."""
+    """How steady a task is: log(the reference's spread / the task's), from `spreads` of each."""
     if min(len(task), len(reference)) <= FEWEST_DEGREES:
         return None
     value = float(np.log(reference.mean() / task.mean()))
@@ -114,17 +116,17 @@ def stability(task: Array, reference: Array) -> Corrected | None:
     return Corrected(value, value - margin, value + margin, margin)
 
 
-def left_out_hits(vectors: Array, labels: Indices, blocks: Indices) -> NDArray[np.bool_]:
+def left_out_hits(vectors: Array, labels: Indices, groups: Indices) -> NDArray[np.bool_]:
     """Whether a ridge classifier fitted without each trial names its class.
 
     classDis weighs all directions alike, and so misses a small but steady difference beside
     large fluctuations. A classifier finds it.
     """
-    vectors = _centring(blocks) @ vectors
+    vectors = _centring(groups) @ vectors
     gram = vectors @ vectors.T
     gram /= gram.diagonal().mean() + 1e-300
-    # The second term gives each block an offset of its own, which is hardly penalised.
-    inverse = np.linalg.inv(gram + 100 * (blocks[:, None] == blocks) + RIDGE * np.eye(len(gram)))
+    # The second term gives each group an offset of its own, which is hardly penalised.
+    inverse = np.linalg.inv(gram + 100 * (groups[:, None] == groups) + RIDGE * np.eye(len(gram)))
     members = labels[:, None] == np.unique(labels)
     targets = members / members.mean(axis=0)
     predicted = targets - inverse @ targets / inverse.diagonal()[:, None]

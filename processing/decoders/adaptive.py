@@ -19,7 +19,7 @@ from processing.decoders.patterns import weakened_sources
 from processing.decoders.recentring import Reference
 from processing.electrodes import rows_named
 from processing.geometry import spd
-from processing.geometry.covariance import applied
+from processing.geometry.covariance import shrunk, shrunk_window
 from processing.windows import BandSignal, Tap
 
 MOTOR_CHANNELS = [f"{line}{place}" for line in ("FC", "C", "CP") for place in "531z246"]
@@ -100,7 +100,7 @@ class Adaptive(Decoder):
         def scores() -> Array:
             total = model["bias"]
             for signal, own, project in bands:
-                covariance = spd.shrunk_window(signal.covariance(), COVARIANCE_SHRINKAGE)
+                covariance = shrunk_window(signal.covariance(), COVARIANCE_SHRINKAGE)
                 total = total + project(own @ covariance @ own.T)
             return total
 
@@ -117,7 +117,7 @@ class Adaptive(Decoder):
         covariance = finite(examples.mean(axis=0))
         if covariance.max() <= SILENCE * model["reference"].max():
             return model
-        moved, _ = _reference(model).after(spd.shrunk(covariance, COVARIANCE_SHRINKAGE))
+        moved, _ = _reference(model).after(shrunk(covariance, COVARIANCE_SHRINKAGE))
         return _with_reference(model, moved)
 
     def take_over(self, model: Model, refitted: Model) -> Model:
@@ -134,7 +134,7 @@ class RecentredTrials(FoldFitter):
         super().__init__(decoder, trials)
         recentre = decoder.options["recentre"]
         means = np.array([trial.examples.mean(axis=0) for trial in trials])
-        means = spd.shrunk(means, COVARIANCE_SHRINKAGE)
+        means = shrunk(means, COVARIANCE_SHRINKAGE)
         places = [(trial.session, trial.run) for trial in trials]
         starting = min(places.count(places[0]), STARTING_TRIALS) if recentre else len(trials)
         reference = Reference.among(means[:starting])
@@ -143,7 +143,7 @@ class RecentredTrials(FoldFitter):
             if recentre and index and places[index] != places[index - 1]:
                 reference = reference.loosened(trial.session != trials[index - 1].session)
             whitener = reference.whitener
-            windows = spd.shrunk(thinned(trial.examples), COVARIANCE_SHRINKAGE)
+            windows = shrunk(thinned(trial.examples), COVARIANCE_SHRINKAGE)
             self._whiteners.append(whitener)
             self._windows.append(whitener @ windows @ whitener)
             moved, tangent = reference.after(means[index])
@@ -177,7 +177,7 @@ class RecentredTrials(FoldFitter):
 
         windows = [self._windows[index] for index in chosen]
         counts = np.array([len(part) for part in windows])
-        logs = applied(spd.log_power, directions @ np.concatenate(windows) @ directions.mT)
+        logs = spd.logm(directions @ np.concatenate(windows) @ directions.mT)
         features = _pulled_to_trials(spd.tangent_vectors(logs * gains), counts)
         classes = np.repeat(self._classes[chosen], counts)
         weights, bias = [], []
@@ -196,8 +196,8 @@ def _pulled_to_trials(features: Array, counts: Classes) -> Array:
 
 def _scores(model: Model, whitener: Array, examples: Array) -> Array:
     filters = model["directions"] @ whitener
-    projected = filters @ spd.shrunk(examples, COVARIANCE_SHRINKAGE) @ filters.mT
-    logs = applied(spd.log_power, projected)
+    projected = filters @ shrunk(examples, COVARIANCE_SHRINKAGE) @ filters.mT
+    logs = spd.logm(projected)
     return np.einsum("ebij,bcij->ec", logs, model["weights"]) + model["bias"]
 
 

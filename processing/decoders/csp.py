@@ -10,7 +10,8 @@ from processing.decoders.base import Decoder, LabelledTrial, Model, Option, Shap
 from processing.decoders.examples import class_means, finite, stacked
 from processing.decoders.lda import fit_lda
 from processing.decoders.patterns import class_patterns
-from processing.geometry.spd import POWER_FLOOR, log_power, shrunk
+from processing.geometry.covariance import shrunk
+from processing.geometry.spd import POWER_FLOOR, log_power
 from processing.windows import BandSignal, WindowMean
 
 # Directions with less than this share of the strongest one's power hold only rounding error,

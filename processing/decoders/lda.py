@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.decoders.examples import Classes, class_means
-from processing.geometry.spd import shrunk
+from processing.geometry.covariance import shrunk
 
 # Features are logarithms, so this is far under any real spread. A lone example has none.
 VARIANCE_FLOOR = 1e-9

@@ -9,7 +9,8 @@ from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
 from processing.decoders.examples import finite, stacked
 from processing.decoders.patterns import class_patterns
-from processing.geometry.spd import log_power, riemannian_mean, roots, shrunk, shrunk_window
+from processing.geometry.covariance import shrunk, shrunk_window
+from processing.geometry.spd import log_power, riemannian_mean, roots
 from processing.windows import BandSignal
 
 SHRINKAGE = 0.01

@@ -10,8 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from processing.arrays import Array
-from processing.geometry.covariance import applied, composed
-from processing.geometry.spd import log_power, roots
+from processing.geometry.spd import composed, expm, log_eigh, logm, roots
 
 # How many trials the mean is worth: at most, at the start of a run, and on a new day.
 MEMORY_TRIALS = 14.0
@@ -35,7 +34,7 @@ class Reference:
     @classmethod
     def among(cls, covariances: Array) -> "Reference":
         """The log-Euclidean mean, which needs no iteration and is near the Riemannian one."""
-        return cls(applied(np.exp, applied(log_power, covariances).mean(axis=0)))
+        return cls(expm(logm(covariances).mean(axis=0)))
 
     @cached_property
     def _roots(self) -> tuple[Array, Array]:
@@ -55,8 +54,8 @@ class Reference:
 
     def after(self, covariance: Array) -> tuple["Reference", Array]:
         """The mean moved along the geodesic to a trial, and that trial's tangent matrix."""
-        values, vectors = np.linalg.eigh(self.whitener @ covariance @ self.whitener)
-        logs = log_power(values).clip(-LOG_LIMIT, LOG_LIMIT)
+        logs, vectors = log_eigh(self.whitener @ covariance @ self.whitener)
+        logs = logs.clip(-LOG_LIMIT, LOG_LIMIT)
         half = (self.root @ vectors) * np.exp(logs / (2 * (self.trials + 1)))[..., np.newaxis, :]
         moved = Reference(half @ half.mT, min(self.trials + 1, MEMORY_TRIALS))
         return moved, composed(logs, vectors)

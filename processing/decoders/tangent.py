@@ -9,7 +9,7 @@ from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
 from processing.decoders.examples import class_means, finite, stacked
 from processing.decoders.patterns import weakened_sources
 from processing.geometry import spd
-from processing.geometry.covariance import applied
+from processing.geometry.covariance import shrunk, shrunk_window
 from processing.windows import BandSignal
 
 SHRINKAGE = 0.01
@@ -42,7 +42,7 @@ class Tangent(Decoder):
         from sklearn.linear_model import LogisticRegression
 
         trial_means = np.array([trial.examples.mean(axis=0) for trial in trials])
-        root, whitener = spd.roots(spd.riemannian_mean(spd.shrunk(trial_means, SHRINKAGE)))
+        root, whitener = spd.roots(spd.riemannian_mean(shrunk(trial_means, SHRINKAGE)))
         examples, classes = stacked(trials, thin=True)
         features = _features(whitener, examples)
         # Centring changes no score, and the solver converges several times sooner.
@@ -66,12 +66,12 @@ class Tangent(Decoder):
         project = spd.log_projection(spd.tangent_matrices(model["weights"]))
 
         def scores() -> Array:
-            covariance = spd.shrunk_window(signals[0].covariance(), SHRINKAGE)
+            covariance = shrunk_window(signals[0].covariance(), SHRINKAGE)
             return project(whitener.dot(covariance).dot(whitener)) + bias
 
         return scores
 
 
 def _features(whitener: Array, covariances: Array) -> Array:
-    whitened = whitener @ spd.shrunk(covariances, SHRINKAGE) @ whitener
-    return spd.tangent_vectors(applied(spd.log_power, whitened))
+    whitened = whitener @ shrunk(covariances, SHRINKAGE) @ whitener
+    return spd.tangent_vectors(spd.logm(whitened))

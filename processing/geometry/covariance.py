@@ -1,17 +1,19 @@
-"""Covariance matrices and their affine-invariant geometry, without a library's cost per call."""
+"""Estimating covariance matrices, and shrinking them so that they are positive definite."""
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
 from processing.arrays import Array
-
-# Relative to the largest eigenvalue. Rounding can take smaller ones below zero.
-EIGENVALUE_FLOOR = 1e-14
+from processing.geometry.spd import POWER_FLOOR
 
 
 def ledoit_wolf(segment: Array) -> Array:
-    """The Ledoit-Wolf covariance of (channels, samples); equal to pyRiemann's "lwf"."""
+    """The Ledoit-Wolf covariance of a segment, (channels, samples); equal to pyRiemann's "lwf".
+
+    (1 - s) C + s tr(C) / n I, with the s that minimises the expected squared error.
+    Ledoit and Wolf (2004), A well-conditioned estimator for large-dimensional covariance matrices.
+    """
     channels, samples = segment.shape
     centred = segment - segment.mean(axis=1, keepdims=True, dtype=np.float64)
     covariance = centred @ centred.T / samples
@@ -27,44 +29,27 @@ def ledoit_wolf(segment: Array) -> Array:
 
 
 def is_usable(covariance: Array) -> bool:
-    """False for the shrunk covariance of a segment that was flat or not finite."""
-    return bool(np.isfinite(covariance).all() and covariance.diagonal().min() > 1e-30)
+    """Whether a shrunk covariance came from a segment that was finite and not flat."""
+    return bool(np.isfinite(covariance).all() and covariance.diagonal().min() > POWER_FLOOR)
 
 
-def _positive(eigenvalues: Array) -> Array:
-    return np.maximum(eigenvalues, EIGENVALUE_FLOOR * eigenvalues[..., -1:])
+def shrunk(covariances: Array, shrinkage: float) -> Array:
+    """Covariances, (..., n, n), drawn towards a sphere: (1 - s) C + s tr(C) / n I.
+
+    The result is positive definite even where C is zero.
+    """
+    result = covariances * (1 - shrinkage)
+    power = np.einsum("...ii->...", covariances) / covariances.shape[-1]
+    np.einsum("...ii->...i", result)[...] += shrinkage * power[..., np.newaxis] + POWER_FLOOR
+    return result
 
 
-def composed(values: Array, vectors: Array) -> Array:
-    """V diag(values) Vᵀ."""
-    return (vectors * values[..., np.newaxis, :]) @ vectors.mT
-
-
-def applied(function: Callable[[Array], Array], matrices: Array) -> Array:
-    """The matrix function: `function` of the eigenvalues."""
-    values, vectors = np.linalg.eigh(matrices)
-    return composed(function(values), vectors)
-
-
-def logm(matrices: Array) -> Array:
-    return applied(lambda values: np.log(_positive(values)), matrices)
-
-
-def expm(matrices: Array) -> Array:
-    return applied(np.exp, matrices)
-
-
-def powm(matrices: Array, power: float) -> Array:
-    return applied(lambda values: _positive(values) ** power, matrices)
-
-
-def whitened_distance(whitener: Array, matrices: Array) -> Array:
-    """The distance to each matrix from the M for which whitener M whitenerᵀ is the identity."""
-    values = np.linalg.eigvalsh(whitener @ matrices @ whitener.T)
-    return np.sqrt(np.square(np.log(_positive(values))).sum(axis=-1))
-
-
-def log_eigh(matrices: Array) -> tuple[Array, Array]:
-    """The logarithms of the eigenvalues, and the eigenvectors."""
-    values, vectors = np.linalg.eigh(matrices)
-    return np.log(_positive(values)), vectors
+def shrunk_window(covariance: Array, shrinkage: float) -> Array:
+    """A faster `shrunk` for the one matrix of the live path. NaN and infinity count as silence."""
+    size = len(covariance)
+    power = sum(covariance.diagonal().tolist()) / size
+    if not math.isfinite(power):
+        return POWER_FLOOR * np.eye(size)
+    result = np.multiply(covariance, 1 - shrinkage, order="C")
+    result.ravel()[:: size + 1] += shrinkage * power + POWER_FLOOR
+    return result

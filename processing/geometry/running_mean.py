@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Array
-from processing.geometry.covariance import expm, log_eigh, powm
+from processing.geometry.spd import composed, expm, log_eigh, powm
 
 KEPT = 16
 # After a step that leaves this error, as one towards an outlier does, another is taken.
@@ -15,8 +15,10 @@ MEASURED = (2, 5, 5)  # how many matrices are measured before each step
 
 
 class RunningMean:
-    """Each matrix is a tangent vector at the mean, in a frame that travels with the mean.
+    """The Riemannian mean M of the matrices added so far, and their mean distance to it.
 
+    M solves Σ log(M^(-1/2) C M^(-1/2)) = 0, for matrices C of shape (channels, channels).
+    Each matrix is a tangent vector at the mean, in a frame that travels with the mean.
     A new matrix costs one step towards it. The other vectors follow that step to second order,
     and the one that has strayed most is measured afresh, so errors do not build up. Beyond
     KEPT matrices, the oldest are merged into one vector and a spread about it.
@@ -39,6 +41,7 @@ class RunningMean:
         self._merged_ratio = 1.0
 
     def add(self, matrix: Array) -> None:
+        """Take one more matrix, and update `matrix`, `whitener` and `dispersion`."""
         slot = self.count % KEPT
         if self.count >= KEPT:
             self._merge(slot)
@@ -60,7 +63,7 @@ class RunningMean:
 
     def _measure(self, slots: NDArray[np.intp]) -> None:
         logs, axes = log_eigh(self.whitener @ self._matrices[slots] @ self.whitener.T)
-        vectors = (axes * logs[:, None]) @ axes.swapaxes(1, 2)
+        vectors = composed(logs, axes)
         self._vectors[slots] = vectors.reshape(len(logs), -1)
         self._squares[slots] = (logs**2).sum(axis=1)
         self._strayed[slots] = 0
