@@ -22,6 +22,7 @@ VIEWS = {
 
 
 def new_figure(width_in: float, height_in: float) -> Figure:
+    """An empty figure that needs no window, with a layout that keeps its labels inside."""
     return Figure((width_in, height_in), dpi=110, layout="constrained")
 
 

@@ -19,6 +19,8 @@ _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "O9": "I1", "O10":
 
 @dataclass(frozen=True, eq=False)
 class Electrodes:
+    """Labelled positions on the template head."""
+
     labels: tuple[str, ...]
     positions_m: Array  # (electrodes, 3)
 

@@ -43,13 +43,15 @@ _MOST_ELECTRODES = 1024
 
 @dataclass(frozen=True, eq=False)
 class Montage:
+    """A named set of electrodes, with notices of what was left out in reading it."""
+
     name: str
     electrodes: Electrodes
     notices: tuple[str, ...] = ()
 
 
 def montage_names() -> list[str]:
-    """Ours, then MNE's, without its optode layouts."""
+    """The names of the built-in montages: ours, then MNE's without its optode layouts."""
     theirs = [name for name in mne.channels.get_builtin_montages() if "artinis" not in name]
     return [*PAPER_MONTAGES, *theirs]
 

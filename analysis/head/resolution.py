@@ -28,7 +28,10 @@ DEPTH_BINS = {"0-30": 0, "30-50": 30, "50-70": 50, "70+": 70}  # Lower edges, in
 
 @dataclass(frozen=True, eq=False)
 class Resolution:
-    """Positions are in MNI millimetres. A depth is the distance to the nearest electrode."""
+    """The regions of the brain that one montage can tell apart.
+
+    Positions are in MNI millimetres. A depth is the distance to the nearest electrode.
+    """
 
     montage: Montage
     spacing_mm: float
@@ -52,7 +55,7 @@ class Resolution:
 
     @cached_property
     def depths_mm(self) -> Array:
-        """Of each region's centroid."""
+        """The distance from each region's centroid to the nearest electrode."""
         return KDTree(self.electrodes_mm).query(self.centroids_mm)[0]
 
     def regions_near(self, electrodes_mm: Array) -> dict[str, int]:
@@ -61,6 +64,7 @@ class Resolution:
         return {str(mm): len(np.unique(self.source_regions[distances_mm <= mm])) for mm in NEAR_MM}
 
     def regions_by_volume(self) -> dict[str, int]:
+        """How many regions fall in each of `VOLUME_BINS`."""
         bins = np.digitize(self.volumes_cm3, [*VOLUME_BINS.values()]) - 1
         return {name: int(np.sum(bins == index)) for index, name in enumerate(VOLUME_BINS)}
 

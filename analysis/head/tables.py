@@ -26,7 +26,7 @@ Row = tuple[int, list[str]]  # A line's number and its cells.
 
 @dataclass
 class Listing:
-    """What a file says. `points` is None where it gives only labels."""
+    """The electrodes that a file lists. `points` is None where it gives only labels."""
 
     labels: list[str]
     points: list[Array] | None = None

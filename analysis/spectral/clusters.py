@@ -25,7 +25,9 @@ _HIGHEST_HZ = 45.0
 
 @dataclass(frozen=True, eq=False)
 class ClusterSpectra:
-    """`table` has the columns `cluster`, `condition` (the class), `unit`, `frequency_hz` and
+    """Power spectra by cluster of channels and by class.
+
+    `table` has the columns `cluster`, `condition` (the class), `unit`, `frequency_hz` and
     `density_uv2_hz`. A unit is a participant or a trial, numbered from 0 within its class.
     """
 

@@ -28,6 +28,8 @@ _NEAR_EYES = re.compile(r"(fp|af).*|f(7|8|9|10)", re.IGNORECASE)
 
 @dataclass(frozen=True, eq=False)
 class EogRemoval:
+    """A session's runs without their eye components, and what was taken out."""
+
     runs: tuple[CuedEeg, ...]  # As given, less the eye components. EOG channels are untouched.
     labels: tuple[str, ...]  # The EEG channels that were cleaned.
     references: tuple[str, ...]  # The EOG channels or their proxies.

@@ -36,12 +36,15 @@ class CuedEeg:
             raise DataError("Spectral analyses need one class for each cue.")
 
     def pick(self, labels: Sequence[str]) -> Array:
+        """The samples (channels, samples) of these channels, in this order."""
         rows = [list(self.labels).index(label) for label in labels]
         return np.asarray(self.samples_uv[rows], float)
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
+    """Equally long stretches of EEG, one around each cue."""
+
     samples_uv: Array  # (trials, channels, samples)
     labels: tuple[str, ...]
     rate_hz: float
@@ -68,6 +71,7 @@ class Trials:
         return (self.times_s >= start_s - 1e-9) & (self.times_s <= stop_s + 1e-9)
 
     def check_band(self, band_hz: tuple[float, float]) -> None:
+        """Raise a DataError unless the band lies below the Nyquist frequency."""
         if not 0 < band_hz[0] <= band_hz[1] < self.rate_hz / 2:
             raise DataError(
                 f"The band {band_hz[0]:g}-{band_hz[1]:g} Hz cannot be measured in trials sampled "
@@ -76,6 +80,7 @@ class Trials:
 
 
 def is_eog(label: str) -> bool:
+    """Whether a label names an eye channel."""
     return "eog" in label.casefold()
 
 

@@ -17,6 +17,8 @@ from processing.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class BandErd:
+    """One band's per cent change in power from the baseline, by class and channel."""
+
     percent: Array  # (classes, channels)
     classes: tuple[str, ...]
     labels: tuple[str, ...]

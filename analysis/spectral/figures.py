@@ -146,6 +146,7 @@ def _colour_bar(figure: Any, scale: CenteredNorm, beside: Any, label: str) -> No
 
 
 def scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: str) -> Figure:
+    """A scalp map of each row of `values` (maps, labels), on one scale centred on zero."""
     placed = [has_position(label) for label in labels]
     electrodes = standard_electrodes([label for label in labels if has_position(label)])
     # Seen from above, with the distance from the vertex kept, as scalp maps usually are.
@@ -174,6 +175,7 @@ def scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: st
 
 
 def channel_bars(percent: Array, labels: Sequence[str], names: list[str]) -> Figure:
+    """Bars by channel for each row of `percent` (names, labels), where no map can be drawn."""
     figure = new_figure(min(4 + 0.45 * len(labels), 14), 3.4)
     axes = figure.subplots()
     places, width = np.arange(len(labels)), 0.8 / len(names)

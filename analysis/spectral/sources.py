@@ -88,10 +88,13 @@ def _check_enough(electrodes: int, trials: int) -> None:
 
 
 def sloreta_kernel(gain: Array) -> Array:
-    """The inverse (sources, 3, electrodes) of a lead field (electrodes, sources, 3).
+    """The sLORETA inverse (sources, 3, electrodes) of a lead field (electrodes, sources, 3).
 
-    It is the average-referenced minimum-norm estimate, with each source whitened by its own 3 × 3
-    block of the resolution matrix (Pascual-Marqui 2002). A lone dipole peaks at its true place.
+    With G the average-referenced lead field, the minimum-norm inverse is T = Gᵀ (G Gᵀ + λ I)⁻¹,
+    where λ is the mean non-zero eigenvalue of G Gᵀ over the squared signal-to-noise ratio. Source
+    i is whitened by its 3 × 3 block of the resolution matrix, so that its power for a scalp map x
+    is (Tᵢ x)ᵀ (Tᵢ Gᵢ)⁻¹ (Tᵢ x) (Pascual-Marqui 2002). A lone dipole peaks at its true place.
+    MNE divides by that block's trace instead, which lacks this property for free orientations.
     """
     gain = gain - gain.mean(axis=0)
     flat = gain.reshape(len(gain), -1)

@@ -14,7 +14,7 @@ from processing.errors import DataError
 
 @dataclass(frozen=True, eq=False)
 class TimeFrequency:
-    """Change in power from the baseline. Within 0.3 s of either end, the wavelets run short."""
+    """Maps of change in power from the baseline. Within 0.3 s of either end, wavelets run short."""
 
     change: Array  # (classes, channels, frequencies, times)
     unit: str  # "%" or "dB"

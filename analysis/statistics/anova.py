@@ -2,6 +2,8 @@
 
 statsmodels has neither a mixed design nor a correction for sphericity, so both designs are
 computed here from orthonormal contrasts. The tests hold them equal to it where it has the piece.
+With S the residual scatter of k contrasts, F = (SS_effect / df_effect) / (tr S / df_error), and
+both df are multiplied by epsilon = (tr S)² / (k tr S²) (Greenhouse and Geisser 1959).
 """
 
 from dataclasses import dataclass
@@ -21,10 +23,11 @@ FEWEST_PARTICIPANTS = 3
 
 @dataclass(frozen=True, eq=False)
 class Anova:
-    """`effects` has a row for each effect, indexed by its name.
+    """The result of an analysis of variance.
 
-    Its columns: `F`, `df_effect`, `df_error`, `p_uncorrected`, `epsilon` (Greenhouse-Geisser),
-    `p` (corrected by epsilon: the one to report) and `partial_eta_squared`.
+    `effects` has a row for each effect, indexed by its name. Its columns: `F`, `df_effect`,
+    `df_error`, `p_uncorrected`, `epsilon` (Greenhouse-Geisser), `p` (corrected by epsilon: the one
+    to report) and `partial_eta_squared`.
     """
 
     effects: pd.DataFrame

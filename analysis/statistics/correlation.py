@@ -18,6 +18,8 @@ _FEWEST_DF = 3
 
 @dataclass(frozen=True)
 class Correlation:
+    """Spearman's rank correlation, with its t test."""
+
     rho: float
     p: float  # Two-sided.
     count: int  # Of trials, runs or participants.
@@ -26,7 +28,9 @@ class Correlation:
 
 @dataclass(frozen=True)
 class AccuracyCorrelations:
-    """`pooled` is the paper's figure. Its p treats one person's runs as independent, so draw
+    """A feature's correlation with accuracy, at three levels of a study.
+
+    `pooled` is the paper's figure. Its p treats one person's runs as independent, so draw
     conclusions from the other two, each None where there are too few data.
     """
 

@@ -16,10 +16,11 @@ FEWEST_SUBJECTS = 6  # With fewer, no signed-rank test can reach p < 0.05.
 
 @dataclass(frozen=True, eq=False)
 class PairedTests:
-    """`pairs` has a row for each pair of conditions.
+    """A test of all conditions together, and of each pair of them.
 
-    Its columns: `first`, `second`, `median_difference` (second minus first), `p`, `p_corrected`
-    (Bonferroni), and `significant`, which needs both the main test and `p_corrected` under alpha.
+    `pairs` has the columns `first`, `second`, `median_difference` (second minus first), `p`,
+    `p_corrected` (Bonferroni), and `significant`, which needs both the main test and `p_corrected`
+    under alpha.
     """
 
     subjects: int

@@ -9,7 +9,7 @@ from processing.errors import DataError
 
 
 def measured(table: pd.DataFrame, keys: Sequence[str], values: Sequence[str]) -> pd.DataFrame:
-    """These columns of the rows that have every key and a finite number for every value."""
+    """The rows that have every key and a finite number for every value, in those columns only."""
     if missing := [name for name in (*keys, *values) if name not in table.columns]:
         raise DataError(f"The table has no column named {', '.join(missing)}.")
     try:

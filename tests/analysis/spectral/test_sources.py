@@ -26,6 +26,32 @@ def test_a_lone_dipole_peaks_exactly_at_its_place(cap):
     assert (power.argmax(axis=0) == np.arange(len(power))).all()
 
 
+def test_the_inverse_is_mnes_on_the_same_lead_field(cap):
+    centre_m, sources_m = (0, -0.02, 0.008), source_grid(20)
+    sources_m = sources_m[np.linalg.norm(sources_m - centre_m, axis=1) < 0.075]
+    upwards = np.tile([0.0, 0.0, 1.0], (len(sources_m), 1))
+    maps = np.random.default_rng(0).normal(size=(32, 5))
+    with mne.use_log_level("error"):
+        space = mne.setup_volume_source_space(pos={"rr": sources_m, "nn": upwards})
+        sphere = mne.make_sphere_model(centre_m, 0.098)
+        forward = mne.make_forward_solution(cap.info(), None, space, sphere)
+        unit = mne.EvokedArray(np.eye(32), cap.info()).set_eeg_reference(projection=True)
+        inverse = mne.minimum_norm.make_inverse_operator(
+            unit.info, forward, mne.make_ad_hoc_cov(unit.info), loose=1, depth=None
+        )
+        minimum_norm, theirs = (
+            mne.minimum_norm.apply_inverse(unit, inverse, 1 / 9, method, "vector").data
+            for method in ("MNE", "sLORETA")
+        )
+    gain = forward["sol"]["data"].reshape(32, -1, 3).astype(float)
+    ours = ((sloreta_kernel(gain) @ maps) ** 2).sum(axis=1)
+
+    currents, blocks = minimum_norm @ maps, minimum_norm @ gain.transpose(1, 0, 2)
+    np.testing.assert_allclose(ours, (currents * np.linalg.solve(blocks, currents)).sum(axis=1))
+    # MNE standardises by a block's trace, so its pictures are like ours but not the same.
+    assert np.corrcoef(ours.ravel(), ((theirs @ maps) ** 2).sum(axis=1).ravel())[0, 1] > 0.9
+
+
 def test_changes_planted_through_a_sphere_are_found_by_band_and_class(cap):
     planted_mm = np.array([[-20.0, -85, 10], [25, 30, 40]])
     sphere = mne.make_sphere_model((0, -0.02, 0.008), 0.098)
