@@ -1,6 +1,7 @@
 """One self-contained HTML report for a session, a participant or a study.
 
-`sessions` measures, in parallel; `contents` chooses the sections; `document` renders them.
+`measure/` finds the numbers, session by session in parallel; `sections/` words and draws them;
+`contents` chooses the sections; `document` renders them.
 """
 
 import os
@@ -27,12 +28,41 @@ __all__ = ["Results", "measure", "save_report", "write_report"]
 
 
 def write_report(paths: FilePath | Sequence[FilePath], out: FilePath, **options: Any) -> Path:
-    """Write the report of these files or folders to a new file. The options are `measure`'s."""
+    """Write the HTML report of a session, a participant or a study, as `bcicoach report` does.
+
+    Args:
+        paths: Recordings, or folders that hold them. Two or more participants make a study.
+        out: The file to write. It must not exist yet.
+
+    Keyword args:
+        full: Add the slow analyses that a visual-imagery session always gets: ICA,
+            leave-one-out validation, ERSP, cluster spectra and sLORETA.
+        jobs: How many sessions to analyse at once. By default an outer
+            `joblib.parallel_config` decides.
+        progress: Called with what is being done, and the share of the work done (0 to 1).
+
+    These apply only to recordings that bcicoach did not make, as in `evaluate`:
+        protocol: A built-in protocol's name, or a protocol file.
+        decoder: A decoder's name, in place of the protocol's.
+        events: Which marker cues which class, such as "T1=left,T2=right".
+        imagery: The seconds after the cue that are scored, such as (0.5, 4) or "0.5:4".
+        stream: The EEG stream's name, in a file that has several.
+        profile: A device profile's file, for labels and units that the recording lacks.
+
+    Returns:
+        The path of the new file.
+
+    Raises:
+        InputError: If `out` exists, an option cannot be used, or no recording can. A single
+            unusable file is left out instead, and named in the report.
+        ProtocolError: If the protocol has a wrong key or value.
+    """
     check_new(Path(out))
     return save_report(measure(paths, **options), Path(out))
 
 
 def save_report(results: Results, out: Path) -> Path:
+    """Render the results as HTML into a new file, and return its path."""
     # MNE's scalp maps ask which back end pyplot has, and it would then load Qt's on this thread.
     in_worker = threading.current_thread() is not threading.main_thread()
     if in_worker and "matplotlib.pyplot" not in sys.modules and "MPLBACKEND" not in os.environ:
@@ -51,12 +81,7 @@ def measure(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Results:
-    """All that a report shows.
-
-    `full` adds the slow analyses that a visual-imagery session always gets. Without `jobs`, an
-    outer `joblib.parallel_config` decides. `reading` takes the arguments of `evaluate`, for
-    others' recordings.
-    """
+    """Measure all that a report shows. The arguments are those of `write_report`."""
     catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
     scope = Scope(ReadOptions(**reading).checked(catalogue), full, len(catalogue.participants) > 1)
     batches, sessions, problems = catalogue.batches, [], []

@@ -14,12 +14,15 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Missing:
+    """In place of a result: why the data could not give it."""
+
     reason: str
 
 
 def attempt(
     analyse: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
 ) -> _Result | Missing:
+    """The result of an analysis, or the reason why these data allow none."""
     try:
         return analyse(*args, **kwargs)
     except BAD_INPUT as error:

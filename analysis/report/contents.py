@@ -10,6 +10,7 @@ from analysis.report.wording import in_words
 
 
 def page(results: Results) -> Page:
+    """The whole report, ready to render. A section with nothing to show is left out."""
     powers = f"{in_words(results.features).capitalize()} power"
     if results.of_study:
         sections = {
@@ -40,7 +41,8 @@ def _title(results: Results) -> str:
         return "Study report"
     if results.kind == "participant":
         return f"Participant report: {first.participant}"
-    return f"Session report: {first.participant}" + f", session {first.number}" * first.own
+    session = f", session {first.number}" if first.own else ""
+    return f"Session report: {first.participant}{session}"
 
 
 def _subtitle(results: Results) -> str:

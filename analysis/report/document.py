@@ -21,23 +21,29 @@ _PIXELS_PER_INCH = 88
 
 @dataclass(frozen=True)
 class Text:
+    """A paragraph. `style` is a class in the page's style sheet."""
+
     text: str
     style: str = ""
 
 
 @dataclass(frozen=True)
 class Heading:
+    """A heading within a section."""
+
     text: str
 
 
 @dataclass(frozen=True)
 class Items:
+    """A bulleted list."""
+
     items: Sequence[str]
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first `text_columns` are set to the left, and the rest as numbers."""
+    """A captioned table. The first `text_columns` are set to the left, and the rest as numbers."""
 
     caption: str
     headings: Sequence[str]
@@ -47,6 +53,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Picture:
+    """A numbered figure, embedded in the page."""
+
     name: str
     caption: str
     svg_base64: str
@@ -55,7 +63,7 @@ class Picture:
 
 @dataclass(frozen=True)
 class Folded:
-    """What few readers need. `code` is shown as it is typed."""
+    """What few readers need, hidden until clicked. `code` is shown as it is typed."""
 
     summary: str
     parts: Sequence["Part"] = ()
@@ -67,6 +75,8 @@ Part = Text | Heading | Items | Table | Picture | Folded
 
 @dataclass(frozen=True)
 class Page:
+    """A report: its warnings, its opening sentences, and its sections by title."""
+
     title: str
     subtitle: str
     banners: Sequence[str]
@@ -75,6 +85,7 @@ class Page:
 
 
 def absent(name: str, missing: Missing) -> Text:
+    """The line that stands where an analysis could not be made."""
     return Text(f"{name}: not available. {missing.reason}", "absent")
 
 
@@ -94,6 +105,7 @@ def picture(name: str, caption: str, draw: Callable[..., Figure], *data: Any) ->
 
 
 def render(page: Page) -> str:
+    """The page as one HTML document that needs no other file."""
     environment = jinja2.Environment(
         autoescape=True,
         undefined=jinja2.StrictUndefined,

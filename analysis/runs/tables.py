@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight
-from analysis.statistics.classification import guessing_bound
+from analysis.statistics.classification import chance_bound
 from processing.arrays import Array
 from processing.evidence import Assessment, Corrected, RawSkill
 from protocols.engine.trial_scoring import lda_scores
@@ -40,10 +40,10 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
         "rate_hz": setup.rate_hz,
         "channels": len(setup.labels),
         **outcome.tally(),
-        "chance_bound": guessing_bound(trial.cue for trial in outcome.scored),
+        "chance_bound": chance_bound(trial.cue for trial in outcome.scored),
         **{f"accuracy_{name}": outcome.class_accuracy.get(name) for name in names},
         "rwcv_accuracy": validation.trial_accuracy if validation else None,
-        "rwcv_chance_bound": guessing_bound(validation.true) if validation else None,
+        "rwcv_chance_bound": chance_bound(validation.true) if validation else None,
         **_raw_metrics(outcome.skill, names),
         **_corrected_metrics(hindsight.assessment, names),
         "lda_score": _mean([trial.lda_score for trial in trials]),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.statistics.classification import guessing_bound
+from analysis.statistics.classification import chance_bound
 from processing.arrays import Array
 from processing.decoders.base import Model
 from processing.decoders.training import cross_validate
@@ -34,7 +34,7 @@ def review_calibration(trainer: Trainer, model: Model) -> CalibrationReview:
     return CalibrationReview(
         len(trials),
         cross_validate(decoder, trials).trial_accuracy,
-        guessing_bound(trial.class_index for trial in trials) or 1.0,
+        chance_bound(trial.class_index for trial in trials) or 1.0,
         tuple(decoder.spec.labels[row] for row in rows),
         patterns,
     )

@@ -25,7 +25,10 @@ _EPOCH_START_S = -1.5
 
 @dataclass(frozen=True, eq=False)
 class RunGroup:
-    """The imagery runs or the stimulation runs. A study's report has no ERSP or sources."""
+    """The spectral analyses of the imagery runs, or of the stimulation runs.
+
+    A study's report has no ERSP or sources.
+    """
 
     spectra: ClusterSpectra | Missing
     ersp: TimeFrequency | Missing | None
@@ -35,6 +38,8 @@ class RunGroup:
 
 @dataclass(frozen=True, eq=False)
 class Offline:
+    """A session's offline analyses. `groups` has the imagery runs apart from the stimulation."""
+
     eog: EogRemoval | Missing  # Without its runs.
     left_one_out: Counter[tuple[str, str]] | Missing
     groups: dict[str, RunGroup]
@@ -42,6 +47,7 @@ class Offline:
 
 
 def is_visual_imagery(protocol: Protocol) -> bool:
+    """Whether the tasks are those of Sousa et al., whose analyses the report then always has."""
     return protocol.name == "sousa2017" or any(
         task.picture.startswith("dot-") for task in protocol.classes
     )
@@ -50,6 +56,7 @@ def is_visual_imagery(protocol: Protocol) -> bool:
 def analyse_offline(
     runs: list[RecordedRun], pictures: bool, tell: Callable[[str], None]
 ) -> Offline:
+    """Clean a session of eye artefacts and analyse it. `pictures` adds the ERSP and sources."""
     protocol, runs = runs[-1].setup.protocol, [run for run in runs if run.outcome.cued]
     signals = [cued_eeg(run, protocol.class_names, with_eog=True) for run in runs]
     tell("Removing eye artefacts")

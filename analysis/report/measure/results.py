@@ -20,7 +20,10 @@ REPORT_FORMAT = 1
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`problems` are the files left out. Conditions of a blind study are known only `of_study`."""
+    """The measured sessions of a report, and the views of them that its sections share.
+
+    `problems` are the files left out. Conditions of a blind study are known only `of_study`.
+    """
 
     sessions: list[SessionResult]
     problems: list[str]
@@ -52,7 +55,7 @@ class Results:
 
     @cached_property
     def scored_trials(self) -> pd.DataFrame:
-        """Here `run` counts through all runs, since those of different sessions share numbers."""
+        """A row for each scored trial. `run` counts through all sessions, which share numbers."""
         rows = [{**trial, "run": n} for n, run in enumerate(self.runs) for trial in run.trials]
         return pd.DataFrame([row for row in rows if row["windows"]])
 
@@ -66,6 +69,7 @@ class Results:
         return str(row["run"]) if self.kind == "session" else f"{row['session']}.{row['run']}"
 
     def score_correlation(self, feature: str, participant: str) -> Correlation | Missing:
+        """How a feature's power goes with one participant's LDA-score, over trials."""
         trials, name = self.scored_trials, f"{feature} power"
         if trials.empty:
             return Missing("No trial was scored.")
@@ -81,6 +85,7 @@ class Results:
         return pd.DataFrame([[decisions[a, b] for b in names] for a in names], names, names)
 
     def to_json(self) -> dict[str, Any]:
+        """What `bcicoach report --json` prints, less the file's name and the opening."""
         return {
             "format": REPORT_FORMAT,
             "kind": self.kind,

@@ -24,6 +24,8 @@ _LOWEST_RATE_HZ = 100.0  # The maps end at 35 Hz.
 
 @dataclass(frozen=True, eq=False)
 class Rhythms:
+    """A session's ERD: in the mu band by channel, and as maps over time and frequency."""
+
     mu: BandErd
     maps: TimeFrequency | Missing | None
     epoch_s: tuple[float, float]
@@ -33,13 +35,15 @@ class Rhythms:
 
 @dataclass(frozen=True, eq=False)
 class Patterns:
+    """What a decoder listens to: a scalp pattern for each class."""
+
     values: Array  # (classes, labels)
     classes: tuple[str, ...]
     labels: tuple[str, ...]
 
 
 def classes_after_rest(protocol: Protocol) -> list[str]:
-    """What comes before an interleaved trial is another task, so it has no baseline."""
+    """The classes that have a baseline. An interleaved trial follows another task instead."""
     return [task.name for task in protocol.classes if not task.interleaved_s]
 
 
@@ -66,6 +70,7 @@ def cued_eeg(run: RecordedRun, classes: Sequence[str], with_eog: bool = False) -
 
 
 def measure_rhythms(runs: list[RecordedRun], maps: bool) -> Rhythms:
+    """The ERD of these runs' clean trials together."""
     if not (runs := [run for run in runs if run.outcome.cued]):
         raise DataError("No imagery trial was finished.")
     protocol = runs[-1].setup.protocol
@@ -108,7 +113,7 @@ def _decimated(signal: CuedEeg) -> CuedEeg:
 
 
 def scalp_patterns(reviewed: list[tuple[RecordedRun, Hindsight]]) -> Patterns:
-    """Of the model that the last run began with or, where it had none, of one fitted on it."""
+    """The patterns of the model that the last run began with, or else of one fitted on it."""
     if not (reviewed := [(run, hindsight) for run, hindsight in reviewed if run.outcome.cued]):
         raise DataError("No imagery trial was finished.")
     run, hindsight = reviewed[-1]

@@ -16,7 +16,7 @@ from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight, look_back
 from analysis.runs.tables import Row, run_row, trial_rows
 from processing.coach.channels import coach_rows
-from processing.evidence import Assessment
+from processing.evidence import Advice, Assessment, WarningKind
 from processing.windows import Tap
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
@@ -26,9 +26,20 @@ Decisions = Counter[tuple[str, str]]  # Trials by cued and decided class.
 
 @dataclass(frozen=True)
 class Scope:
+    """How recordings are read, and how much of each session is measured."""
+
     options: ReadOptions
     full: bool
     study: bool
+
+
+@dataclass(frozen=True)
+class Said:
+    """What the coach concluded after one trial."""
+
+    trial: int
+    advice: Advice
+    warnings: tuple[WarningKind, ...]
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,7 @@ class RunMeasures:
 
     row: Row
     trials: list[Row]
+    said: list[Said]
     assessment: Assessment
     online: Decisions
     validated: Decisions
@@ -60,7 +72,10 @@ class Equipment:
 
 @dataclass(frozen=True)
 class SessionResult:
-    """`own` is false for others' recordings, which nobody did with our feedback."""
+    """All that a report keeps of one session.
+
+    `own` is false for others' recordings, which nobody did with our feedback.
+    """
 
     participant: str
     number: int
@@ -124,6 +139,7 @@ def _run_measures(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> RunM
     return RunMeasures(
         run_row(run, hindsight, unblind),
         trial_rows(run),
+        [Said(t.trial, t.assessment.advice, t.assessment.warnings) for t in run.outcome.trials],
         hindsight.assessment,
         Counter((trial.cue, str(trial.predicted)) for trial in run.outcome.scored),
         Counter((names[cued], names[decided]) for cued, decided in pairs),

@@ -21,7 +21,9 @@ _EQUAL_SIZE_RATIO = 1.05
 
 @dataclass(frozen=True, eq=False)
 class StudyStatistics:
-    """`values` has the columns participant, condition, run, metric and value. Its runs are each
+    """A study's learning curves, ANOVAs and correlations.
+
+    `values` has the columns participant, condition, run, metric and value. Its runs are each
     participant's completed feedback runs, counted from 1, as far as half of them got.
     """
 
@@ -34,6 +36,7 @@ class StudyStatistics:
 
 
 def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics:
+    """Every test of a study, from the rows of its runs."""
     scored = runs[(runs["scored_trials"] > 0) & runs["completed"]]
     aligned = scored.assign(run=scored.groupby("participant").cumcount() + 1)
     # The ANOVAs need every run of a participant, so one person's extra run must not count.

@@ -21,6 +21,7 @@ _GREY = "0.4"
 
 
 def accuracy_chart(results: Results) -> Figure:
+    """Online and cross-validated accuracy by run, against the chance bound."""
     runs = results.run_table
     if runs[["trial_accuracy", "rwcv_accuracy"]].isna().all(axis=None):
         raise DataError("No run has enough trials.")
@@ -42,6 +43,7 @@ def accuracy_chart(results: Results) -> Figure:
 
 
 def confusion_chart(matrices: Mapping[str, pd.DataFrame]) -> Figure:
+    """Confusion matrices side by side, shaded by their share of each cued class."""
     matrices = {title: counts for title, counts in matrices.items() if counts.any(axis=None)}
     if not matrices:
         raise DataError("No trial was classified.")
@@ -66,7 +68,7 @@ def confusion_chart(matrices: Mapping[str, pd.DataFrame]) -> Figure:
 
 
 def metrics_chart(results: Results) -> Figure:
-    """Only the corrected metrics are drawn: a line through the raw ones would read as progress."""
+    """The corrected metrics by run. A line through the raw ones would read as progress."""
     assessments, classes = [run.assessment for run in results.runs], results.classes
     if not any(assessment.class_dis for assessment in assessments):
         raise DataError("No run has enough clean trials.")
@@ -111,6 +113,7 @@ def scatter_chart(
 
 
 def curves_chart(curves: pd.DataFrame) -> Figure:
+    """A study's z-scored learning curves, with their standard errors."""
     figure = new_figure(8.6, 3.7)
     axes: Any = figure.subplots()
     order = sorted(curves["metric"].unique(), key=lambda name: "accuracy" not in name)
@@ -136,7 +139,7 @@ def conditions_chart(values: pd.DataFrame, metrics: Sequence[str]) -> Figure:
             axes.plot(own["run"], own["value"], ".-", color=colour, alpha=0.25, linewidth=0.8)
         by_run = {name: rows[rows["condition"] == name].groupby("run") for name in conditions}
         _means(axes, {n: g["value"].agg(["mean", "sem"]).reset_index() for n, g in by_run.items()})
-        axes.set_ylabel(metric[0].upper() + metric[1:] + " (%)" * in_percent)
+        axes.set_ylabel(metric[0].upper() + metric[1:] + (" (%)" if in_percent else ""))
     _legend(figure, panels[0].containers, [literal(name, 24) for name in conditions])
     return figure
 

@@ -26,10 +26,12 @@ _REFERENCES = (
 
 
 def methods_section(results: Results) -> list[Part]:
-    """A setting that differs between sessions gets a row for each of its values."""
+    """The settings really used. One that differs between sessions gets a row for each value."""
     users: dict[str, dict[str, list[str]]] = {}
     for session in results.sessions:
-        name = f"{session.participant} " * results.of_study + f"session {session.number}"
+        name = f"session {session.number}"
+        if results.of_study:
+            name = f"{session.participant} {name}"
         for setting, value in _settings(session, results):
             users.setdefault(setting, {}).setdefault(value, []).append(name)
     rows = [
@@ -60,7 +62,7 @@ def _shown(protocol: Protocol, results: Results) -> Protocol:
 
 def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, str]]:
     protocol, equipment, signal = session.protocol, session.equipment, session.protocol.signal
-    yield "Protocol", protocol.name + f". {protocol.description}" * session.own
+    yield "Protocol", f"{protocol.name}. {protocol.description}" if session.own else protocol.name
     yield "Classes", in_words(protocol.class_names)
     if session.own:
         yield "Planned runs", "; ".join(_planned_runs(protocol))
@@ -86,10 +88,10 @@ def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, s
     yield "Advice", f"From the last {protocol.coach.recent_trials} clean trials"
     for name, feature in protocol.features.items():
         tap = equipment.feature_taps[name]
-        aimed = f"; behind an LCMV beamformer ({feature.beamformer})" * bool(feature.beamformer)
+        aimed = f"; behind an LCMV beamformer ({feature.beamformer})" if feature.beamformer else ""
         yield f"{name.capitalize()} power", _tapped(tap, equipment) + aimed if tap else "Off"
         if name in equipment.thresholds_uv2 and session.own:
-            value = f"{equipment.thresholds_uv2[name]:.3g} µV², " * (not results.of_study)
+            value = "" if results.of_study else f"{equipment.thresholds_uv2[name]:.3g} µV², "
             yield f"{name.capitalize()} threshold", f"{value}percentile {feature.percentile:g}"
     if equipment.seed is not None and not results.of_study:
         yield "Seed of the trial order", str(equipment.seed)
@@ -103,7 +105,7 @@ def _tapped(tap: Tap, equipment: Equipment) -> str:
     notches = [f"{hz:g}" for hz in band.notches_hz if hz < equipment.rate_hz / 2]
     return (
         f"Butterworth, {span((band.low_hz, band.high_hz), 'Hz')}, order {band.order}"
-        + f", notched at {in_words(notches)} Hz" * bool(notches)
+        + (f", notched at {in_words(notches)} Hz" if notches else "")
         + f"; {'all channels' if len(labels) == len(equipment.labels) else ', '.join(labels)}"
     )
 

@@ -9,9 +9,8 @@ from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import RunMeasures, SessionResult
 from analysis.report.sections import charts
 from analysis.report.wording import DASH, in_words, interval, number, p_value, percent
-from analysis.statistics.classification import guessing_bound
+from analysis.statistics.classification import chance_bound
 from analysis.statistics.correlation import Correlation
-from processing.evidence import Advice
 from protocols.definition.words import Words
 
 WARNINGS = {
@@ -22,11 +21,12 @@ WARNINGS = {
 
 
 def accuracy_section(results: Results) -> list[Part]:
+    """Accuracy by run and by session, and the confusion matrices."""
     headings = ["Run", "Kind", "Trials", "Online, by window", "Online, by trial", "Chance bound"]
     rows = [
         [
             results.label(run),
-            run.row["kind"] + " (stopped)" * (not run.row["completed"]),
+            run.row["kind"] + ("" if run.row["completed"] else " (stopped)"),
             run.row["trials"] - run.row["voided_trials"],
             *(percent(run.row[key]) for key in ("window_accuracy", "trial_accuracy")),
             percent(run.row["chance_bound"]),
@@ -62,11 +62,12 @@ def pooled_accuracy(runs: list[RunMeasures]) -> tuple[int, float | None, float |
     """The scored trials of these runs, the share that was right, and its chance bound."""
     decisions = sum((run.online for run in runs), Counter[tuple[str, str]]())
     right = sum(count for (cued, decided), count in decisions.items() if cued == decided)
-    bound = guessing_bound(cued for cued, _ in decisions.elements())
+    bound = chance_bound(cued for cued, _ in decisions.elements())
     return decisions.total(), right / decisions.total() if decisions else None, bound
 
 
 def confusion_picture(results: Results) -> Part:
+    """The confusion matrices of all imagery runs together."""
     imagery = [run for run in results.runs if run.row["kind"] != "stimulation"]
     return picture(
         "Confusion matrices",
@@ -80,6 +81,7 @@ def confusion_picture(results: Results) -> Part:
 
 
 def skill_section(results: Results) -> list[Part]:
+    """classDis, restDis and classStab by run, corrected and raw."""
     return [
         Text(
             "These metrics (Lotte and Jeunet 2017) describe the EEG without a decoder: how "
@@ -102,6 +104,7 @@ def skill_section(results: Results) -> list[Part]:
 
 
 def features_section(results: Results) -> list[Part]:
+    """Each feature's power against the LDA-score, and its means by run."""
     participant = results.sessions[0].participant
     found = {name: results.score_correlation(name, participant) for name in results.features}
     tested = {name: it for name, it in found.items() if isinstance(it, Correlation)}
@@ -135,6 +138,7 @@ def features_section(results: Results) -> list[Part]:
 
 
 def advice_section(results: Results) -> list[Part]:
+    """What the coach said after which trials, and its warnings."""
     rows = [
         row
         for session in results.sessions
@@ -167,15 +171,16 @@ def advice_section(results: Results) -> list[Part]:
 
 
 def warned_trials(run: RunMeasures) -> Counter[str]:
-    raised = (trial["warnings"] for trial in run.trials if trial["warnings"])
-    return Counter(kind for kinds in raised for kind in kinds.split("|"))
+    """How many of the run's trials ended with each warning standing."""
+    return Counter(kind for said in run.said for kind in said.warnings)
 
 
 def _advice_rows(results: Results, session: SessionResult, run: RunMeasures) -> list[list[object]]:
-    words, rows = Words(session.protocol), []
-    for (kind, classes), same in groupby(run.trials, lambda t: (t["advice"], t["advice_classes"])):
-        first, *later = (trial["trial"] for trial in same)
-        text = words.advice(Advice(kind, tuple(classes.split("|")) if classes else ()))
+    words = Words(session.protocol)
+    rows: list[list[object]] = []
+    for advice, same in groupby(run.said, lambda said: said.advice):
+        first, *later = (said.trial for said in same)
+        text = words.advice(advice)
         trials = f"{first}\u2060–\u2060{later[-1]}" if later else first
         rows.append([results.label(run), trials, text, "yes" if run.row["panel"] else "no"])
     return rows
@@ -250,4 +255,5 @@ def _regions(results: Results) -> list[Part]:
         for run, found in zip(results.runs, by_run, strict=True)
     ]
     caption = f"Corrected classDis over the {in_words(regions)} channels."
-    return [Folded("classDis by region", [Table(caption, ["Run", *regions], rows)])] * bool(regions)
+    table = Table(caption, ["Run", *regions], rows)
+    return [Folded("classDis by region", [table])] if regions else []

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from analysis.report.document import Folded, Heading, Items, Part, Table, Text
 from analysis.report.measure.results import Results
-from analysis.report.measure.sessions import RunMeasures
+from analysis.report.measure.sessions import RunMeasures, SessionResult
 from analysis.report.wording import DASH, number, runs_named
 
 _COUNTS = {
@@ -19,6 +19,7 @@ _LONG_LIST = 12
 
 
 def quality_section(results: Results) -> list[Part]:
+    """Spoilt trials, lost signal, latency, notices and the experimenter's notes."""
     groups = _groups(results)
     first = "Participant" if results.of_study else "Run"
     rows = [
@@ -34,13 +35,7 @@ def quality_section(results: Results) -> list[Part]:
         "A voided trial counts nowhere. One flagged as an artefact counts in accuracy and the raw "
         "metrics, and not in the corrected metrics or the ERD."
     )
-    notes = [
-        f"{s.participant}, " * results.of_study + f"session {s.number}: " + note
-        if results.kind != "session"
-        else note
-        for s in results.sessions
-        for note in s.notes
-    ]
+    notes = [_placed_note(results, s, note) for s in results.sessions for note in s.notes]
     return [
         Table(caption, [first, *_COUNTS, "Lost (s)", "Recorded (min)"], rows),
         _latency(groups, first, results.of_study),
@@ -49,6 +44,13 @@ def quality_section(results: Results) -> list[Part]:
         *_listed("Notices", _notices(results)),
         *_listed("The experimenter's notes", notes),
     ]
+
+
+def _placed_note(results: Results, session: SessionResult, note: str) -> str:
+    if results.kind == "session":
+        return note
+    who = f"{session.participant}, " if results.of_study else ""
+    return f"{who}session {session.number}: {note}"
 
 
 def _groups(results: Results) -> dict[str, list[RunMeasures]]:
@@ -73,10 +75,11 @@ def _latency(groups: dict[str, list[RunMeasures]], first: str, of_study: bool) -
     ]
     if not rows:
         return Text("Latency is measured only when a run is live, in real time, and none was.")
+    slowest = " in the slowest run" if of_study else ""
     caption = (
-        f"Latency in ms{' in the slowest run' * of_study}, as median (99th percentile): from a "
+        f"Latency in ms{slowest}, as median (99th percentile): from a "
         "sample's time stamp to its arrival, from there to the decision, and from there to the "
-        "painted frame. The amplifier's and the monitor's own delays are not included."
+        "painted frame. The amplifier's and the screen's own delays are not included."
     )
     return Table(caption, [first, *_DELAYS], rows)
 
@@ -98,7 +101,8 @@ def _spoilt_trials(results: Results) -> list[Part]:
 
 
 def _place(results: Results, run: RunMeasures) -> str:
-    return f"{run.row['participant']} " * results.of_study + results.label(run)
+    label = results.label(run)
+    return f"{run.row['participant']} {label}" if results.of_study else label
 
 
 def _notices(results: Results) -> list[str]:

@@ -30,9 +30,11 @@ _MORE = (
 
 
 def rhythms_section(results: Results) -> list[Part]:
+    """Each session's ERD and scalp patterns."""
     parts: list[Part] = []
     for session in results.sessions:
-        parts += [Heading(f"Session {session.number}")] * (results.kind == "participant")
+        if results.kind == "participant":
+            parts.append(Heading(f"Session {session.number}"))
         parts += (
             _erd(session.rhythms)
             if isinstance(session.rhythms, Rhythms)
@@ -43,6 +45,7 @@ def rhythms_section(results: Results) -> list[Part]:
 
 
 def group_rhythms_section(results: Results) -> list[Part]:
+    """A study's mean ERD."""
     mean = attempt(_mean_erd, results)
     caption = (
         "The mean over participants of each one's change in 8 to 13 Hz power from rest, at the "
@@ -52,15 +55,17 @@ def group_rhythms_section(results: Results) -> list[Part]:
 
 
 def offline_section(results: Results) -> list[Part]:
+    """The offline analyses of each session that has them."""
     parts: list[Part] = []
     for session in results.sessions:
         if session.offline:
-            prefix = f"Session {session.number}: " * (results.kind == "participant")
+            prefix = f"Session {session.number}: " if results.kind == "participant" else ""
             parts += _offline(results, session.offline, prefix)
     return parts
 
 
 def group_offline_section(results: Results) -> list[Part]:
+    """A study's pooled leave-one-out validation, and its spectra tested over participants."""
     analysed = [(session, session.offline) for session in results.sessions if session.offline]
     if not analysed:
         return []

@@ -15,8 +15,11 @@ from analysis.report.wording import DASH, in_words, number, p_value, percent
 from analysis.statistics.anova import Anova
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
 
+_NO_CONDITIONS = "With fewer than two conditions, there is no condition-by-run ANOVA."
+
 
 def by_participant(results: Results) -> dict[str, list[RunMeasures]]:
+    """Each participant's runs, in order."""
     runs: dict[str, list[RunMeasures]] = {}
     for run in results.runs:
         runs.setdefault(run.row["participant"], []).append(run)
@@ -24,6 +27,7 @@ def by_participant(results: Results) -> dict[str, list[RunMeasures]]:
 
 
 def participants_section(results: Results) -> list[Part]:
+    """A row for each participant, the pooled confusion matrices, and every run."""
     has_conditions = results.run_table["condition"].notna().any()
     rows = []
     for name, runs in by_participant(results).items():
@@ -32,16 +36,17 @@ def participants_section(results: Results) -> list[Part]:
         conditions = ", ".join(own["condition"].dropna().unique()) or DASH
         rows.append(
             [
-                name + " (simulated)" * _stands_out_as_simulated(results, runs),
-                *[conditions] * int(has_conditions),
+                f"{name} (simulated)" if _stands_out_as_simulated(results, runs) else name,
+                *([conditions] if has_conditions else []),
                 *(len({run.row["session"] for run in runs}), len(runs), trials),
                 *(percent(accuracy), percent(bound)),
                 percent(own["rwcv_accuracy"].astype(float).mean()),
                 number(own["corrected_class_dis"].astype(float).mean()),
             ]
         )
+    names = ["Participant", "Condition"] if has_conditions else ["Participant"]
     headings = [
-        *("Participant", *["Condition"] * int(has_conditions), "Sessions", "Runs", "Scored trials"),
+        *(*names, "Sessions", "Runs", "Scored trials"),
         *("Online, by trial", "Chance bound", "Cross-validated", "Corrected classDis"),
     ]
     caption = (
@@ -49,14 +54,19 @@ def participants_section(results: Results) -> list[Part]:
         "means over imagery runs; a corrected classDis of 0 is chance."
     )
     return [
-        Table(caption, headings, rows, text_columns=1 + int(has_conditions)),
+        Table(caption, headings, rows, text_columns=len(names)),
         confusion_picture(results),
         Folded("Every run", [_runs_table(results)]),
     ]
 
 
 def learning_section(results: Results) -> list[Part]:
+    """The learning curves and the ANOVAs over runs."""
     study = results.study
+    by_condition = [
+        _anova(f"Condition-by-run ANOVA of {name}", anova)
+        for name, anova in study.condition_by_run.items()
+    ]
     return [
         Text(
             "Each participant's completed feedback runs are counted from 1, across sessions, as "
@@ -82,13 +92,12 @@ def learning_section(results: Results) -> list[Part]:
             study.values,
             (ACCURACY, DISTINCTNESS),
         ),
-        *(_anova(f"Condition-by-run ANOVA of {n}", a) for n, a in study.condition_by_run.items()),
-        *[Text("With fewer than two conditions, there is no condition-by-run ANOVA.", "absent")]
-        * (not study.condition_by_run),
+        *(by_condition or [Text(_NO_CONDITIONS, "absent")]),
     ]
 
 
 def correlations_section(results: Results) -> list[Part]:
+    """Each feature's correlation with accuracy, and with each participant's LDA-score."""
     correlations = results.study.correlations
     found = {n: it for n, it in correlations.items() if isinstance(it, AccuracyCorrelations)}
     parts: list[Part] = [
@@ -130,6 +139,7 @@ def correlations_section(results: Results) -> list[Part]:
 
 
 def group_advice_section(results: Results) -> list[Part]:
+    """How often each participant had each piece of advice and each warning."""
     advice, warned = {}, {}
     for name, runs in by_participant(results).items():
         imagery = [run for run in runs if run.row["kind"] != "stimulation"]

@@ -21,6 +21,7 @@ _DOUBT = ", so some of the accuracy may not come from the brain"
 
 
 def summary(results: Results) -> list[str]:
+    """The report's opening paragraphs."""
     parts = (
         (_who, _group_accuracy, _group_change, _conditions, _group_cautions, _mishaps)
         if results.of_study
@@ -35,7 +36,7 @@ def _who(results: Results) -> Iterator[str]:
     people = runs["participant"].nunique()
     who = f"Participant {sessions[0].participant}"
     who = counted(people, "participant") if results.of_study else who
-    days = f" in {counted(len(sessions), 'session')}" * (len(sessions) > people)
+    days = f" in {counted(len(sessions), 'session')}" if len(sessions) > people else ""
     yield (
         f"{who} did {counted(len(runs), 'run')}{days}, with {counted(trials, 'trial')} of "
         f"{in_words(results.classes)}."
@@ -128,7 +129,7 @@ def _change(results: Results) -> Iterator[str]:
 def _cautions(results: Results) -> Iterator[str]:
     for kind, text in WARNINGS.items():
         if warned := [results.label(run) for run in results.runs if warned_trials(run)[kind]]:
-            doubt = _DOUBT * kind.endswith("confound")
+            doubt = _DOUBT if kind.endswith("confound") else ""
             yield f"In {runs_named(warned)}, {text}{doubt}."
     for name in results.features:
         found = results.score_correlation(name, results.sessions[0].participant)
