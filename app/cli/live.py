@@ -126,9 +126,12 @@ def _chosen_protocol(
     name: str | None, decoder: str | None, trials: int | None, runs: int | None
 ) -> "Protocol":
     from analysis.protocol_files import load_protocol, with_decoder
+    from feedback.visual.displays.registry import check_display
     from protocols.definition.loading import resized
 
-    return resized(with_decoder(load_protocol(name or "coach"), decoder), trials, runs)
+    protocol = load_protocol(name or "coach")
+    check_display(protocol)
+    return resized(with_decoder(protocol, decoder), trials, runs)
 
 
 def _show_of(autopilot: "Autopilot") -> "Show":

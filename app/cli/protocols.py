@@ -33,8 +33,10 @@ def protocols(
         return
     from analysis.protocol_files import load_protocol
     from feedback.audio.speaker import check_sound_files
+    from feedback.visual.displays.registry import check_display
 
     protocol = load_protocol(name)
+    check_display(protocol)
     check_sound_files(protocol)
     if as_json:
         print_json(to_document(protocol))

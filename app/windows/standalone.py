@@ -16,7 +16,10 @@ TICK_MS = 40
 
 
 def show_participant_window(show: Show, tick: Callable[[], bool], screen: int | None) -> None:
-    """Full screen on `screen` (from 1), or else in a window. Returns when `tick` says so."""
+    """Show the participant's window until `tick` says that it is over.
+
+    It fills `screen` (from 1), or else is an ordinary window.
+    """
     app = application()
     screens = app.screens()
     if screen is not None and screen > len(screens):

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from PyQt5.QtGui import QPainter
 
-from feedback.visual.colours import QUIET_TEXT
-from feedback.visual.drawing import box, draw_text, faded
+from feedback.visual.colours import QUIET_TEXT, TEXT
+from feedback.visual.displays.registry import make_display
+from feedback.visual.drawing import box, draw_text, faded, fill
 from feedback.visual.pages import draw_instructions, draw_message, draw_progress
 from feedback.visual.panel import Panel
-from feedback.visual.trial import TrialLayout, draw_cross
 from protocols.definition.schema import Protocol
 from protocols.definition.words import Words
 from protocols.messages.scene import Scene
@@ -18,28 +18,38 @@ RUNNING_PHASES = ("lead_in", "between", "cross", "hold", "cue", "feedback")
 
 
 def eyes_are_closed(scene: Scene) -> bool:
+    """Whether the scene lies in an eyes-closed run, where the screen gives nothing away."""
     return scene.phase in RUNNING_PHASES and scene.run is not None and scene.run.eyes_closed
 
 
 class Backdrop:
+    """The protocol's words, display and panel, and which of them a scene calls for."""
+
     def __init__(self, protocol: Protocol) -> None:
         self.words = Words(protocol)
-        self.trial = TrialLayout(protocol, self.words)
+        self.display = make_display(protocol, self.words)
         self.dots = {t.name: t.picture for t in protocol.classes if t.picture.startswith("dot-")}
         self._protocol = protocol
         self._panel = Panel(protocol, self.words)
 
     def shows_dot(self, scene: Scene) -> bool:
-        """In a stimulation run the dot also stands in for the cross."""
+        """Whether the dot is up. In a stimulation run it also stands in for the cross."""
         watching = scene.run is not None and scene.run.kind == "stimulation"
         if not watching or scene.phase not in RUNNING_PHASES or eyes_are_closed(scene):
             return False
         return scene.cue in self.dots if scene.cue else bool(self.dots)
 
     def shows_bar(self, scene: Scene) -> bool:
+        """Whether the participant sees the decoder's output now."""
         return (
             scene.phase == "feedback" and not eyes_are_closed(scene) and not self.shows_dot(scene)
         )
+
+    def shows_moving_part(self, scene: Scene) -> bool:
+        """Whether the display's moving part is up: from the cue on, in a run with feedback."""
+        has_feedback = scene.run is None or scene.run.bar != "none" or scene.bar is not None
+        is_seen = not eyes_are_closed(scene) and not self.shows_dot(scene)
+        return scene.phase in ("cue", "feedback") and has_feedback and is_seen
 
     def still_part(self, scene: Scene) -> Scene:
         """The scene less what moves or sounds. Equal results have the same backdrop."""
@@ -67,10 +77,11 @@ class Backdrop:
         if still.phase in MESSAGE_PHASES:
             draw_message(painter, self.words, still)
         elif still.phase == "instructions":
-            draw_instructions(painter, self._protocol, self.words, still)
+            draw_instructions(painter, self.display, still)
         elif eyes_are_closed(still):
             self._draw_eyes_closed(painter, still)
         elif still.phase == "between":
+            self.display.draw_still(painter, still)
             if still.assessment:
                 self._panel.draw(painter, still.assessment)
             draw_progress(painter, still)
@@ -91,10 +102,15 @@ class Backdrop:
             return
         if still.phase in ("lead_in", "hold"):
             draw_text(painter, box(0, 130, 1200, 110), self.words.text(still.phase), 38, QUIET_TEXT)
-        if still.cue is not None:
-            with_bar = still.run is None or still.run.bar != "none"
-            self.trial.draw_cue(painter, still.cue, still.trial_seed, with_bar)
+        if not has_dot:
+            self.display.draw_still(painter, still)
         if still.live_point is not None:
             self._panel.draw_inset(painter, still.assessment)
         if not has_dot:
-            draw_cross(painter)
+            _draw_cross(painter)
+
+
+def _draw_cross(painter: QPainter) -> None:
+    fill(painter, TEXT)
+    painter.drawRoundedRect(box(0, 0, 60, 7), 3.5, 3.5)
+    painter.drawRoundedRect(box(0, 0, 7, 60), 3.5, 3.5)

@@ -43,12 +43,14 @@ def box(x: float, y: float, width: float, height: float) -> QRectF:
 
 
 def faded(colour: str, opacity: float) -> QColor:
+    """The colour, partly transparent."""
     result = QColor(colour)
     result.setAlphaF(opacity)
     return result
 
 
 def pen(colour: str | QColor, width: float) -> QPen:
+    """A solid pen with round ends and joins."""
     return QPen(
         QColor(colour),
         width,
@@ -59,11 +61,13 @@ def pen(colour: str | QColor, width: float) -> QPen:
 
 
 def polygon(points: Iterable[Point]) -> QPolygonF:
+    """A polygon through these points."""
     return QPolygonF([QPointF(x, y) for x, y in points])
 
 
 @contextmanager
 def moved(painter: QPainter, to: QPointF, scale: float = 1.0) -> Iterator[None]:
+    """A context in which the painter's origin is at `to`."""
     painter.save()
     painter.translate(to)
     painter.scale(scale, scale)
@@ -74,18 +78,19 @@ def moved(painter: QPainter, to: QPointF, scale: float = 1.0) -> Iterator[None]:
 
 
 def fill(painter: QPainter, colour: str | QColor) -> None:
-    """Shapes that follow are solid, with no outline."""
+    """Make the shapes that follow solid, with no outline."""
     painter.setPen(NO_PEN)
     painter.setBrush(QColor(colour))
 
 
 def outline(painter: QPainter, colour: str | QColor, width: float) -> None:
-    """Shapes that follow are hollow."""
+    """Make the shapes that follow hollow."""
     painter.setPen(pen(colour, width))
     painter.setBrush(NO_BRUSH)
 
 
 def draw_arrow(painter: QPainter, tail: Point, tip: Point, colour: str, width: float) -> None:
+    """Draw an arrow whose open head grows with its width."""
     (x, y), length = tip, math.dist(tail, tip)
     back_x, back_y = ((a - b) / length * width * 3.2 for a, b in zip(tail, tip, strict=True))
     path = QPainterPath(QPointF(*tail))
@@ -111,6 +116,7 @@ def marker(class_index: int, radius: float) -> QPolygonF:
 
 
 def font(size: int, bold: bool = False) -> QFont:
+    """The system's font, `size` stage units high."""
     result = QFont()
     result.setPixelSize(size)
     result.setBold(bold)
@@ -138,6 +144,7 @@ def fitting_size(text: str, rect: QRectF, size: int, bold: bool = False) -> int:
 
 
 def smaller(size: int) -> int:
+    """The next text size down, never below the least legible."""
     return max(int(size * 0.94), SMALLEST_TEXT)
 
 
@@ -150,7 +157,7 @@ def draw_text(
     bold: bool = False,
     align: int = CENTRED,
 ) -> None:
-    """Plain text, never markup, wrapped and shrunk until it fits."""
+    """Draw plain text, never markup, wrapped and shrunk until it fits."""
     size = fitting_size(text, rect, size, bold)
     if align != TOP_LEADING:
         spare = (rect.width() - _even_width(text, rect.width(), size, bold)) / 2

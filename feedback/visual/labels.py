@@ -23,7 +23,10 @@ COST_FACING_INWARD = 25
 
 
 class LabelPlacer:
-    """`marks`, shape (points, 2), are what labels should not cover."""
+    """A placer of labels on one card, each where it hides least.
+
+    `marks`, shape (points, 2), are what labels should not cover.
+    """
 
     def __init__(self, card: QRectF, marks: np.ndarray) -> None:
         self._card = card

@@ -13,7 +13,7 @@ MAX_COAST_S = 0.6
 
 
 class BarGlide:
-    """Moves the bar at an even pace to each new value, arriving before the next is due."""
+    """A bar that moves at an even pace to each new value, arriving before the next is due."""
 
     def __init__(self, step_s: float) -> None:
         self._glide_s = min(step_s, MAX_GLIDE_S)
@@ -25,6 +25,7 @@ class BarGlide:
         self._from = self._to = None
 
     def aim(self, bar: Bar | None, now_s: float) -> None:
+        """Set off towards this value from wherever the bar is now."""
         if bar is not None:
             bar = Bar(bar.toward, min(bar.length, 1.0)) if bar.length > 0 else None
         if bar != self._to:
@@ -36,6 +37,7 @@ class BarGlide:
         return self._from != self._to and now_s < self._start_s + self._glide_s
 
     def at(self, now_s: float) -> Bar | None:
+        """The bar at this moment, or None if it has no length."""
         old, new = self._from, self._to
         if not self.is_moving(now_s):
             return new
@@ -58,6 +60,7 @@ class CueClock:
         self._told_s = 0.0
 
     def tell(self, since_cue_s: float, now_s: float) -> None:
+        """Take in the time of a scene that has just arrived."""
         implied_s = now_s - since_cue_s
         jumped = since_cue_s < self._told_s or implied_s - self._cue_at_s > MAX_COAST_S
         # A scene can be late but never early, so the earliest estimate is the best.
@@ -65,16 +68,19 @@ class CueClock:
         self._told_s = since_cue_s
 
     def is_running(self, now_s: float) -> bool:
+        """Whether it still runs: it stops soon after the scenes do."""
         return now_s - self._cue_at_s < self._told_s + MAX_COAST_S
 
     def at(self, now_s: float) -> float:
+        """Seconds since the cue at this moment."""
         return min(max(now_s - self._cue_at_s, 0.0), self._told_s + MAX_COAST_S)
 
 
 def dot_position_deg(picture: str, display: Display, seed: int, since_cue_s: float) -> Point:
-    """The dot leaves the centre, sweeps its whole travel and returns, over and over.
+    """Where the dot is, as angles from the screen's centre.
 
-    With two ways it stays on the vertical. With four it changes axis at each return.
+    It leaves the centre, sweeps its whole travel and returns, over and over. With two ways it stays
+    on the vertical. With four it changes axis at each return.
     """
     if picture not in ("dot-two-ways", "dot-four-ways"):
         return 0.0, 0.0

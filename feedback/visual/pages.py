@@ -4,6 +4,7 @@ from PyQt5.QtCore import QPointF, QRectF
 from PyQt5.QtGui import QPainter
 
 from feedback.visual.colours import GROOVE, QUIET_TEXT, SURFACE, TEXT, task_colours
+from feedback.visual.displays.base import FeedbackDisplay
 from feedback.visual.drawing import (
     DIRECTIONS,
     SMALLEST_TEXT,
@@ -33,7 +34,7 @@ PARAGRAPH_GAP = 0.45  # of the text's size
 
 
 def draw_message(painter: QPainter, words: Words, scene: Scene) -> None:
-    """The page of a phase that has only a title and a sentence."""
+    """Draw the page of a phase that has only a title and a sentence."""
     draw_text(painter, box(0, -80, 1400, 130), words.text(f"{scene.phase}_title"), 84)
     text = words.text(f"{scene.phase}_text")
     draw_text(painter, box(0, 110, 1240, 190), text, 44, QUIET_TEXT, align=TOP_CENTRE)
@@ -43,6 +44,7 @@ def draw_message(painter: QPainter, words: Words, scene: Scene) -> None:
 
 
 def draw_progress(painter: QPainter, scene: Scene) -> None:
+    """Draw the thin line that shows how much of the run is done."""
     if scene.trial_count:
         track = box(0, 428, 400, 6)
         fill(painter, GROOVE)
@@ -52,19 +54,22 @@ def draw_progress(painter: QPainter, scene: Scene) -> None:
         painter.drawRoundedRect(track, 3, 3)
 
 
-def draw_instructions(painter: QPainter, protocol: Protocol, words: Words, scene: Scene) -> None:
+def draw_instructions(painter: QPainter, display: FeedbackDisplay, scene: Scene) -> None:
+    """Draw the page before a run: a card for each task, over the briefing."""
+    protocol, words = display.protocol, display.words
     run = scene.run or protocol.runs[0]
     if scene.run_count:
         title = words.text("run_title", run=scene.run_number, runs=scene.run_count)
         draw_text(painter, box(0, -385, 1000, 80), title, 52)
     count = len(protocol.classes)
     width = min(520, (PAGE.width() + CARD_GAP) / count - CARD_GAP)
-    height = CARD_HEIGHT + SIGNAL_LINE_HEIGHT * run.eyes_closed
+    height = CARD_HEIGHT + (SIGNAL_LINE_HEIGHT if run.eyes_closed else 0)
     for index, task in enumerate(protocol.classes):
         x = (index - (count - 1) / 2) * (width + CARD_GAP)
         card = box(x, PAGE.top() + height / 2, width, height)
         _draw_card(painter, card, protocol, words, task, run)
-    _draw_paragraphs(painter, PAGE.adjusted(36, height + 35, 0, 0), words.briefing(run))
+    briefing = words.briefing(run, display.explain)
+    _draw_paragraphs(painter, PAGE.adjusted(36, height + 35, 0, 0), briefing)
 
 
 def _draw_card(

@@ -72,17 +72,21 @@ def place(point: Point, area: QRectF) -> QPointF:
 
 
 def live_point_bounds(point: Point) -> QRectF:
+    """The live point's square on the inset."""
     centre = place(point, INSET.adjusted(12, 12, -12, -12))
     return box(centre.x(), centre.y(), 2 * LIVE_POINT_RADIUS, 2 * LIVE_POINT_RADIUS)
 
 
 class Panel:
+    """The coach's sentence, over a map with a cloud of trials for each task and for rest."""
+
     def __init__(self, protocol: Protocol, words: Words) -> None:
         self._words = words
         self._names = protocol.class_names
         self._colours = task_colours(protocol)
 
     def draw(self, painter: QPainter, assessment: Assessment) -> None:
+        """Draw the panel between trials. With no map yet, the sentence stands alone."""
         advice, clouds = assessment.advice, self._clouds(assessment, MAP, least_radius=20)
         sentence = self._words.advice(advice)
         if not clouds:
@@ -101,7 +105,7 @@ class Panel:
         self._draw_labels(painter, clouds, assessment)
 
     def draw_inset(self, painter: QPainter, assessment: Assessment | None) -> None:
-        """The small, dim map on which the live point moves."""
+        """Draw the small, dim map on which the live point moves."""
         fill(painter, SURFACE)
         painter.drawRoundedRect(INSET, 16, 16)
         painter.save()

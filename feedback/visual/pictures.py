@@ -23,6 +23,7 @@ Cube = tuple[int, ...]
 
 
 def draw_picture(painter: QPainter, rect: QRectF, picture: str, colour: str, seed: int) -> None:
+    """Draw a task's picture in `rect`. `seed` picks a trial's numbers or object."""
     width = 200 * rect.width() / rect.height()
     with moved(painter, rect.center(), rect.height() / 200):
         match picture:

@@ -30,6 +30,7 @@ PATCH_WHITE_S = 0.25
 class _Frame:
     """What moves. `dot` is in the widget's pixels, and `live_point` in stage units."""
 
+    has_feedback: bool = False
     bar: Bar | None = None
     dot: QRectF | None = None
     live_point: QRectF | None = None
@@ -37,6 +38,8 @@ class _Frame:
 
 
 class ParticipantView(QWidget):
+    """What the participant sees, at any size: in their window, or in the console's mirror."""
+
     def __init__(self, protocol: Protocol, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
@@ -69,6 +72,7 @@ class ParticipantView(QWidget):
         self._advance()
 
     def show_scene(self, scene: Scene) -> None:
+        """Move on to this scene. Only what changed is repainted."""
         if scene is not self.scene:
             old, self.scene = self.scene, scene
             self._follow(scene, cue_identity(scene) != cue_identity(old))
@@ -97,8 +101,10 @@ class ParticipantView(QWidget):
                 fill(painter, "white")
                 painter.drawEllipse(frame.dot)
             painter.setTransform(self._stage())
-            if frame.bar:
-                self._backdrop.trial.draw_bar(painter, frame.bar)
+            if frame.has_feedback:
+                painter.save()
+                self._backdrop.display.draw_moving(painter, frame.bar)
+                painter.restore()
             if frame.live_point:
                 fill(painter, TEXT)
                 painter.drawEllipse(frame.live_point)
@@ -144,6 +150,7 @@ class ParticipantView(QWidget):
         point = scene.live_point if self._backdrop.shows_bar(scene) else None
         cue_is_fresh = scene.since_cue_s - self._cue_first_seen_s < PATCH_WHITE_S
         return _Frame(
+            has_feedback=self._backdrop.shows_moving_part(scene),
             bar=self._glide.at(now_s),
             dot=self._dot_at(now_s) if self._backdrop.shows_dot(scene) else None,
             live_point=live_point_bounds(point) if point else None,
@@ -154,15 +161,16 @@ class ParticipantView(QWidget):
         stage = self._stage()
         rects = [QRectF(self._patch())] if old.patch_white != new.patch_white else []
         for frame in (old, new):
-            if frame.bar and old.bar != new.bar:
-                rects.append(stage.mapRect(self._backdrop.trial.bar_bounds(frame.bar)))
+            if frame.has_feedback and (old.has_feedback, old.bar) != (new.has_feedback, new.bar):
+                rects.append(stage.mapRect(self._backdrop.display.moving_bounds(frame.bar)))
             if frame.live_point and old.live_point != new.live_point:
                 rects.append(stage.mapRect(frame.live_point))
             if frame.dot and old.dot != new.dot:
                 rects.append(frame.dot)
         region = QRegion()
         for rect in rects:
-            region += rect.toAlignedRect().adjusted(-2, -2, 2, 2)
+            if not rect.isNull():
+                region += rect.toAlignedRect().adjusted(-2, -2, 2, 2)
         return region.intersected(self.rect())
 
     def _dot_at(self, now_s: float) -> QRectF:
@@ -218,5 +226,5 @@ class ParticipantView(QWidget):
 
 
 def cue_identity(scene: Scene) -> tuple[int, int, int] | None:
-    """Equal for the scenes of one cue, and None where there is no cue."""
+    """A key that is equal for the scenes of one cue, and None where there is no cue."""
     return None if scene.cue is None else (scene.run_number, scene.trial, scene.cues)

@@ -20,7 +20,9 @@ LEAST_CREDIBLE_CM = 17.0
 
 
 class ParticipantWindow(QWidget):
-    """`latest` is called on the GUI thread, and must return at once.
+    """The participant's window, which shows the scene that `latest` gives.
+
+    `latest` is called on the GUI thread, and must return at once.
 
     `scene_painted` comes once for each Scene object taken, when the screen shows it. A scene that
     looks like the one before needs no paint. Neither it nor `cue_shown` comes while hidden.

@@ -227,6 +227,8 @@ class Coaching(Section):
 class Display(Section):
     """The participant's screen, and the geometry of what is drawn on it."""
 
+    # Checked by feedback.visual.displays.registry, so that a new display needs no change here.
+    name: Name = "bar"
     photodiode: bool = False
     # For stimuli of a set visual angle. Without a width, the screen's own figure is trusted.
     screen_width_cm: Annotated[float, Field(gt=0, le=2000)] | None = None

@@ -3,7 +3,7 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import resources
 
@@ -77,22 +77,16 @@ class Words:
         )
 
     def task(self, name: str) -> str:
+        """A task's name for the participant: its label, or else its translation."""
         task = self._tasks.get(name)
         return task.label if task and task.label else self._words.get(f"task_{name}", name)
 
     def advice(self, advice: Advice) -> str:
+        """The coach's advice as a sentence."""
         if len(advice.classes) < _TASKS_NAMED.get(advice.kind, 0):
             return self.text("advice_listening")
         names = dict(zip(("task", "other"), map(self.task, advice.classes), strict=False))
         return self.text(f"advice_{advice.kind}", **names)
-
-    def instructions(self, run: Run) -> str:
-        """All that is said before a run: a line for each task, then the briefing."""
-        tasks = [
-            " – ".join(filter(None, [self.task(task.name), *self.task_notes(task, run)]))
-            for task in self._protocol.classes
-        ]
-        return "\n".join([*tasks, *self.briefing(run)])
 
     def task_notes(self, task: Task, run: Run) -> list[str]:
         """How to do the task in this run, and which sound will ask for it."""
@@ -102,25 +96,24 @@ class Words:
             notes.append(self.text("signal_notes" if count > 1 else "signal_one_note", count=count))
         return [note for note in notes if note]
 
-    def briefing(self, run: Run) -> list[str]:
+    def briefing(self, run: Run, explain_display: Callable[[Run], str]) -> list[str]:
         """Paragraphs on what will happen in this run, and on no feedback that it lacks."""
         seen = not run.eyes_closed
         watching = run.kind == "stimulation"
         how = "" if watching else "trial" if seen else "eyes_closed"
-        paragraphs: list[list[str]] = [
-            [run.kind],
-            [how, "" if watching else self._beep()],
-            ["hold" if self._protocol.hold else ""],
-            [f"bar_{run.bar.replace('-', '_')}" if seen and run.bar != "none" else ""],
-            ["output_sound" if run.output_sound else ""],
-            ["relax_sound" if run.relax_sound else ""],
-            ["panel" if seen and run.panel else ""],
+        paragraphs = [
+            self._paragraph(run.kind),
+            self._paragraph(how, "" if watching else self._beep()),
+            self._paragraph("hold" if self._protocol.hold else ""),
+            explain_display(run).strip() if seen and run.bar != "none" else "",
+            self._paragraph("output_sound" if run.output_sound else ""),
+            self._paragraph("relax_sound" if run.relax_sound else ""),
+            self._paragraph("panel" if seen and run.panel else ""),
         ]
-        texts = (
-            " ".join(self.text(f"instructions_{key}") for key in keys if key).strip()
-            for keys in paragraphs
-        )
-        return [text for text in texts if text]
+        return [text for text in paragraphs if text]
+
+    def _paragraph(self, *keys: str) -> str:
+        return " ".join(self.text(f"instructions_{key}") for key in keys if key).strip()
 
     def _beep(self) -> str:
         timing = self._protocol.timing

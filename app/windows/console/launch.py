@@ -19,7 +19,10 @@ SIGNAL_POLL_MS = 200
 
 
 def run_console(peers: Sequence[str] = (), network: str | None = None) -> int:
-    """`peers` and `network` say where to look for streams, in place of the saved setting."""
+    """Open the console, and return the exit code once it is closed.
+
+    `peers` and `network` say where to look for streams, in place of the saved setting.
+    """
     preferences = Preferences()
     reach = configure_search(preferences.saved, peers, network)
     app = application()
@@ -38,7 +41,10 @@ def run_console(peers: Sequence[str] = (), network: str | None = None) -> int:
 
 @contextmanager
 def showing_errors(console: Console) -> Iterator[None]:
-    """An error in a slot is shown, and all goes on. One that repeats at each redraw shows once."""
+    """A context in which an error in a slot is shown, and all goes on.
+
+    One that repeats at each redraw shows once.
+    """
     seen: set[tuple[object, ...]] = set()
 
     def show(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:

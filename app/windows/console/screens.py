@@ -6,7 +6,7 @@ from feedback.visual.qt import application
 
 
 def screens_by_name() -> dict[str, QScreen]:
-    """Some systems give two screens of one model the same name, or none at all."""
+    """The screens, each under its own name, even where the system repeats one or gives none."""
     named: dict[str, QScreen] = {}
     for screen in application().screens():
         name = screen.name() or "monitor"

@@ -20,7 +20,11 @@ FILE_NAME = "console.json"
 
 @dataclass(frozen=True)
 class Settings:
-    """`screen` is None until one is chosen, and empty for a window. So is `audio` by default."""
+    """The choices of the last set-up.
+
+    `screen` is None until one is chosen, and empty for a window. `audio` is empty for the system's
+    default.
+    """
 
     stream: str = ""
     participant: str = ""
@@ -34,7 +38,10 @@ class Settings:
 
 
 class Preferences:
-    """`saved` are the settings. A damaged file, or a damaged value in it, gives the default."""
+    """The settings' file.
+
+    `saved` are the settings. A damaged file, or a damaged value in it, gives the default.
+    """
 
     def __init__(self) -> None:
         self._path = settings_folder() / FILE_NAME
@@ -45,6 +52,7 @@ class Preferences:
                 self.saved = Settings(**_sound_values(stored))
 
     def change(self, **changes: Any) -> None:
+        """Change settings in memory; `write` stores them."""
         self.saved = replace(self.saved, **changes)
 
     def write(self) -> None:

@@ -18,6 +18,7 @@ from app.windows.console.widgets.header import Header
 from app.windows.console.widgets.parts import Banner, ask, column, stretched
 from app.windows.console.widgets.theme import apply_theme
 from app.windows.console.workers import Workers, warm_up
+from feedback.visual.displays.registry import check_display
 from feedback.visual.qt import application
 
 if TYPE_CHECKING:  # These take seconds to import, which `warm_up` does behind the first page.
@@ -36,7 +37,10 @@ CLOSE_TIMEOUT_MS = 90_000
 
 
 class Console(QWidget):
-    """`closed` comes once every recording and stream is closed."""
+    """The experimenter's window.
+
+    `closed` comes once every recording and stream is closed.
+    """
 
     closed = pyqtSignal()
     _complained = pyqtSignal(str)
@@ -66,13 +70,14 @@ class Console(QWidget):
         self._after(WARM_UP_AFTER_MS, self._warm_up)
 
     def present(self) -> None:
+        """Show it maximised, ready for the participant's ID."""
         if screen := application().primaryScreen():
             self.resize(screen.availableSize() * 0.92)  # For when it is not maximised.
         self.showMaximized()
         self.setup.participant.setFocus()
 
     def complain_later(self, problem: str) -> None:
-        """Safe from any thread, and in the middle of a paint."""
+        """Show a problem in the banner. Safe from any thread, and in the middle of a paint."""
         self._complained.emit(problem)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
@@ -88,12 +93,13 @@ class Console(QWidget):
             self.insist_on_closing()
 
     def insist_on_closing(self) -> None:
-        """Asked a second time, it no longer waits for anything but the recording."""
+        """Close unasked. A second call no longer waits for anything but the recording."""
         if self._is_closing and not self._is_recording():
             self._finish_closing()
         self.shut_down()
 
     def shut_down(self) -> None:
+        """Close the recording and the streams, and then the window."""
         if self._is_closing:
             return
         self._is_closing = True
@@ -264,6 +270,8 @@ class Console(QWidget):
         from app.runtime.replay import Replay
 
         def create() -> Replay:
+            for playback in programme.playbacks:
+                check_display(playback.setup.protocol)
             replay = Replay(programme)
             self._resources.callback(replay.close)
             return replay

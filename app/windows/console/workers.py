@@ -20,7 +20,7 @@ CLOSE_TIMEOUT_S = 5.0
 
 
 class Worker(QObject):
-    """Does jobs one after another. `done` and `failed` are called on the GUI thread."""
+    """A thread that does jobs one after another."""
 
     _answered = pyqtSignal(object)
 
@@ -40,11 +40,12 @@ class Worker(QObject):
         done: Callable[[Result], object] = lambda _: None,
         failed: Complain | None = None,
     ) -> None:
+        """Queue a job. `done` gets its result, or `failed` its error's words, on the GUI thread."""
         self.pending += 1
         self._jobs.put((job, done, failed or self._complain))
 
     def stop(self) -> None:
-        """Jobs that were submitted are still done, but nobody is told."""
+        """Take no more jobs. Those submitted are still done, but nobody is told."""
         self._stopped = True
         self._jobs.put(None)
 
@@ -72,7 +73,10 @@ class Worker(QObject):
 
 
 class Workers:
-    """`chores` opens and closes things, so a close always comes after what it closes."""
+    """The console's worker threads, one for each kind of job.
+
+    `chores` opens and closes things, so a close always comes after what it closes.
+    """
 
     def __init__(self, parent: QObject, complain: Complain) -> None:
         self._all = [

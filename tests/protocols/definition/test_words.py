@@ -3,8 +3,10 @@ from typing import get_args
 
 import pytest
 
+from feedback.visual.displays.registry import make_display
 from processing.evidence import AdviceKind
 from protocols.definition.loading import BUILTIN_NAMES, amended, builtin
+from protocols.definition.schema import Task
 from protocols.definition.words import LANGUAGES, Words, check_words, language_words
 from protocols.errors import ProtocolError
 from protocols.messages.scene import Advice
@@ -45,7 +47,7 @@ def test_a_task_is_named_by_label_then_translation_then_name():
     classes = [{"name": "left", "label": "Pied gauche"}, {"name": "Feet"}, {"name": "song"}]
     said = words(language=" FR", classes=classes)
     assert [said.task(n) for n in ("left", "feet", "song")] == ["Pied gauche", "Pieds", "song"]
-    assert "main gauche" not in said.instructions(COACH.runs[0])
+    assert said.task_notes(Task(name="left", label="Pied gauche"), COACH.runs[0]) == []
 
 
 def test_an_unknown_language_is_english_under_the_overrides():
@@ -67,7 +69,8 @@ def test_instructions_explain_what_the_run_gives_and_nothing_else(name, language
     protocol = amended(builtin(name), language=language)
     said = Words(protocol)
     for run in protocol.runs:
-        text = said.instructions(run)
+        notes = [note for task in protocol.classes for note in said.task_notes(task, run)]
+        text = "\n".join([*notes, *said.briefing(run, make_display(protocol, said).explain)])
         given = {
             "bar_sham": run.bar == "sham",
             "bar_two_sided": run.bar == "two-sided",
@@ -79,7 +82,6 @@ def test_instructions_explain_what_the_run_gives_and_nothing_else(name, language
             "hold": False,
         }
         assert {key: said.text(f"instructions_{key}") in text for key in given} == given
-        assert all(said.task(task) in text for task in protocol.class_names)
         assert (said.text("signal_notes", count=3) in text) == run.eyes_closed
         assert "{" not in text
 

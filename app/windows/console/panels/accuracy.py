@@ -4,20 +4,23 @@ from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QColor, QPainter
 
 from analysis.statistics.classification import guessing_bound
-from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, fill, write
+from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import Card, Label, Text, row, stretched
 from app.windows.console.widgets.theme import GOOD, WARNING
 from feedback.visual.colours import BACKGROUND, TEXT
+from feedback.visual.drawing import fill
 from protocols.messages.outcome import Outcome
 
 
 def accuracy_bound(outcome: Outcome) -> float | None:
-    """What guessing would seldom beat. While only one class has been cued, nothing beats it."""
+    """The run's chance bound. While only one class has been cued, nothing beats it."""
     cues = [trial.cue for trial in outcome.scored]
     return (guessing_bound(cues) or 1.0) if cues else None
 
 
 class Confusion(Canvas):
+    """The confusion matrix of trials: a row for each cue."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setMinimumHeight(84)
@@ -53,6 +56,8 @@ class Confusion(Canvas):
 
 
 class AccuracyCard(Card):
+    """A run's accuracy and chance bound, over its confusion matrix."""
+
     def __init__(self) -> None:
         self.accuracy, self.about = Label("–", "huge"), Text(role="quiet")
         self.confusion = Confusion()
@@ -68,9 +73,6 @@ class AccuracyCard(Card):
             self.about.say("")
             return
         self.accuracy.say(f"{accuracy:.0%}")
-        trials = len(outcome.scored)
+        trials = "1 trial" if len(outcome.scored) == 1 else f"{len(outcome.scored)} trials"
         chance = f"Chance can reach {bound:.0%}" if bound < 1 else "Too few to tell from chance"
-        self.about.say(
-            f"of {trials} trial{'s' * (trials > 1)}; {outcome.window_accuracy:.0%} of windows\n"
-            f"{chance}"
-        )
+        self.about.say(f"of {trials}; {outcome.window_accuracy:.0%} of windows\n{chance}")

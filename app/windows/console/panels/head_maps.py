@@ -8,9 +8,10 @@ from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
 from acquisition.channels.quality import ChannelCheck
-from app.windows.console.widgets.canvas import CENTRE, Canvas, fill, write
+from app.windows.console.widgets.canvas import CENTRE, Canvas, write
 from app.windows.console.widgets.theme import BAD, FAINT, WARNING
 from feedback.visual.colours import BACKGROUND, TEXT
+from feedback.visual.drawing import fill
 from processing.electrodes import position
 
 # Each state has a shape too, for eyes that cannot tell the colours apart.
@@ -32,7 +33,10 @@ _LOW_MIDDLE_HIGH = np.array([(86, 180, 233), (43, 53, 66), (255, 138, 90)])
 
 
 def flat_positions(labels: Sequence[str]) -> dict[int, tuple[float, float]]:
-    """By row, for the labels that are positions: within the unit circle, nose up, y downward."""
+    """The place on a flat head of each row whose label is a position.
+
+    Places lie within the unit circle, nose up, y downward.
+    """
     points = {}
     for row, label in enumerate(labels):
         if (xyz := position(label)) is not None:
@@ -51,7 +55,10 @@ def _draw_head(painter: QPainter, centre: QPointF, radius: float) -> None:
 
 
 class QualityMap(Canvas):
-    """Channels without a position are listed under the head, or in place of it."""
+    """The state of each electrode, on a head.
+
+    Channels without a position are listed under the head, or in place of it.
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -1,7 +1,5 @@
 """A small copy of what the participant sees."""
 
-from dataclasses import replace
-
 from PyQt5.QtWidgets import QSizePolicy
 
 from app.windows.console.widgets.parts import Card, Label
@@ -9,16 +7,22 @@ from feedback.visual.view import ParticipantView
 from protocols.definition.schema import Protocol, Run
 from protocols.messages.scene import Scene
 
+# Named one by one, so that whatever a later display adds to a scene stays hidden.
+_SHOWN_BLIND = (
+    *("phase", "run_number", "run_count", "trial", "trial_count", "trial_seed"),
+    *("cue", "since_cue_s", "beeps", "cues", "simulated"),
+)
+
 
 def blinded(scene: Scene) -> Scene:
-    """The same in every condition of a study: the cues, and no feedback or word of it."""
+    """The scene as it is in every condition of a study: the cues, and no sign of feedback."""
     run = scene.run and Run(kind=scene.run.kind, eyes_closed=scene.run.eyes_closed)
-    return replace(
-        scene, run=run, bar=None, output=None, relax_sound=False, assessment=None, live_point=None
-    )
+    return Scene(run=run, **{name: getattr(scene, name) for name in _SHOWN_BLIND})
 
 
 class Mirror(Card):
+    """A small copy of the participant's view, which also names the sounds that play."""
+
     def __init__(self, protocol: Protocol) -> None:
         self.view = ParticipantView(protocol)
         self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
@@ -34,6 +38,6 @@ class Mirror(Card):
             self.remark.say("Blind: feedback is hidden")
             return
         self.view.show_scene(scene)
-        sounds = ["♪ relax"] * scene.relax_sound
+        sounds = ["♪ relax"] if scene.relax_sound else []
         sounds += [f"♪ {scene.output.toward[:12]}"] if scene.output else []
         self.remark.say("  ".join(sounds))

@@ -9,10 +9,13 @@ from protocols.messages.scene import Scene
 
 
 def trial_text(scene: Scene) -> str:
+    """How far the run is, such as "3 of 40"."""
     return f"{scene.trial} of {scene.trial_count}" if scene.trial_count else "–"
 
 
 class RunFigures(QWidget):
+    """A row of figures about the run that is being recorded."""
+
     def __init__(self) -> None:
         super().__init__()
         self.trial = Figure("Trial", 104)

@@ -22,7 +22,10 @@ MOST_NOTICES = 500
 
 
 class RunPanels(QWidget):
-    """`middle` holds the plots, and whatever a page shows in their place."""
+    """The mirror, accuracy, plots and skill of the run that a monitor follows.
+
+    `middle` holds the plots, and whatever a page shows in their place.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -81,6 +84,8 @@ class RunPanels(QWidget):
 
 
 class NoticeLog(QPlainTextEdit):
+    """A monitor's notices and voided trials, with the time of each."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setReadOnly(True)

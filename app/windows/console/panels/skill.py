@@ -5,11 +5,12 @@ import math
 from PyQt5.QtCore import QLineF, QPointF, QRectF
 from PyQt5.QtGui import QColor, QPainter, QPen
 
-from app.windows.console.widgets.canvas import RIGHT, Canvas, fill, write
+from app.windows.console.widgets.canvas import RIGHT, Canvas, write
 from app.windows.console.widgets.parts import Card, Line, Text
 from app.windows.console.widgets.plots import round_up
 from app.windows.console.widgets.theme import GOOD, WARNING
 from feedback.visual.colours import QUIET_TEXT, TEXT
+from feedback.visual.drawing import fill
 from processing.evidence import Assessment, Corrected
 from protocols.definition.schema import Protocol
 from protocols.definition.words import Words
@@ -24,6 +25,7 @@ Groups = dict[str, dict[str, Corrected]]
 
 
 def metric_groups(assessment: Assessment) -> Groups:
+    """The metrics that are known so far, under headings in plain words."""
     overall = {"overall": assessment.class_dis} if assessment.class_dis else {}
     groups = {
         "Tasks differ from each other": overall | assessment.class_dis_by_region,
@@ -34,7 +36,7 @@ def metric_groups(assessment: Assessment) -> Groups:
 
 
 class SkillChart(Canvas):
-    """Each metric is a dot on its interval, over the band that chance gives."""
+    """A chart with each metric as a dot on its interval, over the band that chance gives."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -88,6 +90,8 @@ def _draw_metric(
 
 
 class SkillCard(Card):
+    """The coach's advice, in English, with its warnings and metrics."""
+
     def __init__(self) -> None:
         self.advice, self.warnings, self.chart = Text(), Text(role="warning"), SkillChart()
         key = Line("Grey band: chance. Line: 90% interval.", "quiet")

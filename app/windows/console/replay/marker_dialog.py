@@ -46,7 +46,7 @@ class Survey:
 
 
 def programme_or_survey(files: list[Path]) -> Programme | Survey:
-    """Our own runs play as they were recorded. For anything else the user has to be asked."""
+    """A programme of our own runs as recorded, or else a survey to ask the user about."""
     survey, own = Survey(files), []
     for file in files:
         source = open_source(file, None, None)
@@ -66,7 +66,10 @@ def programme_or_survey(files: list[Path]) -> Programme | Survey:
 
 
 class MarkerDialog(Dialog):
-    """`opened` carries the Programme."""
+    """The dialog in which the user says which markers are cues.
+
+    `opened` carries the Programme.
+    """
 
     opened = pyqtSignal(object)
     _progressed = pyqtSignal(int)

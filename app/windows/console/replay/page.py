@@ -28,6 +28,8 @@ SPEEDS["Top speed"] = math.inf
 
 
 class ReplayPage(QWidget):
+    """The page that plays recordings back."""
+
     complained = pyqtSignal(str)
     left = pyqtSignal()
 

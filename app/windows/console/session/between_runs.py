@@ -8,7 +8,7 @@ from app.runtime.reviews import CalibrationReview
 from app.runtime.status import Status
 from app.windows.console.panels.accuracy import accuracy_bound
 from app.windows.console.panels.head_maps import PatternMaps
-from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, fill, write
+from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import (
     Card,
     Label,
@@ -21,9 +21,12 @@ from app.windows.console.widgets.parts import (
 )
 from app.windows.console.widgets.theme import ACCENT, FAINT, GOOD, WARNING
 from feedback.visual.colours import GROOVE, TEXT
+from feedback.visual.drawing import fill
 
 
 class Gauge(Canvas):
+    """A calibration's accuracy as a bar, with a mark at the chance bound."""
+
     def __init__(self) -> None:
         super().__init__()
         self.setFixedHeight(38)
@@ -48,6 +51,8 @@ class Gauge(Canvas):
 
 
 class ReviewCard(Card):
+    """A calibration's accuracy, verdict and scalp patterns."""
+
     def __init__(self) -> None:
         self.accuracy, self.verdict = Label(role="huge"), Text()
         self.gauge, self.patterns = Gauge(), PatternMaps()
@@ -72,6 +77,8 @@ class ReviewCard(Card):
 
 
 class SummaryCard(Card):
+    """A table of the session's runs, done and to come."""
+
     def __init__(self) -> None:
         self.table = table(["Run", "Trials", "Void", "Artefacts", "Accuracy", "Chance"])
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
@@ -98,7 +105,7 @@ class SummaryCard(Card):
         self.table.setRowCount(len(lines))
         for index, (cells, colour) in enumerate(lines):
             for place, text in enumerate(cells):
-                cell = fixed_cell(text + "   " * (place == 0))
+                cell = fixed_cell(f"{text}   " if place == 0 else text)
                 cell.setForeground(QColor(colour))
                 self.table.setItem(index, place, cell)
         self.table.scrollToItem(self.table.item(min(len(status.done), len(lines) - 1), 0))

@@ -8,6 +8,8 @@ from app.windows.console.widgets.parts import clock_text
 
 @dataclass(frozen=True)
 class Circumstances:
+    """All that decides what the experimenter can do now."""
+
     status: Status
     phase: str
     signal_problem: str | None
@@ -19,7 +21,9 @@ class Circumstances:
 
 @dataclass(frozen=True)
 class Guidance:
-    """`step` is (order, label) of the main button; with no order it has to wait.
+    """What the session's page says, and the orders that it offers.
+
+    `step` is (order, label) of the main button; with no order it has to wait.
 
     `others` gives the label of each other order that is possible now.
     """
@@ -37,6 +41,7 @@ _BETWEEN_RUNS = {"check": "Check signal", **_WINDOW, "end": "End session"}
 
 
 def guide(now: Circumstances) -> Guidance:
+    """The guidance for this moment of a session."""
     status = now.status
     match status.stage:
         case "running":
@@ -63,7 +68,7 @@ def _in_run(now: Circumstances) -> Guidance:
     title = _run_title(now.status)
     others = {"stop": "Stop run", "repeat": "Restart run", "skip": "Skip the rest", **_WINDOW}
     if not now.window_is_showing:
-        hint = "Paused: the participant's window was closed or lost its monitor."
+        hint = "Paused: the participant's window was closed or lost its screen."
         return Guidance(title, hint, _REOPEN, others, "warning")
     if now.phase == "paused":
         hint = now.signal_problem or "Paused. An interrupted trial is made up for at the end."

@@ -46,6 +46,8 @@ _QUESTIONS = {
 
 
 class SessionPage(QWidget):
+    """The page from which the experimenter conducts a session."""
+
     complained = pyqtSignal(str)
     failed = pyqtSignal(str)
     finished = pyqtSignal()
@@ -74,6 +76,7 @@ class SessionPage(QWidget):
         self._lay_out()
 
     def attach(self, session: Session, screen: str, audio: str | None) -> None:
+        """Follow this session, and open the participant's window and sound."""
         self._session, self._status, self._guidance = session, Status(), None
         self.side = ParticipantSide(self, session, screen, audio, self._workers.sound)
         self.panels.use_protocol(session.protocol)
@@ -81,6 +84,7 @@ class SessionPage(QWidget):
         self._pulse.follow(session.monitor)
 
     def detach(self) -> None:
+        """Let go of the session, and close the participant's window and sound."""
         self._save_note()
         self._pulse.stop()
         side, self._session, self.side = self.side, None, None

@@ -18,7 +18,10 @@ LEAST_READING_S = 1.0
 
 
 class ParticipantSide(QObject):
-    """A run is paused whenever the participant cannot see it. `screen` is empty for a window."""
+    """The participant's window and sound, under the console's watch.
+
+    A run is paused whenever the participant cannot see it. `screen` is empty for a window.
+    """
 
     def __init__(
         self, parent: QObject, session: Session, screen: str, audio: str | None, sound: Worker
@@ -52,7 +55,7 @@ class ParticipantSide(QObject):
 
     @property
     def has_shown_instructions(self) -> bool:
-        """Those of the next run, on the screen, for long enough to be no accident."""
+        """Whether the next run's instructions have been up for long enough to be no accident."""
         if not self._instructions_since:
             return False
         scene, since_s = self._instructions_since
@@ -61,7 +64,7 @@ class ParticipantSide(QObject):
         )
 
     def reopen(self) -> None:
-        """On the chosen screen, or in a window if that is not there. Else just to the front."""
+        """Bring the window back: on the chosen screen, or in a window if that is not there."""
         screen = screens_by_name().get(self._screen_name)
         if self._screen_name and screen is None:
             self._session.monitor.tell(
@@ -75,6 +78,7 @@ class ParticipantSide(QObject):
         self._home = self.window.screen()
 
     def watch(self) -> None:
+        """Pause the run if the window is out of sight, and pass on any trouble with the sound."""
         if self.is_showing:
             self._home, self._has_paused = self.window.screen(), False
         else:

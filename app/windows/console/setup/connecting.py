@@ -15,7 +15,10 @@ Simulator = Callable[[str, ExitStack], "Source"]
 
 
 def real_time_simulator(participant: str, resources: ExitStack) -> "Source":
-    """The same ID gets the same simulated head, so that its model fits on a later day."""
+    """A simulated participant, streamed over LSL.
+
+    The same ID gets the same simulated head, so that its model fits on a later day.
+    """
     from acquisition.simulator import SimulatedParticipant
     from app.runtime.demo import serve_over_lsl
 
@@ -26,6 +29,7 @@ def real_time_simulator(participant: str, resources: ExitStack) -> "Source":
 def connect(
     choices: Choices, simulator: Simulator, resources: ExitStack
 ) -> tuple["Plan", "Source"]:
+    """Open the chosen stream, and check the plan that the choices make."""
     from app.runtime.course import Course, Plan
     from app.runtime.sources import LslSource
     from feedback.audio.speaker import check_sound_files

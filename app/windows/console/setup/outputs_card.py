@@ -19,6 +19,8 @@ from protocols.messages.scene import Scene
 
 
 class OutputsCard(Card):
+    """The choice of screen, sound device and publishing."""
+
     def __init__(self, saved: Settings, sound: Worker) -> None:
         self.screens, self.devices = choice(), choice()
         self.publish = QCheckBox("Publish markers, output and metrics as LSL streams")
@@ -55,6 +57,7 @@ class OutputsCard(Card):
         self._remark()
 
     def release_sound(self) -> None:
+        """Close the device that the test sound opened."""
         if self._speaker:
             self._sound.submit(self._speaker.close)
         self._speaker = None
@@ -65,7 +68,7 @@ class OutputsCard(Card):
         screens, main = screens_by_name(), application().primaryScreen()
         for number, (name, screen) in enumerate(screens.items(), 1):
             size = screen.size() * screen.devicePixelRatio()
-            about = f"{size.width()} × {size.height()}" + ", the main one" * (screen is main)
+            about = f"{size.width()} × {size.height()}{', the main one' if screen is main else ''}"
             self.screens.addItem(f"Fill screen {number} ({about})", name)
         spare = next((n for n, it in enumerate(screens.values(), 1) if it is not main), 0)
         wanted = -1 if self._wanted_screen is None else self.screens.findData(self._wanted_screen)
@@ -96,9 +99,9 @@ class OutputsCard(Card):
 
     def _remark(self) -> None:
         is_blind = self._protocol is not None and self._protocol.study.blind
-        remarks = [
-            self._sound_problem,
-            lsl.OPEN_PORTS * self.publish.isChecked(),
-            "To stay blind, turn the participant's screen away and use headphones." * is_blind,
-        ]
+        remarks = [self._sound_problem]
+        if self.publish.isChecked():
+            remarks.append(lsl.OPEN_PORTS)
+        if is_blind:
+            remarks.append("To stay blind, turn the participant's screen away and use headphones.")
         self.remarks.say("\n".join(filter(None, remarks)))

@@ -33,7 +33,10 @@ RECORDINGS = "Recordings (*.xdf *.xdfz *.gz *.edf *.bdf *.gdf *.fif *.vhdr);;All
 
 @dataclass(frozen=True)
 class Choices:
-    """`stream` is None for the simulator. `screen` is a screen's name, or empty for a window."""
+    """All that was chosen on the first page.
+
+    `stream` is None for the simulator. `screen` is a screen's name, or empty for a window.
+    """
 
     stream: lsl.FoundStream | None
     participant: str
@@ -46,7 +49,10 @@ class Choices:
 
 
 class SetupPage(QWidget):
-    """`chosen` carries the Choices, and whether the channels are to be corrected first."""
+    """The page on which a session is set up.
+
+    `chosen` carries the Choices, and whether the channels are to be corrected first.
+    """
 
     chosen = pyqtSignal(object, bool)
     recordings_chosen = pyqtSignal(list)

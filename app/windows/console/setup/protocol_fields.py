@@ -23,6 +23,8 @@ Editor = Callable[[Any, Write], QWidget]
 
 
 def switch(label: str = "") -> Editor:
+    """An editor of true or false."""
+
     def make(value: Any, write: Write) -> QWidget:
         box = QCheckBox(label)
         box.setChecked(bool(value))
@@ -33,6 +35,8 @@ def switch(label: str = "") -> Editor:
 
 
 def whole(least: int, most: int, suffix: str = "", at_least: str = "") -> Editor:
+    """An editor of a whole number. `at_least` is shown in place of the least."""
+
     def make(value: Any, write: Write) -> QWidget:
         box = QSpinBox()
         box.setRange(least, most)
@@ -46,7 +50,10 @@ def whole(least: int, most: int, suffix: str = "", at_least: str = "") -> Editor
 
 
 def number(unit: str, most: float = 600, absent: str = "") -> Editor:
-    """With `absent`, the step below zero shows that text and means no value."""
+    """An editor of a number with a unit.
+
+    With `absent`, the step below zero shows that text and means no value.
+    """
 
     def make(value: Any, write: Write) -> QWidget:
         box, step = QDoubleSpinBox(), 0.5
@@ -62,6 +69,8 @@ def number(unit: str, most: float = 600, absent: str = "") -> Editor:
 
 
 def one_of(options: Sequence[str], names: Sequence[str] = ()) -> Editor:
+    """An editor that picks one of `options`, shown by their `names`."""
+
     def make(value: Any, write: Write) -> QWidget:
         box = choice(names or options)
         box.setCurrentIndex(options.index(value) if value in options else -1)
@@ -72,6 +81,7 @@ def one_of(options: Sequence[str], names: Sequence[str] = ()) -> Editor:
 
 
 def words(value: Any, write: Write) -> QWidget:
+    """An editor of a line of text."""
     line = QLineEdit(value)
     line.setCursorPosition(0)
     line.textChanged.connect(write)
@@ -79,6 +89,7 @@ def words(value: Any, write: Write) -> QWidget:
 
 
 def folder(value: Any, write: Write) -> QWidget:
+    """An editor of a folder's path, with a button to browse."""
     holder, line = QWidget(), QLineEdit(value)
     line.textChanged.connect(write)
 
@@ -92,7 +103,10 @@ def folder(value: Any, write: Write) -> QWidget:
 
 
 class RowsEditor(QWidget):
-    """Edits a list of tables in place, a row for each. `columns` are (heading, key, editor)."""
+    """An editor of a list of tables, in place, with a row for each.
+
+    `columns` are (heading, key, editor).
+    """
 
     def __init__(
         self,

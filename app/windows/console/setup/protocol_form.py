@@ -12,6 +12,8 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QBoxLayout, QFileDialog, QFormLayout, QTabWidget, QWidget
 
 from acquisition.errors import InputError
+from acquisition.new_paths import free_name
+from feedback.visual.displays.registry import DISPLAYS
 from analysis.protocol_files import with_decoder
 from app.windows.console.setup.protocol_fields import (
     Editor,
@@ -109,7 +111,10 @@ _BLIND: Field = ("Blind", "study.blind", switch("Hide the condition from the exp
 
 
 class ProtocolForm(Dialog):
-    """`editors` has the widget for each dotted key. `saved` gives the new file's path."""
+    """The dialog that edits a protocol and saves it as a new file.
+
+    `editors` has the widget for each dotted key. `saved` gives the new file's path.
+    """
 
     saved = pyqtSignal(str)
 
@@ -131,7 +136,7 @@ class ProtocolForm(Dialog):
         self.resize(1220, 560)
 
     def protocol(self) -> Protocol:
-        """As the form stands. Raises ProtocolError if that is not valid."""
+        """The protocol as the form stands. Raises ProtocolError if that is not valid."""
         hold, decoder = dict(self._document["hold"]), self._document["decoder"]
         document = {
             **self._document,
@@ -165,6 +170,7 @@ class ProtocolForm(Dialog):
     def _add_tabs(self) -> None:
         decoder = ("Decoder", "decoder.name", one_of(decoder_names()))
         options = [_option_field(key, option) for key, option in declared_options().items()]
+        display = ("Display", "display.name", one_of(list(DISPLAYS)))
         about_runs = (
             "From top to bottom. The relax sound needs an earlier run to set its threshold."
         )
@@ -177,7 +183,7 @@ class ProtocolForm(Dialog):
             "Runs": [Text(about_runs, "quiet"), self.runs],
             "Timing": [Text(about_trial, "quiet"), self._fields(_TRIAL, _MUSCLES), STRETCH],
             "Decoder": [self._fields([decoder, *_SIGNAL], [*options, *_ADAPTATION]), STRETCH],
-            "Screen": [self._fields(_SCREEN, _GEOMETRY), STRETCH],
+            "Screen": [self._fields([display, *_SCREEN], _GEOMETRY), STRETCH],
             "Study": [Text(about_study, "quiet"), self._fields([_SEED], [_BLIND]), self.conditions],
         }
         for title, parts in tabs.items():
@@ -246,8 +252,7 @@ def _free_path(start_in: Path, name: str) -> Path:
     with suppress(OSError):
         start_in.mkdir(parents=True, exist_ok=True)
     stem = re.sub(r"[^\w-]+", "-", name).strip("-") or "protocol"
-    paths = (start_in / f"{stem}{f'-{n}' * (n > 1)}.toml" for n in count(1))
-    return next(path for path in paths if not path.exists())
+    return free_name(start_in / f"{stem}.toml")
 
 
 def _save(protocol: Protocol, path: Path) -> Path:

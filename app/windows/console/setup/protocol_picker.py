@@ -11,6 +11,7 @@ from analysis.protocol_files import load_protocol
 from app.windows.console.widgets.durations import session_s
 from app.windows.console.widgets.parts import Text, button, choice, column, row, stretched
 from app.windows.console.workers import Worker
+from feedback.visual.displays.registry import check_display
 from protocols.definition.loading import BUILTIN_NAMES
 from protocols.definition.schema import Protocol
 
@@ -18,7 +19,10 @@ _AS_LAST_TIME = ""
 
 
 class ProtocolPicker(QWidget):
-    """`protocol` is None while it loads, or if it cannot. `source` is its name or path."""
+    """A list of protocols, with a description of the chosen one.
+
+    `protocol` is None while it loads, or if it cannot. `source` is its name or path.
+    """
 
     changed = pyqtSignal()
 
@@ -39,6 +43,7 @@ class ProtocolPicker(QWidget):
         self.select(source or BUILTIN_NAMES[0])
 
     def select(self, source: str) -> None:
+        """Choose a built-in protocol or a file, and load it."""
         if self.names.findData(source) < 0:
             self.names.addItem(printable(Path(source).name), source)
         self.names.setCurrentIndex(self.names.findData(source))
@@ -72,7 +77,7 @@ class ProtocolPicker(QWidget):
             return
         self.source, self.protocol = source, None
         self.changed.emit()
-        self._files.submit(partial(load_protocol, source), show, partial(show, None))
+        self._files.submit(partial(_load_checked, source), show, partial(show, None))
 
     def _show(self, request: int, protocol: Protocol | None, problem: str = "") -> None:
         if request == self._requests:
@@ -83,12 +88,20 @@ class ProtocolPicker(QWidget):
             self.changed.emit()
 
 
+def _load_checked(source: str) -> Protocol:
+    protocol = load_protocol(source)
+    check_display(protocol)
+    return protocol
+
+
 def _describe(protocol: Protocol) -> str:
     runs, study, total_s = protocol.schedule, protocol.study, session_s(protocol)
+    count = "1 run" if len(runs) == 1 else f"{len(runs)} runs"
     parts = [
         printable(protocol.description[:200]),
-        f"In full: {len(runs)} run{'s' * (len(runs) > 1)}, about {max(total_s / 60, 1):.0f} min.",
-        f"{'Blind study' if study.blind else 'Study'} of {len(study.conditions)} conditions."
-        * bool(study.conditions),
+        f"In full: {count}, about {max(total_s / 60, 1):.0f} min.",
     ]
+    if study.conditions:
+        kind = "Blind study" if study.blind else "Study"
+        parts.append(f"{kind} of {len(study.conditions)} conditions.")
     return " ".join(filter(None, parts))

@@ -34,6 +34,7 @@ class History:
 
 
 def look_up(out: Path, participant: str) -> History:
+    """The starts that a participant's sessions in `out` allow."""
     if not (sessions := SessionFolder.existing(out, participant)):
         return History({"new": "A new participant: this will be session 1."})
     number = sessions[-1].number + 1
@@ -50,11 +51,11 @@ def look_up(out: Path, participant: str) -> History:
         )
     if unfinished:
         folder, saved = unfinished
-        left, kept = len(saved.remaining), ", with its calibration" * bool(saved.learner.model)
+        left = "1 run" if len(saved.remaining) == 1 else f"{len(saved.remaining)} runs"
+        kept = ", with its calibration" if saved.learner.model else ""
         history.protocols["resume"] = saved.protocol
         history.offers["resume"] = (
-            f"Session {folder.number} is unfinished. It goes on at its next run{kept}: "
-            f"{left} run{'s' * (left > 1)} left."
+            f"Session {folder.number} is unfinished. It goes on at its next run{kept}: {left} left."
         )
         if time.time() - folder.path.stat().st_mtime < SAME_SITTING_S:
             history.suggested = "resume"
@@ -62,7 +63,10 @@ def look_up(out: Path, participant: str) -> History:
 
 
 class StartChoice(QWidget):
-    """`history` is None until the participant has been looked up."""
+    """The choice between a new, a continued and a resumed session.
+
+    `history` is None until the participant has been looked up.
+    """
 
     changed = pyqtSignal()
 
@@ -89,6 +93,7 @@ class StartChoice(QWidget):
         return self.history.protocols.get(self.start) if self.history else None
 
     def ask_about(self, out: str, participant: str) -> None:
+        """Look the participant up, once the typing has paused."""
         self._asked, self.history = (out, participant), None
         if out and participant:
             self._timer.start(TYPING_PAUSE_MS)

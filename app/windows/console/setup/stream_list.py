@@ -27,7 +27,10 @@ _SIMULATOR_ROW = (
 
 
 class StreamList(Card):
-    """The simulator is the last row. It is never chosen for the user unless it was last time."""
+    """The amplifiers that can be found, kept up to date.
+
+    The simulator is the last row. It is never chosen for the user unless it was last time.
+    """
 
     changed = pyqtSignal()
 
@@ -56,7 +59,7 @@ class StreamList(Card):
 
     @property
     def stream(self) -> lsl.FoundStream | None:
-        """None for the simulator."""
+        """The chosen stream, or None for the simulator."""
         index = self.rows.currentRow()
         return self._streams[index] if self.has_choice and index < len(self._streams) else None
 
@@ -124,6 +127,8 @@ def _describe(stream: lsl.FoundStream) -> str:
 
 
 class ReachDialog(Dialog):
+    """The dialog that sets which computers are searched for streams."""
+
     def __init__(
         self, parent: QWidget, preferences: Preferences, workers: Workers, saved: Callable[[], None]
     ) -> None:

@@ -38,6 +38,8 @@ IS_EEG, LABEL, REMARK = range(3)
 
 
 class ChannelDialog(Dialog):
+    """The dialog that edits an amplifier's device profile."""
+
     def __init__(self, parent: QWidget, source: Source, worker: Worker) -> None:
         self.table = table(["EEG", "Label (double-click to change)", "Remark"])
         self.all_labels = QLineEdit()

@@ -33,6 +33,8 @@ _NO_SAMPLES = "Waiting for samples. If none come, start acquisition in the ampli
 
 
 class SignalPage(QWidget):
+    """The page on which the signal is checked, before a session or between runs."""
+
     back = pyqtSignal()
     accepted = pyqtSignal()
 
@@ -64,7 +66,10 @@ class SignalPage(QWidget):
         self.setLayout(stretched(column(top, stretched(row(left, right), 2, 1), bottom), 0, 1, 0))
 
     def attach(self, source: Source, in_use: ChannelLayout | None, correct_first: bool) -> None:
-        """`in_use` is the layout of a session under way, whose channels can no longer change."""
+        """Begin to check this source.
+
+        `in_use` is the layout of a session under way, whose channels can no longer change.
+        """
         self._source, self._in_use, self._wants_dialog = source, in_use, correct_first
         self._ticks = 0
         self._back.setVisible(in_use is None)
@@ -104,7 +109,7 @@ class SignalPage(QWidget):
             return
         if reading is None:
             waited = self._ticks > 4 * TICKS_A_CHECK
-            self._show_nothing("Listening to the signal…", _NO_SAMPLES * waited)
+            self._show_nothing("Listening to the signal…", _NO_SAMPLES if waited else "")
             return
         self.reading, check = reading, reading.check
         self.head.show_channels(check.channels)
@@ -161,5 +166,6 @@ def _verdict(reading: SignalSnapshot) -> tuple[str, str]:
         return "The signal is not fit for a session: see “To fix”.", "bad"
     if poor:
         count = f"{poor} of {len(check.channels)} channels"
-        return f"{count} need{'s' * (poor == 1)} attention: see “To fix”.", "warning"
+        needs = "needs" if poor == 1 else "need"
+        return f"{count} {needs} attention: see “To fix”.", "warning"
     return f"All {len(check.channels)} channels look good.", "good"

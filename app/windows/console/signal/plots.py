@@ -20,6 +20,8 @@ _TRACE_COLOURS = {**{state: colour for state, (colour, _) in STATES.items()}, "g
 
 
 class Traces(Card):
+    """The last seconds of each channel, coloured by its state."""
+
     def __init__(self) -> None:
         self.plot = Plot(left_width=54)
         self.scroll_bar = QScrollBar(Qt.Orientation.Vertical)
@@ -37,6 +39,7 @@ class Traces(Card):
         self.scroll_bar.wheelEvent(event)
 
     def in_view(self, channels: list[ChannelCheck]) -> list[ChannelCheck]:
+        """The channels that the scroll bar has brought into view."""
         self.scroll_bar.setMaximum(max(len(channels) - TRACES_AT_ONCE, 0))
         self.scroll_bar.setVisible(len(channels) > TRACES_AT_ONCE)
         return channels[self.scroll_bar.value() :][:TRACES_AT_ONCE]
@@ -57,6 +60,8 @@ class Traces(Card):
 
 
 class Spectrum(Card):
+    """Each channel's power spectrum, coloured by its state, and their median."""
+
     def __init__(self) -> None:
         self.plot = Plot(left_width=54)
         super().__init__("Spectrum (µV²/Hz): each channel, and their median", self.plot)

@@ -22,13 +22,18 @@ TRACE_BINS_PER_S = 60
 
 @dataclass(frozen=True)
 class SignalSnapshot:
+    """One look at the signal: its channels, their quality and the delivery delay."""
+
     layout: ChannelLayout
     check: SignalCheck
     delay_s: float
 
 
 def read_quality(source: Source, in_use: ChannelLayout | None) -> SignalSnapshot | None:
-    """None until there is enough signal. Without a layout, each reading finds the channels anew."""
+    """A snapshot of the last seconds, or None until there is enough signal.
+
+    Without a layout in use, each snapshot finds the channels anew.
+    """
     header = source.header
     raw, stamps, _ = source.ring.recent(CHECK_S)
     if len(raw) < LEAST_S * header.rate_hz:

@@ -13,7 +13,10 @@ RIGHT = Qt.AlignmentFlag.AlignRight
 
 
 class Canvas(QWidget):
-    """`draw` runs only after `redraw` or a change of size; other paints copy its result."""
+    """A picture that is drawn seldom and kept.
+
+    `draw` runs only after `redraw` or a change of size; other paints copy its result.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -25,6 +28,7 @@ class Canvas(QWidget):
         raise NotImplementedError
 
     def redraw(self) -> None:
+        """Have the picture drawn anew at the next paint."""
         self._picture = QPixmap()
         self.update()
 
@@ -56,7 +60,7 @@ def write(
     side: Qt.AlignmentFlag = LEFT,
     size_px: int = 12,
 ) -> None:
-    """One line, cut short to fit."""
+    """Draw one line of text, cut short to fit."""
     font = painter.font()
     font.setPixelSize(max(size_px, 1))
     painter.setFont(font)
@@ -65,8 +69,3 @@ def write(
     shown = painter.fontMetrics().elidedText(printable(text), elide, round(area.width()))
     flags = int(side) | int(Qt.AlignmentFlag.AlignVCenter) | int(Qt.TextFlag.TextDontClip)
     painter.drawText(area, flags, shown)
-
-
-def fill(painter: QPainter, colour: str | QColor) -> None:
-    painter.setPen(Qt.PenStyle.NoPen)
-    painter.setBrush(QColor(colour))

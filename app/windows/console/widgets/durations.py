@@ -6,7 +6,10 @@ from protocols.messages.scene import Scene
 
 
 def mean_trial_s(protocol: Protocol) -> float:
-    """With the interval after it. Where a task is interleaved, every other trial is that task."""
+    """A trial's mean length, with the interval after it.
+
+    Where a task is interleaved, every other trial is that task.
+    """
     timing = protocol.timing
     interleaved_s = [timing.cue_s + t.interleaved_s for t in protocol.classes if t.interleaved_s]
     lengths_s = [timing.end_s, *interleaved_s]
@@ -14,6 +17,7 @@ def mean_trial_s(protocol: Protocol) -> float:
 
 
 def session_s(protocol: Protocol) -> float:
+    """About how long all the runs take, with their breaks."""
     drawn = sum(not task.interleaved_s for task in protocol.classes)
     per_class = drawn if drawn == len(protocol.classes) else 2 * drawn
     trials = per_class * sum(run.trials_per_class for run in protocol.schedule)
@@ -24,6 +28,7 @@ def session_s(protocol: Protocol) -> float:
 def run_left_s(
     protocol: Protocol, scene: Scene, outcome: Outcome, sample: int, rate_hz: float
 ) -> float:
+    """About how long the run has left."""
     trial_s = mean_trial_s(protocol)
     starts = (mark.sample for mark in reversed(outcome.marks) if mark.text == "trial_start")
     start = next(starts, None)

@@ -10,6 +10,8 @@ REPLAY = "Replay"
 
 
 class Header(QWidget):
+    """The strip over every page."""
+
     def __init__(self) -> None:
         super().__init__()
         self.steps = {step: Label(f"{n}  {step}", "step") for n, step in enumerate(STEPS, 1)}

@@ -36,7 +36,7 @@ Part = QWidget | QLayout | None
 
 
 class Label(QLabel):
-    """As wide as its text. `role` picks a style from the theme."""
+    """Plain text, as wide as it needs. `role` picks a style from the theme."""
 
     def __init__(self, text: str = "", role: str = "") -> None:
         super().__init__()
@@ -45,6 +45,7 @@ class Label(QLabel):
         self.say(text)
 
     def say(self, text: str, role: str | None = None) -> None:
+        """Change the text, and the style if `role` is given."""
         self.setText(text if len(text) <= MAX_CHARACTERS else text[:MAX_CHARACTERS] + "…")
         if role is not None and role != self.property("role"):
             self.setProperty("role", role)
@@ -55,7 +56,7 @@ class Label(QLabel):
 
 
 class Text(Label):
-    """Wraps, and never widens the window."""
+    """A label that wraps, and never widens the window."""
 
     def __init__(self, text: str = "", role: str = "") -> None:
         super().__init__(text, role)
@@ -64,7 +65,7 @@ class Text(Label):
 
 
 class Line(Label):
-    """One line, cut short to fit. The tooltip has all of it."""
+    """A label of one line, cut short to fit. The tooltip has all of it."""
 
     def __init__(self, text: str = "", role: str = "") -> None:
         self.whole = ""
@@ -92,7 +93,10 @@ class Figure(QWidget):
 
 
 class Card(QFrame):
-    """`top` holds the heading, with room beside it, and `body` all the rest."""
+    """A titled panel.
+
+    `top` holds the heading, with room beside it, and `body` all the rest.
+    """
 
     def __init__(self, heading: str, *parts: Part) -> None:
         super().__init__()
@@ -126,7 +130,10 @@ class Banner(QFrame):
 
 
 class Dialog(QDialog):
-    """Show it with `open`. `problem` says why it cannot be accepted."""
+    """A dialog with Cancel and one verb.
+
+    Show it with `open`. `problem` says why it cannot be accepted.
+    """
 
     def __init__(self, parent: QWidget, title: str, verb: str, *parts: Part) -> None:
         super().__init__(parent)
@@ -142,14 +149,16 @@ class Dialog(QDialog):
         self.setLayout(layout)
 
     def submit(self) -> None:
+        """Act on the verb's button."""
         self.accept()
 
     def refuse(self, problem: str) -> None:
+        """Stay open, and say why."""
         self.problem.say(problem, "bad")
         self.confirm.setEnabled(True)
 
     def while_open(self, answer: Callable[..., object]) -> Callable[..., None]:
-        """For a worker's answer, which may come after the dialog was cancelled."""
+        """A worker's callback that is dropped if the dialog was cancelled meanwhile."""
 
         def guarded(*arguments: object) -> None:
             if not sip.isdeleted(self) and self.isVisible():
@@ -159,7 +168,10 @@ class Dialog(QDialog):
 
 
 def button(label: str, action: Callable[[], object], role: str = "", key: str = "") -> QPushButton:
-    """The key works only while the button shows, and a text field keeps its own keys."""
+    """A button, with a key if one is given.
+
+    The key works only while the button shows, and a text field keeps its own keys.
+    """
     made = QPushButton(label)
     made.setProperty("role", role)
     made.setAutoDefault(False)
@@ -171,7 +183,7 @@ def button(label: str, action: Callable[[], object], role: str = "", key: str = 
     if key:
         made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         shortcut = QShortcut(QKeySequence(key), made)
-        # With one monitor, the participant's window may be the one that has the keyboard.
+        # With one screen, the participant's window may be the one that has the keyboard.
         shortcut.setContext(Qt.ShortcutContext.ApplicationShortcut)
         shortcut.setAutoRepeat(False)
         shortcut.activated.connect(lambda: None if _is_typing(made) else made.click())
@@ -194,14 +206,17 @@ def choice(options: Sequence[str] = ()) -> QComboBox:
 
 
 def row(*parts: Part, gap: int = GAP) -> QBoxLayout:
+    """Parts side by side. `STRETCH` among them takes up spare room."""
     return _filled(QHBoxLayout(), parts, gap)
 
 
 def column(*parts: Part, gap: int = GAP) -> QBoxLayout:
+    """Parts one under another. `STRETCH` among them takes up spare room."""
     return _filled(QVBoxLayout(), parts, gap)
 
 
 def stretched(layout: QBoxLayout, *shares: int) -> QBoxLayout:
+    """The layout, with its room shared out among its first parts."""
     for index, share in enumerate(shares):
         layout.setStretch(index, share)
     return layout
@@ -221,6 +236,7 @@ def _filled(layout: QBoxLayout, parts: Sequence[Part], gap: int) -> QBoxLayout:
 
 
 def form(*rows: tuple[str, QWidget | QLayout], label_width: int = 110) -> QFormLayout:
+    """Fields under one another, each beside its caption."""
     layout = QFormLayout()
     layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     layout.setVerticalSpacing(7)
@@ -233,6 +249,7 @@ def form(*rows: tuple[str, QWidget | QLayout], label_width: int = 110) -> QFormL
 
 
 def table(headings: Sequence[str]) -> QTableWidget:
+    """An empty table in the console's style."""
     made = QTableWidget(0, len(headings))
     made.setHorizontalHeaderLabels(headings)
     made.setShowGrid(False)
@@ -247,13 +264,17 @@ def table(headings: Sequence[str]) -> QTableWidget:
 
 
 def fixed_cell(text: str) -> QTableWidgetItem:
+    """A table's cell that cannot be edited."""
     cell = QTableWidgetItem(text)
     cell.setFlags(Qt.ItemFlag.ItemIsEnabled)
     return cell
 
 
 def ask(parent: QWidget, question: str, answers: Mapping[str, Callable[[], object]]) -> QMessageBox:
-    """Returns at once, so that the run and its displays go on. Enter gives the first answer."""
+    """Open a question, with a button for each answer.
+
+    It returns at once, so that the run and its displays go on. Enter gives the first answer.
+    """
     box = QMessageBox(parent)
     box.setWindowTitle("bcicoach")
     box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -269,5 +290,6 @@ def ask(parent: QWidget, question: str, answers: Mapping[str, Callable[[], objec
 
 
 def clock_text(seconds: float) -> str:
+    """A duration as minutes and seconds, such as 2:05."""
     minutes, rest = divmod(round(max(seconds, 0)), 60)
     return f"{minutes}:{rest:02d}"

@@ -10,7 +10,10 @@ from feedback.visual.colours import GROOVE, QUIET_TEXT, SURFACE
 
 
 class Plot(pg.PlotWidget):
-    """Tick labels are the only text it is given: pyqtgraph reads titles and legends as HTML."""
+    """A plot that the mouse cannot move.
+
+    Tick labels are the only text it is given: pyqtgraph reads titles and legends as HTML.
+    """
 
     def __init__(self, left_width: int = 38) -> None:
         super().__init__(background=SURFACE, enableMenu=False)
@@ -31,6 +34,7 @@ class Plot(pg.PlotWidget):
         event.ignore()
 
     def curve(self, colour: str, width: int = 1) -> pg.PlotCurveItem:
+        """A new, empty curve, which breaks at NaN."""
         curve = pg.PlotCurveItem(pen=pg.mkPen(colour, width=width), connect="finite")
         self.addItem(curve, ignoreBounds=True)
         return curve
@@ -57,7 +61,7 @@ class Plot(pg.PlotWidget):
 
 
 def round_up(value: float) -> float:
-    """To 1, 2 or 5 times a power of ten."""
+    """The least of 1, 2 or 5 times a power of ten that is not below the value."""
     if not 0 < value < math.inf:
         return 1.0
     power = 10.0 ** math.floor(math.log10(value))
@@ -65,7 +69,7 @@ def round_up(value: float) -> float:
 
 
 def draw_rows(curve: pg.PlotCurveItem, x: ArrayLike, rows: np.ndarray) -> None:
-    """Many lines as one curve, which paints far faster than one item for each."""
+    """Draw many lines as one curve, which paints far faster than one item for each."""
     if not rows.size:
         curve.setData([], [])
         return

@@ -13,7 +13,10 @@ IDLE_INTERVAL_MS = 200
 
 
 class Pulse(QObject):
-    """Calls `refresh` on the GUI thread. Where no decisions come, a timer stands in for them."""
+    """A beat that calls `refresh` on the GUI thread, just after a decision.
+
+    Where no decisions come, a timer stands in for them.
+    """
 
     _woken = pyqtSignal()
 
@@ -40,6 +43,7 @@ class Pulse(QObject):
 
     @pyqtSlot()
     def beat(self) -> None:
+        """Refresh now."""
         self._due_s, self._is_pending = time.monotonic() + LEAST_INTERVAL_S, False
         if self._monitor:
             self._timer.start(IDLE_INTERVAL_MS)

@@ -71,6 +71,7 @@ QTabWidget::pane {{ border: none; background: {SURFACE}; border-radius: 8px; }}
 
 
 def apply_theme(app: QApplication) -> None:
+    """Give the application the console's colours, font and styles, once."""
     if app.styleSheet() == _STYLE:
         return
     app.setStyle("Fusion")

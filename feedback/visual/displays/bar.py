@@ -1,4 +1,4 @@
-"""A trial's cross, cue and bar."""
+"""The `bar` display: an arrow or a ring for the cue, and a bar that grows along it."""
 
 import math
 
@@ -6,31 +6,26 @@ from PyQt5.QtCore import QRectF, Qt
 from PyQt5.QtGui import QPainter
 
 from feedback.visual.colours import GROOVE, QUIET_TEXT, TEXT, task_colours
+from feedback.visual.displays.base import FeedbackDisplay
 from feedback.visual.drawing import DIRECTIONS, box, draw_arrow, draw_text, fill, outline, pen
 from feedback.visual.pictures import draw_picture
-from protocols.definition.schema import Protocol
+from protocols.definition.schema import Protocol, Run
 from protocols.definition.words import Words
-from protocols.messages.scene import Bar
+from protocols.messages.scene import Bar, Scene
 
 BAR_WIDTH = 64
 RING_SHARE = 0.13  # of a ring's diameter, its thickness
 
 
-def draw_cross(painter: QPainter) -> None:
-    fill(painter, TEXT)
-    painter.drawRoundedRect(box(0, 0, 60, 7), 3.5, 3.5)
-    painter.drawRoundedRect(box(0, 0, 7, 60), 3.5, 3.5)
-
-
-class TrialLayout:
-    """A task with a direction of its own has a bar that way. Any other task has a ring.
+class BarDisplay(FeedbackDisplay):
+    """A bar for each task with a direction of its own, and a ring for any other.
 
     The picture and name take the same place for every task, near the cross, so that looking at
     them gives no eye movement that could tell the tasks apart.
     """
 
     def __init__(self, protocol: Protocol, words: Words) -> None:
-        self._words = words
+        super().__init__(protocol, words)
         self._colours = task_colours(protocol)
         self._pictures = {task.name: task.picture for task in protocol.classes}
         wanted = [task.direction for task in protocol.classes]
@@ -46,8 +41,22 @@ class TrialLayout:
         self._reach = 350 if up or down else 440
         self._picture_box, self._name_box = _reminder_places(up, down, len(ringed))
 
-    def draw_cue(self, painter: QPainter, cue: str, seed: int, with_bar: bool) -> None:
-        """All that stands still from the cue to the end of the trial."""
+    def explain(self, run: Run) -> str:
+        return self.words.text(f"instructions_bar_{run.bar.replace('-', '_')}")
+
+    def draw_still(self, painter: QPainter, scene: Scene) -> None:
+        if scene.cue is not None:
+            with_bar = scene.run is None or scene.run.bar != "none"
+            self._draw_cue(painter, scene.cue, scene.trial_seed, with_bar)
+
+    def draw_moving(self, painter: QPainter, feedback: Bar | None) -> None:
+        if feedback:
+            self._draw_gauge(painter, feedback, self._colours.get(feedback.toward, TEXT))
+
+    def moving_bounds(self, feedback: Bar | None) -> QRectF:
+        return self._gauge_bounds(feedback) if feedback else QRectF()
+
+    def _draw_cue(self, painter: QPainter, cue: str, seed: int, with_bar: bool) -> None:
         colour = self._colours.get(cue, TEXT)
         if with_bar:
             self._draw_grooves(painter)
@@ -59,9 +68,9 @@ class TrialLayout:
             outline(painter, colour, 5)
             painter.drawEllipse(self._rings[cue].adjusted(-8, -8, 8, 8))
         draw_picture(painter, self._picture_box, self._pictures.get(cue, "none"), colour, seed)
-        draw_text(painter, self._name_box, self._words.task(cue), 52, colour)
+        draw_text(painter, self._name_box, self.words.task(cue), 52, colour)
 
-    def bar_bounds(self, bar: Bar) -> QRectF:
+    def _gauge_bounds(self, bar: Bar) -> QRectF:
         """Empty for a task that the protocol lacks."""
         if bar.toward not in self._directions:
             return self._rings.get(bar.toward, QRectF())
@@ -70,11 +79,8 @@ class TrialLayout:
         middle = self._hub + length / 2
         return box(middle * x, middle * y, length if x else BAR_WIDTH, length if y else BAR_WIDTH)
 
-    def draw_bar(self, painter: QPainter, bar: Bar) -> None:
-        self._draw_gauge(painter, bar, self._colours.get(bar.toward, TEXT))
-
     def _draw_gauge(self, painter: QPainter, bar: Bar, colour: str) -> None:
-        bounds = self.bar_bounds(bar)
+        bounds = self._gauge_bounds(bar)
         if bar.toward in self._directions:
             fill(painter, colour)
             painter.drawRoundedRect(bounds, 10, 10)
@@ -92,7 +98,7 @@ class TrialLayout:
         if len(self._rings) > 1:
             for name, ring in self._rings.items():
                 label = box(ring.center().x(), ring.bottom() + 46, ring.width() * 1.55, 68)
-                draw_text(painter, label, self._words.task(name), 28, QUIET_TEXT)
+                draw_text(painter, label, self.words.task(name), 28, QUIET_TEXT)
 
 
 def _ring_places(names: list[str], leave_middle: bool) -> dict[str, QRectF]:
