@@ -270,8 +270,8 @@ class Console(QWidget):
         from app.runtime.replay import Replay
 
         def create() -> Replay:
-            for playback in programme.playbacks:
-                check_display(playback.setup.protocol)
+            for run in programme.runs:
+                check_display(run.setup.protocol)
             replay = Replay(programme)
             self._resources.callback(replay.close)
             return replay

@@ -13,7 +13,6 @@ from PyQt5.QtWidgets import QBoxLayout, QFileDialog, QFormLayout, QTabWidget, QW
 
 from acquisition.errors import InputError
 from acquisition.new_paths import free_name
-from feedback.visual.displays.registry import DISPLAYS
 from analysis.protocol_files import with_decoder
 from app.windows.console.setup.protocol_fields import (
     Editor,
@@ -36,6 +35,7 @@ from app.windows.console.widgets.parts import (
     stretched,
 )
 from app.windows.console.workers import Worker
+from feedback.visual.displays.registry import DISPLAYS
 from processing.decoders.base import Option
 from processing.decoders.registry import declared_options, decoder_names
 from protocols.definition.loading import to_document, to_toml, validate

@@ -6,6 +6,7 @@ from PyQt5.QtGui import QColor
 from feedback.visual.displays.base import FeedbackDisplay
 from feedback.visual.displays.registry import DISPLAYS
 from feedback.visual.drawing import box
+from tests.app.commands import call, saved
 from tests.app.sessions import brief, run_session
 from tests.feedback.visual.pixels import coloured, drawn
 
@@ -60,3 +61,9 @@ def test_an_unknown_display_is_named_when_its_protocol_or_recording_is_opened(us
     pick(recording)
     user.click("Open a recording")
     user.wait(lambda: "display.name is 'squares'" in user.console.banner.message.text())
+
+
+@pytest.mark.parametrize("command", [("protocols", "--check"), ("demo", "--protocol")])
+def test_the_commands_refuse_a_misspelt_display(capsys, tmp_path, command):
+    code, _, errors = call(capsys, *command, saved(brief(display={"name": "barr"}), tmp_path))
+    assert code == 2 and "Did you mean bar?" in errors
