@@ -48,6 +48,23 @@ def read_text(path: str | os.PathLike[str]) -> str:
     return unicodedata.normalize("NFC", text)
 
 
+def encoding_of(head: bytes) -> str:
+    """The codec for text that a program wrote, from its first bytes, which may be cut anywhere."""
+    for encoding in _likely_encodings(head):
+        try:
+            codecs.getincrementaldecoder(encoding)().decode(head)
+        except UnicodeError:
+            continue
+        return encoding
+    return "latin-1"
+
+
+def decode(content: bytes) -> str:
+    """Text from inside a recording, such as a marker. It is never refused."""
+    text = _decode(content)
+    return content.decode("latin-1") if text is None else text
+
+
 def unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
     """The error to raise for a file that the system would not open."""
     if isinstance(error, FileNotFoundError):
