@@ -12,6 +12,7 @@ from acquisition.files.recording import Recording, read_recording
 from analysis.runs.recorded_run import RecordedRun, RunLog
 from processing.arrays import Array
 from protocols.messages.events import Occurrence, TrialEnded, update_columns
+from protocols.messages.logged import LoggedValues
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import (
     INPUT_KINDS,
@@ -90,6 +91,8 @@ def _parse(recording: Recording) -> RecordedRun:
         _table(recording, LATENCY, len(LATENCY_COLUMNS)),
         _table(recording, PAINTING, len(PAINTING_COLUMNS)),
     )
+    if setup.outdated_methods:
+        setup = replace(setup, logged=LoggedValues(setup.protocol, log.updates, occurrences))
     recording, participant = replace(recording, notices=notices), str(about.get("participant", ""))
     return RecordedRun(
         str(recording.path), recording, layout, setup, inputs, outcome, participant, log

@@ -9,6 +9,7 @@ from processing.decoders.training import CrossValidation
 from processing.evidence import Assessment
 from protocols.definition.schema import Condition, Run
 from protocols.engine.engine import Engine
+from protocols.messages.methods import method_versions
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import Learner, RunSetup
 
@@ -60,10 +61,12 @@ def _bare_setup(run: RecordedRun, coached: bool) -> RunSetup:
         protocol=protocol.model_copy(update={"features": {}, "hold": None, "coach": coach}),
         run=Run(kind="calibration" if coached else "stimulation"),
         condition=Condition(),
-        learner=Learner(artefacts=setup.learner.artefacts),
+        learner=Learner(artefacts=setup.learner.up_to_date()[0].artefacts),
         yoked=None,
         cues=tuple(
             (sample, protocol.class_names.index(trial.cue)) for sample, trial in run.outcome.cued
         ),
         calibration_trials=None,
+        methods=method_versions(),
+        logged=None,
     )

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from analysis.runs.recorded_run import RecordedRun, RunLog
 from protocols.engine.engine import Engine
 from protocols.messages.events import Occurrence, RunEnded, Update, update_columns, update_row
+from protocols.messages.methods import METHODS
 from protocols.messages.records import occurrence_record
 from protocols.messages.run_format import add_to_checksum
 
@@ -25,6 +26,7 @@ class Verdict:
     """Whether a recomputed run agrees with its file.
 
     With no `problems`, `identical` tells bit-for-bit agreement from agreement in tolerance.
+    `not_recomputed` names what was taken from the log, since its method has changed.
     """
 
     problems: tuple[str, ...]
@@ -32,6 +34,7 @@ class Verdict:
     updates: int
     trials: int
     was_closed: bool
+    not_recomputed: tuple[str, ...]
 
 
 def verify(run: RecordedRun) -> Verdict:
@@ -63,7 +66,11 @@ def verify(run: RecordedRun) -> Verdict:
     )
     identical = not problems and np.array_equal(updates, log.updates, equal_nan=True)
     trials = sum(record["kind"] == "trial" for record in theirs)
-    return Verdict(problems, identical and ours == theirs, len(log.updates), trials, was_closed)
+    # A method that did not yet exist gave nothing that could be checked.
+    outdated = [name for name in setup.outdated_methods if setup.methods.get(name)]
+    taken = tuple(method.gives for name, method in METHODS.items() if name in outdated)
+    identical = identical and ours == theirs
+    return Verdict(problems, identical, len(log.updates), trials, was_closed, taken)
 
 
 def _records(occurrences: list[Occurrence]) -> list[dict[str, Any]]:

@@ -92,4 +92,9 @@ def _verify(file: Path) -> int:
     how = "identical" if verdict.identical else f"equal within {verification.RELATIVE_TOLERANCE:g}"
     cut = "" if verdict.was_closed else " The run was cut short; all that it holds was checked."
     say(f"{file}: verified. {verdict.updates} updates and {verdict.trials} trials are {how}.{cut}")
+    if verdict.not_recomputed:
+        say(
+            "  Another version of bcicoach recorded it. Taken from the file, and not recomputed: "
+            f"{'; '.join(verdict.not_recomputed)}."
+        )
     return 0

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,15 @@ class Programme:
     start: tuple[int, int] = (0, 0)
 
 
+def as_recorded(runs: list[RecordedRun]) -> Programme:
+    """Our own runs, to be played as the participant got them."""
+    for before, run in pairwise(runs):
+        follows = (before.path.parent, before.number + 1) == (run.path.parent, run.number)
+        if follows and run.setup.logged:
+            run.setup.logged.opening = replace(before.outcome.assessment, newest=None)
+    return Programme(runs)
+
+
 def open_programme(files: Sequence[Path], **options: Any) -> Programme:
     """The programme that plays these files. The options are those of `evaluate`.
 
@@ -41,7 +51,7 @@ def open_programme(files: Sequence[Path], **options: Any) -> Programme:
         sources = (open_source(file, options.get("stream"), None) for file in files)
         runs = [source for source in sources if isinstance(source, RecordedRun)]
         if len(runs) == len(files):
-            return Programme(runs)
+            return as_recorded(runs)
     runs = evaluate(files, **options).runs
     first = next((n for n, run in enumerate(runs) if run.setup.run.kind == "feedback"), 0)
     split = runs[first].setup.calibration_trials

@@ -5,6 +5,7 @@ It has no clock, thread or I/O, so live runs, replay and evaluation are the same
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from protocols.engine.bars import BarSource, trial_seed
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.decoding import LiveDecoder
 from protocols.engine.features import Features
+from protocols.engine.logged_features import LoggedFeatures
 from protocols.engine.stepping import Intake
 from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Trial
 from protocols.engine.trial_scoring import TrialScorer
@@ -43,9 +45,16 @@ class Engine:
         tap = choice.signal_tap()
         self._intake = Intake(frontend, signal.step_s * setup.rate_hz, signal.window_steps)
         self._decoder = LiveDecoder(choice.decoder(), setup, frontend)
-        self._features = Features(setup, choice, frontend)
+        outdated, logged = setup.outdated_methods, setup.logged
+        usable = replace(setup, learner=setup.learner.up_to_date()[0])
+        self._logged_coach = logged if "coach" in outdated else None
+        self._features = (
+            LoggedFeatures(setup, choice, frontend, logged, lambda: self.sample)
+            if logged and "features" in outdated
+            else Features(usable, choice, frontend)
+        )
         self._scorer = TrialScorer(
-            setup, frontend.signal(tap), choice.metric_rows(), self._features
+            usable, frontend.signal(tap), choice.metric_rows(), self._features
         )
         self._point_signal = None
         if protocol.coach.live_point and self._run.panel:
@@ -170,6 +179,8 @@ class Engine:
         while self._timeline.ended:
             trial = self._timeline.ended.popleft()
             ended = self._scorer.judge(trial, self.sample)
+            if self.setup.logged:
+                ended = self.setup.logged.amended(ended, self.setup.outdated_methods)
             self._events.append(ended)
             if ended.void:
                 self._mark("trial_void")
@@ -236,6 +247,9 @@ class Engine:
     def _scene(self, scores: tuple[float, ...] | None, powers: tuple[float, ...] | None) -> Scene:
         setup, run, timeline = self.setup, self._run, self._timeline
         trial, coach = timeline.trial, self._scorer.coach
+        assessment, logged = coach.assessment, self._logged_coach
+        if logged:
+            assessment = logged.assessment(timeline.trials_begun - (1 if trial else 0))
         cue = value = point = None
         since_cue_s = 0.0
         if trial and trial.cue_sample is not None:
@@ -243,7 +257,9 @@ class Engine:
             since_cue_s = (self.sample - trial.cue_sample) / setup.rate_hz
         if trial and timeline.phase == "feedback":
             value = self._bars.next_value(trial, self._decoder.decision(scores) if scores else None)
-            if scores and self._point_signal:
+            if logged:
+                point = logged.live_point(self.sample)
+            elif scores and self._point_signal:
                 point = coach.locate(self._point_signal.covariance())
         return Scene(
             phase=timeline.phase,
@@ -261,7 +277,7 @@ class Engine:
             beeps=timeline.beeps,
             cues=timeline.cues,
             # A trial is scored just after its last step; the old panel must not flash meanwhile.
-            assessment=coach.assessment if run.panel and not timeline.ended else None,
+            assessment=assessment if run.panel and not timeline.ended else None,
             live_point=point,
             simulated=setup.simulated,
         )

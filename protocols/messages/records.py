@@ -13,6 +13,7 @@ from protocols.definition.schema import Condition, Run
 from protocols.messages.array_archive import pack_arrays, unpack_arrays
 from protocols.messages.events import Mark, Notice, Occurrence, RefitDue, RunEnded, TrialEnded
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap
+from protocols.messages.methods import FIRST_VERSIONS
 from protocols.messages.setup import Learner, RunSetup, arrays_under
 
 Record = dict[str, Any]
@@ -49,6 +50,7 @@ def setup_record(setup: RunSetup) -> Record:
         "protocol": to_document(setup.protocol),
         "run": setup.run.model_dump(),
         "condition": setup.condition.model_dump(),
+        "methods": dict(setup.methods),
         "arrays": _arrays_text(arrays),
     }
 
@@ -67,6 +69,7 @@ def setup_from(record: Record, source: str) -> RunSetup:
         learner=Learner.from_arrays(arrays_under("learner", arrays)),
         leadfields=arrays_under("leadfields", arrays),
         yoked=arrays.get("yoked"),
+        methods={str(k): int(v) for k, v in record.get("methods", FIRST_VERSIONS).items()},
     )
 
 

@@ -1,33 +1,67 @@
 """All that a run starts from. With its samples and inputs, this decides every output."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from processing.arrays import Array, NamedArrays
 from processing.decoders.base import Model
 from protocols.definition.schema import Condition, Protocol, Run
+from protocols.messages.logged import LoggedValues
+from protocols.messages.methods import FIRST_VERSIONS, differing_methods, method_versions
+
+_PARTS = ("model", "coach", "artefacts", "thresholds_uv2", "beamformers")
 
 
 @dataclass(frozen=True)
 class Learner:
-    """What carries over from run to run, and from day to day. Empty means not learnt yet."""
+    """What carries over from run to run, and from day to day. Empty means not learnt yet.
+
+    `methods` has the versions of the methods that learnt it.
+    """
 
     model: Model = field(default_factory=dict)
     coach: NamedArrays = field(default_factory=dict)
     artefacts: NamedArrays = field(default_factory=dict)
     thresholds_uv2: NamedArrays = field(default_factory=dict)
     beamformers: NamedArrays = field(default_factory=dict)
+    methods: Mapping[str, int] = field(default_factory=method_versions)
 
     def to_arrays(self) -> dict[str, Any]:
-        return {
-            f"{part.name}/{key}": array
-            for part in fields(self)
-            for key, array in getattr(self, part.name).items()
-        }
+        """All of it as named arrays: none, if nothing has been learnt."""
+        arrays = {f"{part}/{k}": a for part in _PARTS for k, a in getattr(self, part).items()}
+        versions = {f"methods/{name}": np.array(v) for name, v in self.methods.items()}
+        return arrays | versions if arrays else {}
 
     @classmethod
     def from_arrays(cls, arrays: NamedArrays) -> "Learner":
-        return cls(**{part.name: arrays_under(part.name, arrays) for part in fields(cls)})
+        """The learner that `to_arrays` stored, in this release or an earlier one."""
+        methods = {name: int(v) for name, v in arrays_under("methods", arrays).items()}
+        parts = {part: arrays_under(part, arrays) for part in _PARTS}
+        return cls(**parts, methods=methods or FIRST_VERSIONS)
+
+    def up_to_date(self) -> tuple["Learner", list[str]]:
+        """The learner without what other versions of the methods learnt, and a notice of that."""
+        differing, notices = differing_methods(self.methods), []
+        learner = replace(self, methods=method_versions())
+        if "artefacts" in differing:
+            learner = replace(learner, artefacts={})
+        if "coach" in differing and self.coach:
+            learner = replace(learner, coach={})
+            notices.append(
+                "The coach has changed since this participant's last run, so it starts listening "
+                "afresh. The decoder's model is kept."
+            )
+        if "features" in differing:
+            learner = replace(learner, thresholds_uv2={}, beamformers={})
+            if self.thresholds_uv2:
+                notices.append(
+                    "Band power is measured differently since this participant's last run, so the "
+                    f"threshold for {' and '.join(self.thresholds_uv2)} is taken afresh."
+                )
+        return learner, notices
 
 
 def arrays_under(folder: str, arrays: NamedArrays) -> dict[str, Any]:
@@ -43,7 +77,8 @@ class RunSetup:
     `cues`, as (sample, class index), replace the protocol's own trials in others' recordings;
     `calibration_trials` then asks for a first model from that many on. `leadfields` aim the
     beamformers, and cover the channels that have a position. `yoked` is another participant's
-    feedback, shape (trials, steps, 2): classes away from the cue, and length.
+    feedback, shape (trials, steps, 2): classes away from the cue, and length. `methods` has the
+    versions that the run was made with, and `logged` stands in for those that have since changed.
     """
 
     protocol: Protocol
@@ -62,6 +97,15 @@ class RunSetup:
     yoked: Array | None = None
     cues: tuple[tuple[int, int], ...] | None = None
     calibration_trials: int | None = None
+    methods: Mapping[str, int] = field(default_factory=method_versions)
+    logged: LoggedValues | None = None
+
+    @property
+    def outdated_methods(self) -> set[str]:
+        """The methods whose results in this run can no longer be recomputed."""
+        differing = differing_methods(self.methods)
+        # The coach passes over flagged trials, so other flags would give it another view.
+        return differing | {"coach"} if "artefacts" in differing else differing
 
     def samples_in(self, duration_s: float) -> int:
         """The whole number of samples nearest to a duration."""

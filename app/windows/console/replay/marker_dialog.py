@@ -16,7 +16,7 @@ from acquisition.files.cues import find_cues, marker_counts
 from acquisition.text import listed, printable
 from analysis.runs.cued_recordings import open_source
 from analysis.runs.recorded_run import RecordedRun
-from app.runtime.replay import Programme, open_programme
+from app.runtime.replay import Programme, as_recorded, open_programme
 from app.windows.console.setup.protocol_picker import ProtocolPicker
 from app.windows.console.widgets.parts import (
     STRETCH,
@@ -56,7 +56,7 @@ def programme_or_survey(files: list[Path]) -> Programme | Survey:
         with suppress(InputError):
             survey.known_cues.update(cue.name for cue in find_cues(recording, None, USUAL_TRIAL_S))
     if len(own) == len(files):
-        return Programme(own)
+        return as_recorded(own)
     if not survey.markers:
         raise InputError(
             f"There are no markers in {listed([file.name for file in files])}, so no trials can "

@@ -1,0 +1,34 @@
+"""The version of each method that replay recomputes. Runs and sessions' states record them."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Method(NamedTuple):
+    """A method's present version, and what it computes, in words for the user."""
+
+    version: int
+    gives: str
+
+
+# Raise a version when a change alters the method's results or the meaning of its stored state.
+# Earlier runs then take that part from their log, and earlier states drop what it had learnt.
+METHODS = {
+    "coach": Method(1, "the coach's advice, corrected metrics, map and live point"),
+    "features": Method(1, "the band powers and their thresholds"),
+    "artefacts": Method(1, "the artefact flags"),
+    "electrodes": Method(0, "the watch on the electrodes"),
+    "lda_score": Method(1, "the LDA-scores"),
+}
+# What a file that names no versions was made with. Version 0 means that there was no such method.
+FIRST_VERSIONS = {"coach": 1, "features": 1, "artefacts": 1, "electrodes": 0, "lda_score": 1}
+
+
+def method_versions() -> dict[str, int]:
+    """The versions of this bcicoach."""
+    return {name: method.version for name, method in METHODS.items()}
+
+
+def differing_methods(versions: Mapping[str, int]) -> set[str]:
+    """The methods that this bcicoach has in another version."""
+    return {name for name, method in METHODS.items() if versions.get(name, 0) != method.version}
