@@ -60,6 +60,11 @@ COLUMNS = {
         "delivery_*_ms": "From a sample's time stamp to its arrival: median or 99th percentile",
         "decision_*_ms": "From a sample's arrival to the decision: median or 99th percentile",
         "paint_*_ms": "From the decision to the painted frame: median or 99th percentile",
+        "planned_run": "The run's place in its session's plan, which a repeat shares",
+        "feedback_run": "Its place among the planned feedback runs; empty for other kinds",
+        "stopped": "Whether the run ended before its last trial",
+        "discarded": "Whether this is a calibration that the model was not fitted on",
+        "repeated": "Whether another attempt at the same planned run counts in its place",
     },
     "trials": {
         **_KEYS,

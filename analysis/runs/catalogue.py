@@ -1,25 +1,20 @@
 """Finding the recordings under some paths, and whose they are, without reading their signal."""
 
-import json
 import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from acquisition.errors import InputError
 from acquisition.text import unreadable
+from analysis.runs.first_records import RunHead, read_head
 
 _RECORDING = re.compile(r"[^.].*\.(xdf|xdfz|xdf\.gz|edf|bdf|gdf|fif|fif\.gz|vhdr)", re.IGNORECASE)
 _OWN_NAME = re.compile(r"sub-.*_ses-[0-9]+_run-[0-9]+\.xdf")
 _PART_OF_PARTICIPANT = re.compile(r"ses-.+|eeg", re.IGNORECASE)
 _NOT_SEARCHED = ("derivatives", "sourcedata")
-# Our first record follows the stream headers. It holds the model, which can make it long.
-_FIRST_RECORD = re.compile(rb'\{"kind": ?"run",')
-_HEAD_BYTES = 2**21
-_LONGEST_RECORD_BYTES = 2**26
 
 
 @dataclass(frozen=True)
@@ -44,26 +39,17 @@ class Catalogue:
         return list(dict.fromkeys(batch.participant for batch in self.batches))
 
 
-@dataclass(frozen=True)
-class _Identity:
-    participant: str
-    session: int
-    seed: int
-    run: int
-    started: str
-
-
 def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
     """The recordings under some files and folders, in batches.
 
     Our runs say whose they are. Others' belong to their sub-folder, or are given together.
     """
     catalogue = Catalogue()
-    own: dict[Path, _Identity] = {}
+    own: dict[Path, RunHead] = {}
     others: dict[Path, list[Path]] = defaultdict(list)
     for file, home in _files([Path(path).absolute() for path in paths]).items():
-        if identity := _identity(file):
-            own[file] = identity
+        if head := read_head(file):
+            own[file] = head
         elif _OWN_NAME.fullmatch(file.name):
             catalogue.notices.append(f"{file.name} is left out: it is empty or its start is lost.")
         else:
@@ -135,28 +121,9 @@ def _home_under(folder: Path, file: Path) -> Path:
     return folder / first if is_participant else folder
 
 
-def _identity(path: Path) -> _Identity | None:
-    try:
-        with path.open("rb") as file:
-            if not (start := _FIRST_RECORD.search(head := file.read(_HEAD_BYTES))):
-                return None
-            try:
-                about = _first_json(head[start.start() :])
-            except ValueError:
-                about = _first_json(head[start.start() :] + file.read(_LONGEST_RECORD_BYTES))
-        session, seed, run = (int(about["setup"][key]) for key in ("session", "seed", "run_number"))
-        return _Identity(str(about["participant"]), session, seed, run, str(about["started"]))
-    except (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError):
-        return None
-
-
-def _first_json(content: bytes) -> dict[str, Any]:
-    return json.JSONDecoder().raw_decode(content.decode("utf-8", "replace"))[0]
-
-
-def _without_copies(own: dict[Path, _Identity], notices: list[str]) -> dict[Path, _Identity]:
+def _without_copies(own: dict[Path, RunHead], notices: list[str]) -> dict[Path, RunHead]:
     """A backup is as large as its original, and what `recover` writes lies beside it."""
-    seen: dict[_Identity, list[Path]] = defaultdict(list)
+    seen: dict[RunHead, list[Path]] = defaultdict(list)
     sizes, kept = {file: file.stat().st_size for file in own}, {}
     for file in sorted(own, key=lambda file: -sizes[file]):
         twins = seen[own[file]]
@@ -165,17 +132,17 @@ def _without_copies(own: dict[Path, _Identity], notices: list[str]) -> dict[Path
         else:
             kept[file] = own[file]
         twins.append(file)
-    return {file: identity for file, identity in own.items() if file in kept}
+    return {file: head for file, head in own.items() if file in kept}
 
 
 def _batches(
-    own: dict[Path, _Identity], others: dict[Path, list[Path]], notices: list[str]
+    own: dict[Path, RunHead], others: dict[Path, list[Path]], notices: list[str]
 ) -> list[Batch]:
     sessions: dict[tuple[str, int, int, Path | None], list[Path]] = defaultdict(list)
-    counts = Counter((it.participant, it.session, it.seed, it.run) for it in own.values())
+    counts = Counter((*it.sitting, it.number) for it in own.values())
     clashing = {key[:3] for key, count in counts.items() if count > 1}
-    for file, it in sorted(own.items(), key=lambda item: item[1].run):
-        key = (it.participant, it.session, it.seed)
+    for file, it in sorted(own.items(), key=lambda item: item[1].number):
+        key = it.sitting
         sessions[*key, file.parent if key in clashing else None].append(file)
     found = [
         (Batch(name, number, tuple(files), own=True), _named_home(files[0]) or files[0].parent)

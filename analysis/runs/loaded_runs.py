@@ -1,8 +1,7 @@
 """Runs in one form: ours as they were recorded, and others' as the engine evaluates them."""
 
-import json
+from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from analysis.errors import BAD_INPUT, file_at_fault
 from analysis.protocol_files import check_decoder, load_protocol
 from analysis.runs.catalogue import Batch, Catalogue
 from analysis.runs.evaluation import FilePath, evaluate
+from analysis.runs.journal import read_journal
 from analysis.runs.protocol_overrides import parse_span
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import open_run
@@ -57,16 +57,13 @@ def load_batch(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun], l
 
 def experimenter_notes(runs: list[RecordedRun]) -> list[str]:
     """A session's notes, from its journal (which has those between runs too) and its runs."""
-    notes = []
-    for journal in runs[0].path.parent.glob(f"sub-*_ses-{runs[0].session}_journal.jsonl"):
-        with suppress(OSError):
-            for line in journal.read_text("utf-8", "replace").splitlines():
-                with suppress(ValueError, LookupError, TypeError, RecursionError):
-                    if (entry := json.loads(line))["action"] == "note":
-                        notes.append(str(entry["text"]))
+    journal = read_journal(run.path for run in runs)
+    notes = [
+        str(entry["text"]) for entry in journal if entry["action"] == "note" and "text" in entry
+    ]
     marks = (mark.text for run in runs for mark in run.outcome.marks)
-    notes += [text.removeprefix("note/") for text in marks if text.startswith("note/")]
-    return list(dict.fromkeys(notes))
+    in_runs = Counter(text.removeprefix("note/") for text in marks if text.startswith("note/"))
+    return [*notes, *(in_runs - Counter(notes)).elements()]
 
 
 def _own_runs(batch: Batch) -> tuple[list[RecordedRun], list[str]]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from acquisition.channels.layout import ChannelLayout
 from acquisition.files.recording import Recording
+from analysis.runs.standing import Standing
 from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial
 from processing.decoders.training import CrossValidation, cross_validate
@@ -57,6 +58,7 @@ class RecordedRun:
     inputs: list[TimedInput]
     outcome: Outcome
     participant: str = ""
+    standing: Standing = field(default_factory=Standing)
     log: RunLog | None = field(default=None, repr=False)
     training: list[LabelledTrial] = field(default_factory=list, repr=False)
     learner: Learner = field(default_factory=Learner, repr=False)
@@ -100,6 +102,8 @@ class RecordedRun:
     def remarks(self) -> list[str]:
         """What reading the recording and playing it gave cause to say, once each."""
         remarks = [*self.recording.notices, *self.layout.notices, *self.outcome.notices]
+        if self.standing.notice:
+            remarks.insert(0, self.standing.notice)
         if split := self.setup.calibration_trials:
             remarks.append(f"The first {split} trials calibrate the decoder; the rest are scored.")
         return list(dict.fromkeys(remarks))
@@ -168,4 +172,5 @@ class RecordedRun:
             "warnings": list(assessment.warnings),
             "simulated": setup.simulated,
             "notices": self.notices,
+            **self.standing.columns(),
         }

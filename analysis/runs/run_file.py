@@ -9,7 +9,9 @@ import numpy as np
 from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
 from acquisition.files.recording import Recording, read_recording
+from analysis.runs.first_records import DAMAGE, head_from
 from analysis.runs.recorded_run import RecordedRun, RunLog
+from analysis.runs.standing import find_standing
 from processing.arrays import Array
 from protocols.messages.events import Occurrence, TrialEnded, update_columns
 from protocols.messages.logged import LoggedValues
@@ -30,8 +32,6 @@ from protocols.messages.run_format import (
     RUN_FORMAT,
     UPDATES,
 )
-
-_DAMAGE = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 
 
 def is_own_run(recording: Recording) -> bool:
@@ -55,7 +55,7 @@ def recorded_run(recording: Recording) -> RecordedRun:
         return _parse(recording)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InputError(
             f"The run log in {recording.path} cannot be read ({str(error)[:300]}). Restore the "
             "file from a copy; other XDF tools can still read its signal."
@@ -69,6 +69,7 @@ def _parse(recording: Recording) -> RecordedRun:
             f"{recording.path} is in run format {about['format']}, and this bcicoach reads up to "
             f"{RUN_FORMAT}. Upgrade bcicoach."
         )
+    head = head_from(about)
     setup = setup_from(about.pop("setup"), str(recording.path))
     layout = ChannelLayout.from_json(about["layout"])
     fits = layout.labels == setup.labels and layout.rate_hz == setup.rate_hz
@@ -93,9 +94,16 @@ def _parse(recording: Recording) -> RecordedRun:
     )
     if setup.outdated_methods:
         setup = replace(setup, logged=LoggedValues(setup.protocol, log.updates, occurrences))
-    recording, participant = replace(recording, notices=notices), str(about.get("participant", ""))
     return RecordedRun(
-        str(recording.path), recording, layout, setup, inputs, outcome, participant, log
+        str(recording.path),
+        replace(recording, notices=notices),
+        layout,
+        setup,
+        inputs,
+        outcome,
+        head.participant,
+        find_standing(recording.path, head, setup.protocol, outcome.completed),
+        log,
     )
 
 

@@ -55,6 +55,7 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
         "short_drops": sum(not gap.long for gap in run.gaps),
         "lost_s": float(sum(gap.lost_s for gap in run.gaps)),
         **_latencies(run),
+        **run.standing.columns(),
     }
 
 

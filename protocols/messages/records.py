@@ -73,6 +73,11 @@ def setup_from(record: Record, source: str) -> RunSetup:
     )
 
 
+def learner_from(record: Record) -> Learner:
+    """The learner in a setup's record."""
+    return Learner.from_arrays(arrays_under("learner", _arrays_from(record["arrays"])))
+
+
 def input_record(sample: int, given: Input) -> Record:
     """The record of an input that was applied at `sample`."""
     is_model = isinstance(given, NewModel)

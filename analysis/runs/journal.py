@@ -1,0 +1,25 @@
+"""Reading a session's journal of what the experimenter did."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from protocols.messages.records import Record
+
+
+def read_journal(run_files: Iterable[Path]) -> list[Record]:
+    """The entries of the journal beside a session's runs. Damaged lines are passed over."""
+    for file in run_files:
+        path = file.with_name(f"{file.name.rpartition('_run-')[0]}_journal.jsonl")
+        with suppress(OSError):
+            entries = map(_entry, path.read_text("utf-8-sig", "replace").splitlines())
+            return [entry for entry in entries if isinstance(entry, dict) and "action" in entry]
+    return []
+
+
+def _entry(line: str) -> object:
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError):
+        return None
