@@ -1,7 +1,6 @@
 """Output that never replaces what is there, and leaves nothing half written."""
 
 import shutil
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from acquisition.errors import InputError
+from acquisition.new_paths import try_writing_in
 
 
 def check_new(path: Path) -> None:
@@ -17,7 +17,7 @@ def check_new(path: Path) -> None:
         if path.exists() or path.is_symlink():
             raise FileExistsError
         existing = next(folder for folder in path.absolute().parents if folder.exists())
-        tempfile.TemporaryFile(dir=existing).close()
+        try_writing_in(existing)
 
 
 @contextmanager

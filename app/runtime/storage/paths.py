@@ -4,7 +4,6 @@ import errno
 import json
 import os
 import re
-import tempfile
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
+from acquisition.new_paths import try_writing_in
 
 JOURNAL_FORMAT = 1
 MAX_FOLDER_NAME_BYTES = 100
@@ -63,8 +63,7 @@ def check_writable(out: Path) -> None:
     """Create the folder, and raise InputError unless a file can be written in it."""
     try:
         out.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=out, buffering=0) as probe:
-            probe.write(b"\0")
+        try_writing_in(out)
     except OSError as error:
         raise InputError(explain_os_error(error, out)) from None
 
