@@ -1,6 +1,7 @@
 """Keeps every test, and every process that it starts, on loopback and out of the user's files."""
 
 import os
+import sys
 import tempfile
 import uuid
 from pathlib import Path
@@ -21,7 +22,9 @@ _lsl_config.write_text(
 )
 os.environ["LSLAPICFG"] = str(_lsl_config)
 os.environ["BCICOACH_HOME"] = str(Path(_scratch.name) / "home")
-os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+# On Windows the offscreen platform has no fonts, and crashes on a message box.
+os.environ.setdefault("QT_QPA_PLATFORM", "windows" if sys.platform == "win32" else "offscreen")
+os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # Leaves the machine's power saving alone.
 os.environ.setdefault("MPLBACKEND", "Agg")
 for _threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_threads, "1")

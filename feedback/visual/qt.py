@@ -3,7 +3,9 @@
 import sys
 import traceback
 from functools import cache
+from pathlib import Path
 
+import PyQt5
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QApplication
 
@@ -19,6 +21,9 @@ def application() -> QApplication:
 
 @cache  # Holds the reference without which Python would destroy the application.
 def _new_application() -> QApplication:
+    # PyQt5 tells Qt its folder in the system's code page, which may lack a letter of the path.
+    if (plugins := Path(PyQt5.__file__).parent / "Qt5" / "plugins").is_dir():
+        QApplication.addLibraryPath(str(plugins))
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_EnableHighDpiScaling)
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_UseHighDpiPixmaps)
     QApplication.setHighDpiScaleFactorRoundingPolicy(
