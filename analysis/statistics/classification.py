@@ -47,6 +47,3 @@ def one_against_all(confusion: pd.DataFrame) -> pd.DataFrame:
         },
         confusion.index,
     )
-
-
-guessing_bound = chance_bound

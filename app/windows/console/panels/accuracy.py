@@ -3,19 +3,13 @@
 from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QColor, QPainter
 
-from analysis.statistics.classification import guessing_bound
+from analysis.statistics.classification import chance_bound
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import Card, Label, Text, row, stretched
 from app.windows.console.widgets.theme import GOOD, WARNING
 from feedback.visual.colours import BACKGROUND, TEXT
 from feedback.visual.drawing import fill
 from protocols.messages.outcome import Outcome
-
-
-def accuracy_bound(outcome: Outcome) -> float | None:
-    """The run's chance bound. While only one class has been cued, nothing beats it."""
-    cues = [trial.cue for trial in outcome.scored]
-    return (guessing_bound(cues) or 1.0) if cues else None
 
 
 class Confusion(Canvas):
@@ -67,12 +61,13 @@ class AccuracyCard(Card):
     def show_outcome(self, outcome: Outcome, run_number: int | None) -> None:
         self.heading.say(f"Accuracy in run {run_number}" if run_number else "Accuracy")
         self.confusion.show_outcome(outcome)
-        accuracy, bound = outcome.trial_accuracy, accuracy_bound(outcome)
-        if accuracy is None or bound is None:
+        if (accuracy := outcome.trial_accuracy) is None:
             self.accuracy.say("")
             self.about.say("")
             return
         self.accuracy.say(f"{accuracy:.0%}")
+        # While only one class has been cued, nothing beats guessing.
+        bound = chance_bound(trial.cue for trial in outcome.scored) or 1.0
         trials = "1 trial" if len(outcome.scored) == 1 else f"{len(outcome.scored)} trials"
         chance = f"Chance can reach {bound:.0%}" if bound < 1 else "Too few to tell from chance"
         self.about.say(f"of {trials}; {outcome.window_accuracy:.0%} of windows\n{chance}")

@@ -3,10 +3,10 @@
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
+from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
 from app.runtime.status import Status
-from app.windows.console.panels.accuracy import accuracy_bound
 from app.windows.console.panels.head_maps import PatternMaps
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import (
@@ -114,7 +114,7 @@ class SummaryCard(Card):
 def _results(run: MonitoredRun) -> list[str]:
     outcome = run.outcome
     stopped = "" if outcome.completed else " (stopped)"
-    shares = (outcome.trial_accuracy, accuracy_bound(outcome))
+    shares = (outcome.trial_accuracy, chance_bound(trial.cue for trial in outcome.scored))
     return [
         f"{run.setup.run_number}  {run.setup.run.kind}{stopped}",
         str(len(outcome.trials) - len(outcome.voided)),
