@@ -1,6 +1,6 @@
 """Causal IIR filters, applied a block at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,16 +9,43 @@ from processing.arrays import Array
 NOTCH_QUALITY = 15.0
 # Closer to Nyquist than this, a Butterworth edge is numerically fragile.
 NYQUIST_MARGIN = 0.95
+# A stop reaches this far to each side, since hum wavers and has skirts.
+GUARD_HZ = 5.0
+# One matrix product costs the square of a block's length, and beyond this sosfilt is quicker.
+LONGEST_MATRIX_BLOCK = 160
+
+
+@dataclass(frozen=True, order=True)
+class Stop:
+    """An elliptic band-stop: `depth_db` down within about 3 Hz, and open again at GUARD_HZ."""
+
+    centre_hz: float
+    depth_db: float
+
+    def sections(self, rate_hz: float) -> Array:
+        """The filter as second-order sections, shape (sections, 6)."""
+        from scipy.signal import ellip
+
+        low_hz, high_hz = self.centre_hz - GUARD_HZ, self.centre_hz + GUARD_HZ
+        order = round(self.depth_db / 12)
+        # Next to either end of the spectrum, the sliver beyond the stop goes too.
+        if high_hz > rate_hz / 2 - GUARD_HZ:
+            return ellip(order + 2, 0.2, self.depth_db, low_hz, fs=rate_hz, output="sos")
+        if low_hz < 1:
+            return ellip(order, 0.2, self.depth_db, high_hz, "highpass", fs=rate_hz, output="sos")
+        edges_hz = (low_hz, high_hz)
+        return ellip(order, 0.2, self.depth_db, edges_hz, "bandstop", fs=rate_hz, output="sos")
 
 
 @dataclass(frozen=True)
 class Band:
-    """A Butterworth band-pass, with notches for the mains hum that lies in it."""
+    """A Butterworth band-pass, with narrow notches or wide stops for mains hum."""
 
     low_hz: float
     high_hz: float
     order: int = 4
     notches_hz: tuple[float, ...] = ()
+    stops: tuple[Stop, ...] = ()
 
     def sections(self, rate_hz: float) -> Array:
         """The filter as second-order sections, shape (sections, 6)."""
@@ -29,28 +56,28 @@ class Band:
         for notch_hz in self.notches_hz:
             if notch_hz < rate_hz / 2:
                 parts.append(signal.tf2sos(*signal.iirnotch(notch_hz, NOTCH_QUALITY, rate_hz)))
-        return np.concatenate(parts)
+        return np.concatenate([*parts, *(stop.sections(rate_hz) for stop in self.stops)])
 
     def below_nyquist(self, rate_hz: float) -> "Band | None":
         """This band, narrowed to what the rate can carry; None if under a quarter is left."""
         high_hz = min(self.high_hz, NYQUIST_MARGIN * rate_hz / 2)
         if high_hz - self.low_hz < (self.high_hz - self.low_hz) / 4:
             return None
-        return Band(self.low_hz, high_hz, self.order, self.notches_hz)
+        return replace(self, high_hz=high_hz)
 
 
 class BlockFilter:
     """A causal filter that carries its state from block to block, equal to scipy's `sosfilt`.
 
     A block's output and final state are linear in its input and initial state, so
-    [y | z'] = [x | z] M. Blocks are short, and one product avoids sosfilt's cost per call.
+    [y | z'] = [x | z] M. For a short block, one product avoids sosfilt's cost per call.
     The first sample is subtracted throughout: a band-pass then starts settled, whatever
     the amplifier's offset.
     """
 
     def __init__(self, band: Band, rate_hz: float, channels: int) -> None:
         self._sections = band.sections(rate_hz)
-        self._state = np.zeros((channels, 2 * len(self._sections)))
+        self._state: Array = np.zeros((channels, 2 * len(self._sections)))
         self._offset: Array | None = None
         self._by_length: dict[int, tuple[Array, Array]] = {}
 
@@ -62,12 +89,15 @@ class BlockFilter:
     def __call__(self, block: Array) -> Array:
         """Filter the next samples, shape (channels, samples)."""
         length = block.shape[1]
+        if self._offset is None:
+            self._offset = block[:, :1].copy()
+        if length > LONGEST_MATRIX_BLOCK:
+            filtered, self._state = self._sosfilt(block - self._offset, self._state)
+            return filtered
         if length not in self._by_length:
             operand = np.empty((len(self._state), length + self._state.shape[1]))
             self._by_length[length] = (operand, self._matrix(length))
         operand, matrix = self._by_length[length]
-        if self._offset is None:
-            self._offset = block[:, :1].copy()
         np.subtract(block, self._offset, out=operand[:, :length])
         operand[:, length:] = self._state
         result = operand.dot(matrix)
@@ -76,10 +106,13 @@ class BlockFilter:
 
     def _matrix(self, length: int) -> Array:
         """M, whose rows are sosfilt's answers to each unit input and unit state."""
+        units = np.eye(length + self._state.shape[1])
+        return np.hstack(self._sosfilt(units[:, :length], units[:, length:]))
+
+    def _sosfilt(self, rows: Array, states: Array) -> tuple[Array, Array]:
+        """The filtered rows and their final states, each state flattened to a row."""
         from scipy.signal import sosfilt
 
-        size = length + self._state.shape[1]
-        units = np.eye(size)
-        states = units[:, length:].reshape(size, -1, 2).swapaxes(0, 1)
-        outputs, final = sosfilt(self._sections, units[:, :length], zi=states)
-        return np.hstack([outputs, final.swapaxes(0, 1).reshape(size, -1)])
+        initial = states.reshape(len(rows), -1, 2).swapaxes(0, 1)
+        outputs, final = sosfilt(self._sections, rows, zi=initial)
+        return outputs, final.swapaxes(0, 1).reshape(len(rows), -1)
