@@ -16,6 +16,8 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
+from processing.windows import Tap
+
 
 def fitted_pipeline(decoder: str, windows: np.ndarray, classes: np.ndarray) -> Any:
     """The pyRiemann pipeline that does this decoder's job, fitted to these windows."""
@@ -23,15 +25,20 @@ def fitted_pipeline(decoder: str, windows: np.ndarray, classes: np.ndarray) -> A
         "csp-lda": (CSP(nfilter=6), LinearDiscriminantAnalysis()),
         "tangent": (TangentSpace(), LogisticRegression()),
         "mdm": (MDM(),),
+        # For one of its two bands. Recentring is the tangent space's own reference.
+        "adaptive": (TangentSpace(), LinearDiscriminantAnalysis("lsqr", shrinkage=0.7)),
     }[decoder]
     return make_pipeline(Covariances("scm"), *steps).fit(windows, classes)
 
 
-def filtered_stream(name: str, acquisition_delay_s: float | None) -> Any:
-    """An MNE-LSL stream, connected and filtered to 8-30 Hz."""
+def filtered_stream(name: str, acquisition_delay_s: float | None, tap: Tap | None = None) -> Any:
+    """An MNE-LSL stream of a tap's channels and band; by default all, at 8-30 Hz."""
     stream = StreamLSL(bufsize=1.0, name=name).connect(acquisition_delay_s, timeout=20)
+    if tap and len(tap.rows) < len(stream.ch_names):
+        stream.pick(list(tap.rows))
+    band_hz = (tap.band.low_hz, tap.band.high_hz) if tap else (8, 30)
     butterworth = {"order": 4, "ftype": "butter", "output": "sos"}
-    return stream.filter(8, 30, iir_params=butterworth, verbose="error")
+    return stream.filter(*band_hz, iir_params=butterworth, verbose="error")
 
 
 def classify(stream: Any, pipeline: Any) -> float:

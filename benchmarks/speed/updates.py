@@ -7,13 +7,12 @@ import numpy as np
 from mne_lsl.lsl import StreamInlet, resolve_streams
 from scipy.signal import sosfilt
 
-from acquisition.channels.layout import infer_layout
-from acquisition.header import StreamHeader
+from acquisition.channels.layout import ChannelLayout, infer_layout
 from acquisition.live import lsl
 from benchmarks.amplifier import header_for, simulated_signal
 from benchmarks.speed import peer
 from benchmarks.speed.results import SIZES, Result
-from processing.decoders.base import DecoderSpec, LabelledTrial
+from processing.decoders.base import Decoder, DecoderSpec, LabelledTrial
 from processing.decoders.registry import make_decoder
 from processing.filters import Band
 from processing.windows import Frontend
@@ -25,26 +24,34 @@ TURN = 32
 # A live loop sleeps between updates, and wakes to cold caches.
 IDLE_S = 0.003
 BAND = Band(8, 30, 4)
+# How much faster than the peer each decoder should be, by channel count.
+WANTED_TIMES = {
+    "adaptive": {64: 10},
+    "csp-lda": {30: 10, 64: 10, 128: 10},
+    "tangent": {30: 5, 64: 5, 128: 3},
+    "mdm": {30: 5, 64: 5, 128: 3},
+}
 
 
 def measure() -> Iterator[Result]:
     """The rows for one update, by decoder and channel count."""
-    for decoder in ("csp-lda", "tangent", "mdm"):
+    for decoder in WANTED_TIMES:
         for channels, rate_hz in SIZES:
-            wanted = 10 if decoder == "csp-lda" else 3 if channels == 128 else 5
+            wanted = WANTED_TIMES[decoder].get(channels)
             for how, (ours_us, peers_us) in _costs_us(decoder, channels, rate_hz).items():
                 yield Result(
                     f"One update {how}, `{decoder}`, {channels} channels",
                     f"{ours_us:.0f} µs against {peers_us:.0f} µs: {peers_us / ours_us:.1f} times",
-                    f"{wanted} times",
-                    peers_us / ours_us >= wanted,
+                    f"{wanted} times" if wanted else "",
+                    peers_us / ours_us >= (wanted or 0),
                 )
 
 
-def _our_update(name: str, header: StreamHeader, training: np.ndarray) -> Callable[..., object]:
+def _our_update(
+    decoder: Decoder, layout: ChannelLayout, training: np.ndarray
+) -> Callable[..., object]:
     """From a chunk as LSL delivers it to the class recognised, as the engine does it."""
-    layout, rate_hz = infer_layout(header, training), header.rate_hz
-    decoder = make_decoder(DecoderSpec(name, 2, layout.labels, rate_hz, BAND))
+    rate_hz = layout.rate_hz
     frontend = Frontend(rate_hz, 16, 16)
     signals, intake = (
         [frontend.signal(tap) for tap in decoder.taps],
@@ -65,16 +72,24 @@ def _our_update(name: str, header: StreamHeader, training: np.ndarray) -> Callab
     return update
 
 
-def _costs_us(decoder: str, channels: int, rate_hz: int) -> dict[str, tuple[float, float]]:
-    """Medians of processor time. The peer's is less the time that its pull from LSL takes."""
+def _costs_us(name: str, channels: int, rate_hz: int) -> dict[str, tuple[float, float]]:
+    """Medians of processor time. The peer's is less the time that its pulls from LSL take.
+
+    The peer has a stream and a pipeline for each of the decoder's bands, on the same channels.
+    """
     header = header_for(channels, rate_hz)
     signal = simulated_signal(channels, rate_hz, TRAINING_S + UPDATES / 16)
     training, live = np.split(signal, [TRAINING_S * rate_hz])
-    windows = np.stack(np.split(sosfilt(BAND.sections(rate_hz), training.T), TRAINING_S, axis=1))
-    pipeline = peer.fitted_pipeline(decoder, windows, np.arange(TRAINING_S) % 2)
-    ours = _our_update(decoder, header, training)
+    layout = infer_layout(header, training)
+    decoder = make_decoder(DecoderSpec(name, 2, layout.labels, rate_hz, BAND))
+    ours = _our_update(decoder, layout, training)
     outlet = lsl.Outlet(header)
-    stream = peer.filtered_stream(header.name, None)
+    bands = []
+    for tap in decoder.taps:
+        filtered = sosfilt(tap.band.sections(rate_hz), training.T[list(tap.rows)])
+        windows = np.stack(np.split(filtered, TRAINING_S, axis=1))
+        pipeline = peer.fitted_pipeline(name, windows, np.arange(TRAINING_S) % 2)
+        bands.append((peer.filtered_stream(header.name, None, tap), pipeline))
     bare = StreamInlet(resolve_streams(20, name=header.name)[0])
     bare.open_stream(20)
 
@@ -84,8 +99,9 @@ def _costs_us(decoder: str, channels: int, rate_hz: int) -> dict[str, tuple[floa
             pass  # Sleeping would let the caches cool.
 
     def theirs(_: np.ndarray) -> None:
-        stream.acquire()
-        peer.classify(stream, pipeline)
+        for stream, pipeline in bands:
+            stream.acquire()
+            peer.classify(stream, pipeline)
 
     def pull(_: np.ndarray) -> None:
         bare.pull_chunk(0, rate_hz)
@@ -106,8 +122,9 @@ def _costs_us(decoder: str, channels: int, rate_hz: int) -> dict[str, tuple[floa
                 deliver(chunk)
                 rounds.append((our_us, _cpu_us(theirs, chunk, idle_s), _cpu_us(pull, chunk, 0)))
         our_us, peer_us, pull_us = np.median(rounds, axis=0)
-        costs_us[how] = (our_us, peer_us - pull_us)
-    stream.disconnect()
+        costs_us[how] = (our_us, peer_us - len(bands) * pull_us)
+    for stream, _ in bands:
+        stream.disconnect()
     return costs_us
 
 
