@@ -1,7 +1,7 @@
 """Telling spoiled trials from ordinary ones, and measuring eye activity."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -59,19 +59,23 @@ class ArtefactScreen:
             "covariances": self._covariances,
         }
 
-    def judge(self, raw: Array, task: Array) -> str | None:
+    def judge(self, raw: Array, task: Array, left_out: Collection[int] = ()) -> str | None:
         """Why the trial is spoiled: "NaN", "flat", "amplitude" or "potato". None if it is not.
 
         `raw` is the unfiltered imagery period and `task` the band-passed task segment, both
-        (channels, samples) in microvolts.
+        (channels, samples) in microvolts. The rows `left_out` count for nothing, now or later.
         """
         rms_uv = np.sqrt(np.einsum("ct,ct->c", task, task) / task.shape[1])
-        if not (rms_uv < 1e15).all():
+        used = ~np.isin(np.arange(len(task)), list(left_out))
+        if not (rms_uv[used] < 1e15).all():
             return "NaN"
-        if rms_uv[self._rows].max() < FLAT_UV:
+        sampled = used[self._rows]
+        if rms_uv[self._rows[sampled]].max(initial=0) < FLAT_UV:
             return "flat"
         levels_uv = np.array([_swing_uv(raw, self._rate_hz), rms_uv], np.float32)
-        covariance = ledoit_wolf(task[self._rows]).astype(np.float32)
+        levels_uv[:, ~used] = np.nan
+        covariance = np.full(self._covariances.shape[1:], np.nan, np.float32)
+        covariance[np.ix_(sampled, sampled)] = ledoit_wolf(task[self._rows[sampled]])
         reason = self._reason(levels_uv, covariance)
         self._levels_uv = np.concatenate([self._levels_uv, [levels_uv]])[-HISTORY_TRIALS:]
         self._covariances = np.concatenate([self._covariances, [covariance]])[-HISTORY_TRIALS:]
@@ -83,17 +87,22 @@ class ArtefactScreen:
         if len(history) < TRIALS_FOR_USUAL:
             if missing.any():
                 return "NaN"
-            return "amplitude" if np.median(levels_uv[0]) > FIRST_SWING_UV else None
-        usual_uv = np.sort(history, axis=0)[int(USUAL_QUANTILE * (len(history) - 1) + 0.5)]
+            return "amplitude" if np.nanmedian(levels_uv[0]) > FIRST_SWING_UV else None
+        # NaN, where an electrode was left out, sorts last and fails every comparison.
+        places = USUAL_QUANTILE * ((~np.isnan(history)).sum(axis=0, keepdims=True) - 1) + 0.5
+        usual_uv = np.take_along_axis(np.sort(history, axis=0), places.astype(int), 0)[0]
         if (missing & np.isfinite(usual_uv[0])).any():
             return "NaN"
         limits_uv = np.maximum(TIMES_USUAL * usual_uv, [[SWING_UV], [FLAT_UV]])
         if (levels_uv > limits_uv).any():
             return "amplitude"
-        ordinary = self._covariances[(history <= limits_uv).all(axis=(1, 2))]
-        if len(ordinary) < TRIALS_FOR_POTATO:
+        ordinary = self._covariances[~(history > limits_uv).any(axis=(1, 2))]
+        shared = ~np.isnan((covariance + ordinary.sum(axis=0)).diagonal())
+        if len(ordinary) < TRIALS_FOR_POTATO or not shared.any():
             return None
-        return "potato" if potato_z(ordinary, covariance, POTATO_MIN_STD) > POTATO_Z else None
+        rows, columns = np.ix_(shared, shared)
+        z = potato_z(ordinary[:, rows, columns], covariance[rows, columns], POTATO_MIN_STD)
+        return "potato" if z > POTATO_Z else None
 
 
 def _swing_uv(raw: Array, rate_hz: float) -> Array:

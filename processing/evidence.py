@@ -19,6 +19,7 @@ class TrialEvidence:
     the share of that period with muscle power above the participant's threshold, None until there
     is one. `accuracy` is the share of windows classified right, None without a model.
     `rest_muscle_power_uv2` is the mean before the cue, and shows who tenses for every task.
+    `bad_rows` are the electrodes that were at fault at any time from the rest to the trial's end.
     """
 
     class_index: int
@@ -30,6 +31,7 @@ class TrialEvidence:
     eye_power_uv2: float | None = None
     tense_share: float | None = None
     rest_muscle_power_uv2: float | None = None
+    bad_rows: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

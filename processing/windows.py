@@ -1,7 +1,7 @@
 """The filtered signal, kept as one block a step, and sums over its sliding window."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from itertools import islice
 
@@ -18,11 +18,16 @@ class Tap:
     band: Band
     rows: tuple[int, ...]
 
+    def places(self, rows: Collection[int]) -> list[int]:
+        """Where those of these rows that it has lie among its own."""
+        return [place for place, row in enumerate(self.rows) if row in rows]
+
 
 class BandSignal:
     """The recent past of one tap. The window is its last `window_steps` blocks."""
 
     def __init__(self, tap: Tap, rate_hz: float, window_steps: int, keep_steps: int) -> None:
+        self.tap = tap
         self.window_steps = window_steps
         self.blocks: deque[Array] = deque(maxlen=max(window_steps, keep_steps))
         self.steps = 0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from protocols.messages.events import Event, Notice, TrialEnded, Update
+from protocols.messages.events import ElectrodesChanged, Event, Notice, TrialEnded, Update
 from protocols.messages.outcome import Outcome
 from protocols.messages.scene import Scene
 from protocols.messages.setup import RunSetup
@@ -43,6 +43,11 @@ class Monitor:
 
     def latest_scene(self) -> Scene:
         return self.scene
+
+    @property
+    def electrodes(self) -> ElectrodesChanged:
+        """Which electrodes are at fault now, and whether the hum is heavy."""
+        return self.outcome.electrodes if self.outcome else ElectrodesChanged(0)
 
     def show(self, scene: Scene) -> None:
         """Make this the newest scene, and wake those who wait for one."""

@@ -4,12 +4,13 @@ In each band: whiten by the running mean, project on the few directions in which
 differ, take the matrix logarithm, and apply a shrunk linear discriminant. The bands' scores add.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.arrays import Array
 from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Option, Shapes
@@ -38,6 +39,10 @@ DIRECTION_EMPHASIS = 0.2
 TRIAL_PULL = 0.5
 LDA_SHRINKAGE = 0.7
 STARTING_TRIALS = 20
+# A fit takes in an electrode that was sound in this many trials, or in half of them.
+SOUND_TRIALS = 20
+
+Flags = NDArray[np.bool_]
 
 
 class Adaptive(Decoder):
@@ -46,10 +51,14 @@ class Adaptive(Decoder):
     An example is the window's covariance C in each band b, shape (bands, channels, channels).
     Class k scores Σ_b <W_bk, log(P_b M_b^-½ C_b M_b^-½ P_bᵀ)> + c_k, where M is the running mean
     (recentring as in Zanini et al. 2018) and the rows of P are the directions kept.
+
+    A model may list channels, by their place among `rows`, that are `missing` for now, and that
+    were `unused` in its fit. The mean stands in for both kinds.
     """
 
     OPTIONS: ClassVar = {"recentre": Option(True, "Follow slow drift (recentring)")}
     REFITS = True
+    LEAVES_OUT = True
     METHOD = "shrunk LDA in the tangent space of the covariances"
 
     @classmethod
@@ -91,11 +100,17 @@ class Adaptive(Decoder):
         return self.fitter(trials).model()
 
     def score(self, model: Model, examples: Array) -> Array:
-        return _scores(model, _reference(model).whitener, examples)
+        return _scores(model, _reference(model).whitener, self._stand_in(model)(examples))
 
     def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
         filters = model["directions"] @ _reference(model).whitener
         bands = list(zip(signals, filters, map(spd.log_projection, model["weights"]), strict=True))
+
+        if self._absent(model).any():
+            stand_in = self._stand_in(model)
+            return lambda: _projected_scores(
+                model, filters, stand_in(self.describe(signals)[np.newaxis])
+            )[0]
 
         def scores() -> Array:
             total = model["bias"]
@@ -117,14 +132,31 @@ class Adaptive(Decoder):
         covariance = finite(examples.mean(axis=0))
         if covariance.max() <= SILENCE * model["reference"].max():
             return model
-        moved, _ = _reference(model).after(shrunk(covariance, COVARIANCE_SHRINKAGE))
-        return _with_reference(model, moved)
+        covariance = shrunk(self._stand_in(model)(covariance), COVARIANCE_SHRINKAGE)
+        return _with_reference(model, _reference(model).after(covariance)[0])
+
+    def without(self, model: Model, rows: Collection[int]) -> Model:
+        whole = {key: array for key, array in model.items() if key != "missing"}
+        missing = self.taps[0].places(rows)
+        return {**whole, "missing": np.array(missing)} if missing else whole
+
+    def blanked(self, examples: Array, rows: Collection[int]) -> Array:
+        kept = ~np.isin(self.rows, list(rows))
+        return examples * np.outer(kept, kept)
 
     def take_over(self, model: Model, refitted: Model) -> Model:
         """The refit, with the running mean that has seen the trials since the refit began."""
-        return (
-            _with_reference(refitted, _reference(model)) if self.options["recentre"] else refitted
-        )
+        same_channels = np.array_equal(model.get("unused", ()), refitted.get("unused", ()))
+        if self.options["recentre"] and same_channels:
+            return _with_reference(refitted, _reference(model))
+        return refitted
+
+    def _absent(self, model: Model) -> Flags:
+        places = [*model.get("missing", ()), *model.get("unused", ())]
+        return np.isin(np.arange(len(self.rows)), places)
+
+    def _stand_in(self, model: Model) -> Callable[[Array], Array]:
+        return _reference(model).stand_in(self._absent(model))
 
 
 class RecentredTrials(FoldFitter):
@@ -134,19 +166,23 @@ class RecentredTrials(FoldFitter):
         super().__init__(decoder, trials)
         recentre = decoder.options["recentre"]
         means = np.array([trial.examples.mean(axis=0) for trial in trials])
-        means = shrunk(means, COVARIANCE_SHRINKAGE)
+        missing = np.array([np.isin(decoder.rows, trial.left_out) for trial in trials])
+        self._unused = _unused(missing)
+        missing |= self._unused
         places = [(trial.session, trial.run) for trial in trials]
         starting = min(places.count(places[0]), STARTING_TRIALS) if recentre else len(trials)
-        reference = Reference.among(means[:starting])
-        self._whiteners, self._windows, tangents = [], [], []
+        whole = means[(missing == self._unused).all(axis=1)][:starting]
+        reference = Reference.among(shrunk(_set_apart(whole, self._unused), COVARIANCE_SHRINKAGE))
+        self._whiteners, self._examples, self._windows, tangents = [], [], [], []
         for index, trial in enumerate(trials):
             if recentre and index and places[index] != places[index - 1]:
                 reference = reference.loosened(trial.session != trials[index - 1].session)
-            whitener = reference.whitener
-            windows = shrunk(thinned(trial.examples), COVARIANCE_SHRINKAGE)
+            whitener, stand_in = reference.whitener, reference.stand_in(missing[index])
+            self._examples.append(stand_in(trial.examples))
+            windows = shrunk(thinned(self._examples[-1]), COVARIANCE_SHRINKAGE)
             self._whiteners.append(whitener)
             self._windows.append(whitener @ windows @ whitener)
-            moved, tangent = reference.after(means[index])
+            moved, tangent = reference.after(shrunk(stand_in(means[index]), COVARIANCE_SHRINKAGE))
             tangents.append(tangent)
             reference = moved if recentre else reference
         self._reference = reference
@@ -156,11 +192,14 @@ class RecentredTrials(FoldFitter):
     def model(self) -> Model:
         everything = np.arange(len(self._trials))
         patterns = weakened_sources(self._contrasts(everything)[:, 0], self._reference.root[0])
-        return _with_reference({**self._fit(everything), "patterns": patterns}, self._reference)
+        model = {**self._fit(everything), "patterns": patterns}
+        if self._unused.any():
+            model["unused"] = np.flatnonzero(self._unused)
+        return _with_reference(model, self._reference)
 
     def held_out(self, test: Sequence[int]) -> list[Array]:
         model = self._fit(np.delete(np.arange(len(self._trials)), test))
-        return [_scores(model, self._whiteners[i], self._trials[i].examples) for i in test]
+        return [_scores(model, self._whiteners[i], self._examples[i]) for i in test]
 
     def _contrasts(self, chosen: Classes) -> Array:
         """Each class's mean tangent matrix less that of all, shape (classes, bands, n, n)."""
@@ -188,6 +227,26 @@ class RecentredTrials(FoldFitter):
         return {"directions": directions, "weights": np.array(weights), "bias": np.sum(bias, 0)}
 
 
+def _unused(missing: Flags) -> Flags:
+    """The channels that a fit does without, given those missing in each trial (trials, channels).
+
+    They are those still at fault, and those sound too seldom. Some trial has all the others.
+    """
+    too_seldom = (~missing).sum(axis=0) < min(SOUND_TRIALS, len(missing) / 2)
+    unused = too_seldom | missing[-2:].all(axis=0)
+    lacking = missing | unused
+    return lacking[lacking.sum(axis=1).argmin()]
+
+
+def _set_apart(covariances: Array, unused: Flags) -> Array:
+    """Covariances in which the unused channels have an ordinary power and correlate with none."""
+    if not unused.any():
+        return covariances
+    kept = covariances * np.outer(~unused, ~unused)
+    power = np.einsum("...ii->...", kept) / max(1, int((~unused).sum()))
+    return kept + power[..., np.newaxis, np.newaxis] * np.diag(unused)
+
+
 def _pulled_to_trials(features: Array, counts: Classes) -> Array:
     sums = np.add.reduceat(features, np.cumsum(counts) - counts)
     means = np.repeat(sums / counts[:, np.newaxis, np.newaxis], counts, axis=0)
@@ -195,7 +254,10 @@ def _pulled_to_trials(features: Array, counts: Classes) -> Array:
 
 
 def _scores(model: Model, whitener: Array, examples: Array) -> Array:
-    filters = model["directions"] @ whitener
+    return _projected_scores(model, model["directions"] @ whitener, examples)
+
+
+def _projected_scores(model: Model, filters: Array, examples: Array) -> Array:
     projected = filters @ shrunk(examples, COVARIANCE_SHRINKAGE) @ filters.mT
     logs = spd.logm(projected)
     return np.einsum("ebij,bcij->ec", logs, model["weights"]) + model["bias"]

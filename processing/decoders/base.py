@@ -1,7 +1,7 @@
 """What every decoder provides. A decoder holds settings only; all it learns is in a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -50,12 +50,16 @@ class DecoderSpec:
 
 @dataclass(frozen=True)
 class LabelledTrial:
-    """One trial's windows as `Decoder.describe` gave them, stacked on the first axis."""
+    """One trial's windows as `Decoder.describe` gave them, stacked on the first axis.
+
+    `left_out` are the rows of the cap whose electrodes were at fault.
+    """
 
     examples: Array
     class_index: int
     session: int = 1
     run: int = 1
+    left_out: tuple[int, ...] = ()
 
 
 class Decoder(ABC):
@@ -63,12 +67,14 @@ class Decoder(ABC):
 
     A subclass declares its `OPTIONS`; `BAND_HZ`, which replaces the protocol's band when a user
     switches to it; whether it `REFITS` during feedback; and its `METHOD` in words, where an option
-    may stand in braces. Every method is deterministic and leaves its arguments unchanged.
+    may stand in braces. One that `LEAVES_OUT` faulty electrodes overrides `without` and `blanked`.
+    Every method is deterministic and leaves its arguments unchanged.
     """
 
     OPTIONS: ClassVar[Mapping[str, Option]] = {}
     BAND_HZ: ClassVar[tuple[float, float] | None] = None
     REFITS: ClassVar[bool] = False
+    LEAVES_OUT: ClassVar[bool] = False
     METHOD: ClassVar[str]
 
     def __init__(self, spec: DecoderSpec) -> None:
@@ -123,6 +129,14 @@ class Decoder(ABC):
     def adapt(self, model: Model, examples: Array) -> Model:
         """The model after a clean trial, whose label is not used. Takes a few milliseconds."""
         return model
+
+    def without(self, model: Model, rows: Collection[int]) -> Model:
+        """The model, set to score and adapt without these rows of the cap."""
+        return model
+
+    def blanked(self, examples: Array, rows: Collection[int]) -> Array:
+        """The examples with no trace of these rows of the cap."""
+        return examples
 
     def take_over(self, model: Model, refitted: Model) -> Model:
         """The model in use once a refit, begun some trials ago, replaces the current one."""

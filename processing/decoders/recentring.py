@@ -4,10 +4,12 @@ What drifts (impedances, the cap's place, alertness) moves all classes together.
 mean that follows it takes that out, and needs no labels.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from processing.arrays import Array
 from processing.geometry.spd import composed, expm, log_eigh, logm, roots
@@ -51,6 +53,22 @@ class Reference:
     def loosened(self, new_day: bool) -> "Reference":
         """The same mean, quicker to move, for the start of a run."""
         return Reference(self.mean, min(self.trials, NEW_DAY_TRIALS if new_day else NEW_RUN_TRIALS))
+
+    def stand_in(self, missing: NDArray[np.bool_]) -> Callable[[Array], Array]:
+        """A function that fills in the missing channels of covariances, (..., bands, n, n).
+
+        Each is replaced by what the mean predicts for it from the others: C becomes
+        A C Aᵀ + M - A M Aᵀ, where A keeps the good channels g and has M_bg M_gg⁻¹ in the rows b.
+        Once whitened, what only those channels could tell is then exactly average.
+        """
+        if not missing.any():
+            return lambda covariances: covariances
+        good = np.flatnonzero(~missing)
+        mixing = np.zeros_like(self.mean)
+        among_good = self.mean[:, good][:, :, good]
+        mixing[:, :, good] = np.linalg.solve(among_good, self.mean[:, good]).mT
+        unexplained = self.mean - mixing @ self.mean @ mixing.mT
+        return lambda covariances: mixing @ covariances @ mixing.mT + unexplained
 
     def after(self, covariance: Array) -> tuple["Reference", Array]:
         """The mean moved along the geodesic to a trial, and that trial's tangent matrix."""

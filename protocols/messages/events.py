@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from processing.decoders.base import LabelledTrial
+from processing.electrode_watch import Fault
 from processing.evidence import Assessment, RawSkill
 from protocols.definition.schema import Protocol
 from protocols.messages.scene import Bar, Phase, Scene
@@ -45,6 +46,19 @@ class Notice:
 
 
 @dataclass(frozen=True)
+class ElectrodesChanged:
+    """The state of the equipment from this sample on. A run starts with nothing at fault.
+
+    `faults` has the electrodes that are left out, by label. `hum_hz` is the mains frequency while
+    its hum is heavy.
+    """
+
+    sample: int
+    faults: dict[str, Fault] = field(default_factory=dict)
+    hum_hz: float | None = None
+
+
+@dataclass(frozen=True)
 class RefitDue:
     """The engine's request for a new model, which a `NewModel` answers."""
 
@@ -58,6 +72,7 @@ class TrialEnded:
 
     `cue_sample` is where the cue reached the screen; None if the trial was voided before its cue.
     `void` and `artefact` give the reason. `skill` covers the run so far. `training` is not stored.
+    `left_out` names the electrodes that were at fault during the trial.
     """
 
     sample: int
@@ -74,6 +89,7 @@ class TrialEnded:
     powers_uv2: dict[str, float] = field(default_factory=dict)
     skill: RawSkill = field(default_factory=RawSkill)
     assessment: Assessment = field(default_factory=Assessment)
+    left_out: tuple[str, ...] = ()
     training: LabelledTrial | None = field(default=None, compare=False, repr=False)
 
 
@@ -86,7 +102,7 @@ class RunEnded:
     thresholds_uv2: dict[str, float]
 
 
-Occurrence = Mark | Notice | RefitDue | TrialEnded | RunEnded
+Occurrence = Mark | Notice | ElectrodesChanged | RefitDue | TrialEnded | RunEnded
 Event = Update | Occurrence
 
 

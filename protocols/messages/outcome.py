@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from processing.evidence import Assessment, RawSkill
-from protocols.messages.events import Event, Mark, Notice, RunEnded, TrialEnded
+from protocols.messages.events import ElectrodesChanged, Event, Mark, Notice, RunEnded, TrialEnded
 
 
 @dataclass
@@ -19,6 +19,7 @@ class Outcome:
     marks: list[Mark] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     end: RunEnded | None = None
+    electrode_changes: list[ElectrodesChanged] = field(default_factory=list)
 
     def take(self, event: Event) -> None:
         """Add an event. Updates are passed over."""
@@ -29,6 +30,8 @@ class Outcome:
                 self.marks.append(event)
             case Notice():
                 self.notices.append(event.text)
+            case ElectrodesChanged():
+                self.electrode_changes.append(event)
             case RunEnded():
                 self.end = event
 
@@ -83,6 +86,22 @@ class Outcome:
     def class_accuracy(self) -> dict[str, float]:
         rows = enumerate(zip(self.class_names, self.confusion, strict=True))
         return {name: row[index] / sum(row) for index, (name, row) in rows if any(row)}
+
+    @property
+    def electrodes(self) -> ElectrodesChanged:
+        """The newest state of the electrodes and the hum."""
+        return self.electrode_changes[-1] if self.electrode_changes else ElectrodesChanged(0)
+
+    @property
+    def bad_channels(self) -> list[str]:
+        """The electrodes that were at fault at any time, in the order in which they failed."""
+        return list(dict.fromkeys(label for at in self.electrode_changes for label in at.faults))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The coach's warnings at the end, and `mains_hum` if the hum was heavy at any time."""
+        had_hum = any(change.hum_hz for change in self.electrode_changes)
+        return [*self.assessment.warnings, *(["mains_hum"] if had_hum else [])]
 
     @property
     def skill(self) -> RawSkill:
