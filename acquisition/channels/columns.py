@@ -21,22 +21,24 @@ from acquisition.header import StreamHeader
 from acquisition.text import listed
 
 State = Literal["good", "flat", "railed"]
+MARKED_BAD = "marked bad"
 
 # Words in a label or a declared type. The short ones must stand alone.
 _KINDS = {
     kind: re.compile(rf"{anywhere}|(?<![a-z])({alone})(?![a-z])", re.IGNORECASE)
     for kind, anywhere, alone in (
         ("EOG", "eog", "eye"),
-        ("trigger", "trig|marker|stimul", "sti|stim|status|events?|trg|mrk"),
-        ("counter", "counter|timestamp|packet|package", "time|index|samples?|count|cnt|seq"),
+        ("device status", "quality|contact.?q|impedance|batter", "cq|eq|hsi"),
+        ("trigger", "trig|marker(?!.?(index|type))|stimul", "sti|stim|status|events?|trg|mrk"),
+        ("counter", "counter|timestamp|packet|package|marker", "time|index|samples?|count|cnt|seq"),
         ("motion", "accel|gyro|quat|magnet", "acc[xyz]?|gyr[xyz]?|mag|imu|[xyz]_dir"),
         (
             "other sensor",
-            "emg|ecg|ekg|batter|interpol|valid|quality|impedance|stesync|pleth",
+            "emg|ecg|ekg|interpol|valid|stesync|pleth|^other sensor$",
             "ppg|gsr|eda|resp|respiration|temp|temperature|spo2|erg|grad|meg|chpi|ias|syst|audio",
         ),
         ("auxiliary", "auxiliary", "aux|ex|aib|misc|bio|analog|digital"),
-        ("marked bad", "^bad$", "bad"),
+        (MARKED_BAD, "^bad$", "bad"),
     )
 }
 _BIOSEMI_EXTERNAL = re.compile(r"exg\s*\d+", re.IGNORECASE)
@@ -54,7 +56,7 @@ class Column:
     kind: str = "EEG"
     reason: str = ""
     unit: str = "uV"
-    state: State = "good"
+    state: str = "good"  # A State, or MARKED_BAD.
 
 
 def classify_columns(
@@ -135,7 +137,9 @@ def _apply_declarations(
         by_label = declared_kind(column.label)
         if has_cap and _BIOSEMI_EXTERNAL.fullmatch(column.label):
             by_label = "auxiliary"
-        if by_label and kind != "EOG":
+        if kind == MARKED_BAD and not by_label:
+            column.state = column.reason = MARKED_BAD
+        elif by_label and kind != "EOG":
             column.kind, column.reason = by_label, f"{by_label}, by its label"
         elif kind:
             column.kind, column.reason = kind, f"{kind}, by its declared type"
@@ -149,7 +153,7 @@ def _apply_signal(columns: list[Column], stats: ColumnStats, unlabelled: bool) -
         for column, kind in zip(columns[8:], _UNICORN_KINDS[8:], strict=True):
             column.kind, column.reason = kind, f"{kind}, by its place in a Unicorn's stream"
     for index, column in enumerate(columns):
-        if column.kind != "EEG" or column.label in POSITIONS:
+        if column.kind != "EEG" or column.label in POSITIONS or column.state != "good":
             continue
         pulses = 0.9 < stats.still_share[index] < 1 and not stats.missing_share[index]
         if stats.counts[index]:
@@ -161,9 +165,10 @@ def _apply_signal(columns: list[Column], stats: ColumnStats, unlabelled: bool) -
 def _apply_choice(columns: list[Column], eeg_columns: set[int]) -> None:
     for index, column in enumerate(columns):
         if index in eeg_columns:
-            column.kind, column.reason = "EEG", ""
+            column.kind, column.reason, column.state = "EEG", "", "good"
         elif column.kind == "EEG":
             column.kind, column.reason = "auxiliary", "not EEG, by the device profile"
+            column.state = "good"
 
 
 def _choose_units(
@@ -204,7 +209,11 @@ def _unit_notice(declared: str | None, likely: str | None, amplitude: float, cho
 
 
 def _mark_dead(columns: list[Column], stats: ColumnStats) -> None:
-    eeg = {index: column for index, column in enumerate(columns) if column.kind == "EEG"}
+    eeg = {
+        index: column
+        for index, column in enumerate(columns)
+        if column.kind == "EEG" and column.state == "good"
+    }
     sizes_uv = [stats.amplitude[index] * SCALES_TO_UV[column.unit] for index, column in eeg.items()]
     typical_uv = float(np.median(sizes_uv)) if sizes_uv else 0.0
     for index, column in eeg.items():

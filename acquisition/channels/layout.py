@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from acquisition import limits
-from acquisition.channels.columns import Column, classify_columns
+from acquisition.channels.columns import MARKED_BAD, Column, classify_columns
 from acquisition.channels.labels import POSITIONS, canonical_label, label_key
 from acquisition.channels.profiles import DeviceProfile
 from acquisition.channels.units import SCALES_TO_UV
@@ -32,7 +32,7 @@ _STAND_IN_RATE_HZ = 250.0  # To judge amplitudes by, where a stream declares non
 
 
 class DeadChannel(NamedTuple):
-    """An EEG channel that is left out because its `state` is "flat" or "railed"."""
+    """An EEG channel that is left out because its `state` is "flat", "railed" or "marked bad"."""
 
     column: int
     label: str
@@ -255,6 +255,6 @@ def _column_notices(columns: list[Column]) -> list[str]:
 def _dead_notices(dead: Sequence[DeadChannel]) -> list[str]:
     return [
         f"Left out as {state}: {listed(labels)}."
-        for state in ("flat", "railed")
+        for state in ("flat", "railed", MARKED_BAD)
         if (labels := [channel.label for channel in dead if channel.state == state])
     ]

@@ -1,35 +1,43 @@
 """Any supported file as one kind of object: EEG, markers on its samples, gaps and notices."""
 
 import os
-from collections import Counter
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from acquisition.channels.layout import ChannelLayout, infer_layout
 from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
-from acquisition.files.marker_placement import (
+from acquisition.files.bids import bids_name, with_sidecars
+from acquisition.files.formats.contents import Contents, real_date
+from acquisition.files.formats.kinds import main_file, read_file
+from acquisition.files.formats.mne_files import EPOCHS_REMEDY, raw_contents
+from acquisition.files.markers.interruptions import Interruptions, find_interruptions
+from acquisition.files.markers.lines import Line, lines_in
+from acquisition.files.markers.placement import SampleTimes
+from acquisition.files.markers.sources import (
     Marker,
-    SampleTimes,
-    marker_rows,
-    marker_text,
-    trigger_markers,
+    MarkerSource,
+    in_order,
+    named_source,
+    preferred,
 )
-from acquisition.files.mne_files import MneFile, read_with_mne
-from acquisition.files.stream_choice import choose_eeg, is_markers, is_own, joined
+from acquisition.files.markers.streams import is_markers, is_own, stream_sources
+from acquisition.files.markers.triggers import decode_line
+from acquisition.files.stream_choice import choose_eeg, joined
 from acquisition.header import StreamHeader
-from acquisition.text import unreadable
-from acquisition.timing.gaps import Gap, find_gaps, measured_rate_hz
+from acquisition.timing.gaps import Gap, find_gaps
 from acquisition.timing.rates import stamps_are_milliseconds
-from acquisition.xdf.format import MAGIC
-from acquisition.xdf.reader import XDF_SUFFIX, XdfFile, XdfStream, read_xdf
+from acquisition.xdf.reader import XdfFile, XdfStream
 
-__all__ = ["Marker", "Recording", "inspect_file", "read_recording"]
+if TYPE_CHECKING:
+    from mne.io import BaseRaw
 
-_RATE_FROM_STAMPS = 2**19
+Readable: TypeAlias = "str | os.PathLike[str] | BaseRaw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +45,34 @@ class Recording:
     """One file's EEG, with its markers and gaps placed on its samples.
 
     `raw` is (samples, columns). Take a range of samples from it before anything else, as a large
-    file's may still be on the disk. `notices` includes those of the layout.
+    file's may still be on the disk. `stamps` is None where the file has none. `notices` includes
+    those of the layout. `started` is the file's own date, and `exported` what bcicoach noted in
+    a BIDS dataset that it wrote.
     """
 
     path: Path
     header: StreamHeader
     raw: np.ndarray
-    stamps: np.ndarray
+    stamps: np.ndarray | None
     layout: ChannelLayout
-    markers: list[Marker] = field(default_factory=list)
+    sources: list[MarkerSource] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     own_streams: dict[str, XdfStream] = field(default_factory=dict)
+    interruptions: Interruptions = field(default_factory=Interruptions)
+    started: datetime | None = None
+    exported: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def markers(self) -> list[Marker]:
+        """Those of the declared sources, in order; failing any, those of the others."""
+        return in_order(preferred(self.sources))
+
+    @property
+    def session(self) -> str | None:
+        """The `ses-` label of a file that is named as in BIDS."""
+        name = bids_name(self.path)
+        return name.session if name else None
 
     @property
     def rate_hz(self) -> float:
@@ -69,69 +93,72 @@ class Recording:
 
 
 def read_recording(
-    path: str | os.PathLike[str],
+    source: Readable,
     *,
     stream: str | None = None,
     profile: DeviceProfile | None = None,
+    markers: str | None = None,
 ) -> Recording:
-    """Read XDF, EDF, BDF, GDF, FIF or BrainVision. `stream` is an XDF stream's name or id."""
-    path = Path(path)
-    return _recording(path, _read(path), stream, profile)
+    """Read a file of any supported format, or take an MNE Raw.
+
+    `stream` is the name or id of an XDF file's EEG stream, and `markers` names the only marker
+    source to use.
+    """
+    return build_recording(*open_contents(source), stream, profile, markers)
 
 
-def inspect_file(
-    path: str | os.PathLike[str],
-    *,
-    stream: str | None = None,
-    profile: DeviceProfile | None = None,
-) -> dict[str, Any]:
-    """What a file holds, for JSON. Without usable EEG, `eeg` is None and a notice says why."""
-    path = Path(path)
-    content = _read(path)
-    if isinstance(content, XdfFile):
-        streams = [_stream_summary(it.id, it.header, it.stamps) for it in content.streams]
-        texts = [text for it in content.streams if is_markers(it) for text in marker_rows(it)[1]]
-    else:
-        streams = [_stream_summary(1, content.header, _even_stamps(content))]
-        texts = [marker_text(text) for _, text in content.annotations]
-    document = {"file": str(path), "streams": streams, "eeg": None, "markers": _counted(texts)}
-    try:
-        recording = _recording(path, content, stream, profile)
-    except InputError as error:
-        return document | {"notices": [*content.notices, str(error)]}
-    return document | {
-        "eeg": _eeg_summary(recording),
-        "markers": _counted([marker.text for marker in recording.markers]),
-        "notices": recording.notices,
-    }
+def inspect_file(*arguments: Any, **options: Any) -> dict[str, Any]:
+    """What a file holds."""
+    from acquisition.files import inspection
+
+    return inspection.inspect_file(*arguments, **options)
 
 
-def _read(path: Path) -> XdfFile | MneFile:
-    try:
-        with path.open("rb") as file:
-            start = file.read(len(MAGIC))
-    except OSError as error:
-        raise unreadable(path, error) from error
-    return read_xdf(path) if start == MAGIC or XDF_SUFFIX.search(path.name) else read_with_mne(path)
+def open_contents(source: Readable) -> tuple[Path, XdfFile | Contents]:
+    """The name by which to call a recording, and what it holds."""
+    if isinstance(source, str | os.PathLike):
+        path = main_file(Path(source))
+        contents = read_file(path)
+        if isinstance(contents, Contents) and bids_name(path):
+            contents = with_sidecars(path, contents)
+        return Path(source), contents
+    import mne
+
+    if isinstance(source, mne.BaseEpochs | mne.Evoked):
+        raise InputError(f"An MNE {type(source).__name__} holds epochs. {EPOCHS_REMEDY}")
+    if not isinstance(source, mne.io.BaseRaw):
+        raise InputError(
+            f"A {type(source).__name__} is not a recording. Give a list of paths or of MNE Raw "
+            "objects, one for each run."
+        )
+    path = Path(next(iter(source.filenames), None) or "Raw")
+    return path, raw_contents(source, path.name)
 
 
-def _recording(
-    path: Path, content: XdfFile | MneFile, stream: str | None, profile: DeviceProfile | None
+def build_recording(
+    path: Path,
+    contents: XdfFile | Contents,
+    stream: str | None,
+    profile: DeviceProfile | None,
+    markers: str | None,
 ) -> Recording:
+    """Judge what `open_contents` found. The other arguments are those of `read_recording`."""
     # Damage can leave any bits at all in a stamp.
     with np.errstate(invalid="ignore", over="ignore"):
-        if isinstance(content, XdfFile):
-            recording = _from_xdf(path, content, stream, profile)
+        if isinstance(contents, XdfFile):
+            recording = _from_xdf(path, contents, stream, profile)
+            recording = _with_markers(recording, None, None, profile)
         else:
-            recording = _from_mne(path, content, profile)
-    layout, markers = recording.layout, recording.markers
-    for column, label in zip(layout.trigger_columns, layout.trigger_labels, strict=True):
-        markers += trigger_markers(recording.raw[:, column], label)
-    return replace(
-        recording,
-        markers=sorted(markers, key=lambda marker: marker.sample),
-        notices=[*content.notices, *layout.notices, *recording.notices, *_gap_notices(recording)],
-    )
+            recording = _from_contents(path, contents, profile)
+            recording = _with_markers(recording, contents.lines, contents.table, profile)
+    sources = recording.sources
+    if markers is not None:
+        try:
+            sources = [named_source(sources, markers)]
+        except InputError as error:
+            raise InputError(f"{path} {error}") from None
+    notices = [*contents.notices, *recording.layout.notices, *recording.notices]
+    return replace(recording, sources=sources, notices=notices + _gap_notices(recording))
 
 
 def _layout(
@@ -161,42 +188,115 @@ def _from_xdf(
         notices.append("The EEG's stamps are in milliseconds and are converted to seconds.")
     layout = _layout(path, eeg.header, eeg.values, profile, stamps)
     gaps = find_gaps(stamps, layout.rate_hz)
-    markers: list[Marker] = []
     times = SampleTimes(eeg, stamps, gaps, layout.rate_hz)
-    for stream in file.streams:
-        if is_markers(stream) and stream not in parts:
-            placed, placing_notices = times.place(stream)
-            markers += placed
-            notices += placing_notices
-    gaps = _with_breaks(gaps, np.cumsum([len(part.stamps) for part in parts[:-1]]).tolist())
+    sources: dict[str, MarkerSource] = {}
+    for stream, name in marker_streams(file, parts):
+        placed, placing_notices = times.place(stream, stream_sources(stream, name, layout.rate_hz))
+        notices += placing_notices
+        for source in placed:
+            earlier = sources[source.name].markers if source.name in sources else []
+            sources[source.name] = replace(source, markers=earlier + source.markers)
+    resumed = np.cumsum([len(part.stamps) for part in parts[:-1]]).tolist()
+    gaps = _merged(gaps, [Gap(sample, 0.0, long=True) for sample in resumed])
     own = {stream.header.name: stream for stream in file.streams if is_own(stream)}
-    return Recording(path, eeg.header, eeg.values, stamps, layout, markers, gaps, notices, own)
+    return Recording(
+        path,
+        eeg.header,
+        eeg.values,
+        stamps,
+        layout,
+        list(sources.values()),
+        gaps,
+        notices,
+        own,
+        started=real_date(file.started),
+    )
 
 
-def _from_mne(path: Path, file: MneFile, profile: DeviceProfile | None) -> Recording:
-    if not len(file.raw):
+def marker_streams(file: XdfFile, eeg: list[XdfStream]) -> list[tuple[XdfStream, str]]:
+    """Each marker stream with its source's name. One that was restarted stays one source."""
+    streams = [stream for stream in file.streams if is_markers(stream) and stream not in eeg]
+    named = []
+    for stream in streams:
+        name = stream.header.name
+        rivals = (it for it in streams if it.header.name == name and it is not stream)
+        is_shared = not name or any(_overlap(stream, rival) for rival in rivals)
+        named.append((stream, f"{name} (id {stream.id})".strip() if is_shared else name))
+    return named
+
+
+def _overlap(one: XdfStream, other: XdfStream) -> bool:
+    if not len(one.stamps) or not len(other.stamps):
+        return False
+    return bool(one.stamps[0] <= other.stamps[-1] and other.stamps[0] <= one.stamps[-1])
+
+
+def _from_contents(path: Path, contents: Contents, profile: DeviceProfile | None) -> Recording:
+    if not len(contents.raw):
         raise InputError(f"{path} has no EEG samples. Use another recording.")
-    layout = _layout(path, file.header, file.raw, profile, None)
-    markers = [
-        Marker(sample, marker_text(text), "annotations")
-        for sample, text in file.annotations
-        if 0 <= sample < len(file.raw)
+    stamps = contents.stamps
+    layout = _layout(path, contents.header, contents.raw, profile, stamps)
+    return Recording(
+        path,
+        contents.header,
+        contents.raw,
+        stamps,
+        layout,
+        contents.sources,
+        contents.gaps if stamps is None else find_gaps(stamps, layout.rate_hz),
+        started=contents.started,
+        exported=contents.exported,
+    )
+
+
+def _with_markers(
+    recording: Recording,
+    lines: list[Line] | None,
+    table: MarkerSource | None,
+    profile: DeviceProfile | None,
+) -> Recording:
+    """Add the trigger lines' markers, and honour what all the markers say of the signal."""
+    header, count = recording.header, len(recording.raw)
+    if lines is None:
+        labels = (profile and profile.labels) or header.labels
+        lines = lines_in(replace(header, labels=labels, rate_hz=recording.rate_hz), recording.raw)
+    decoded = [decode_line(line, line.rate_hz * count / line.length) for line in lines]
+    sources = recording.sources + [source for line in decoded for source in line.sources]
+    notices = recording.notices + [notice for line in decoded for notice in line.notices]
+    if table:
+        sources = [table, *(replace(source, declared=False) for source in sources)]
+    found = find_interruptions(preferred(sources), recording.rate_hz)
+    for sample in (sample for line in decoded for sample in line.resumed):
+        found.join_at(sample)
+    inside = [
+        replace(source, markers=[it for it in source.markers if 0 <= it.sample < count])
+        for source in sources
     ]
-    gaps = _with_breaks([], [sample for sample in file.joins if sample < len(file.raw)])
-    stamps = np.arange(len(file.raw)) / layout.rate_hz
-    return Recording(path, file.header, file.raw, stamps, layout, markers, gaps)
+    if late := sum(it.sample > count for source in preferred(sources) for it in source.markers):
+        notices.append(f"{late} marker(s) lie after the end of the EEG and are left out.")
+    gaps = _exported_gaps(recording) or [gap for gap in found.gaps if 0 < gap.sample < count]
+    gaps = _merged(recording.gaps, gaps)
+    return replace(recording, sources=inside, gaps=gaps, notices=notices, interruptions=found)
 
 
-def _even_stamps(file: MneFile) -> np.ndarray:
-    return np.arange(len(file.raw)) / file.header.rate_hz
+def _exported_gaps(recording: Recording) -> list[Gap]:
+    """Our own export keeps the short gaps too, and how much each lost."""
+    try:
+        return [
+            Gap(int(gap["sample"]), abs(float(gap["lost_s"])), bool(gap["long"]))
+            for gap in recording.exported.get("gaps", ())
+        ]
+    except (LookupError, TypeError, ValueError, OverflowError):
+        return []
 
 
-def _with_breaks(gaps: list[Gap], breaks: list[int]) -> list[Gap]:
-    """No window may cross a place where recording resumed, however little was lost there."""
-    lost_s = {gap.sample: gap.lost_s for gap in gaps}
-    gaps = [gap for gap in gaps if gap.sample not in breaks]
-    gaps += [Gap(sample, lost_s.get(sample, 0.0), long=True) for sample in breaks]
-    return sorted(gaps, key=lambda gap: gap.sample)
+def _merged(gaps: list[Gap], more: list[Gap]) -> list[Gap]:
+    """One gap for each sample: long if any is, and with the loss that is known."""
+    merged: dict[int, Gap] = {}
+    for gap in (*gaps, *more):
+        other = merged.get(gap.sample, gap)
+        merged[gap.sample] = Gap(gap.sample, max(gap.lost_s, other.lost_s), gap.long or other.long)
+    return sorted(merged.values(), key=lambda gap: gap.sample)
 
 
 def _gap_notices(recording: Recording) -> list[str]:
@@ -213,35 +313,3 @@ def _gap_notices(recording: Recording) -> list[str]:
             f"{jumps[0].sample / recording.rate_hz:.1f} s. Samples stay in their order of arrival."
         )
     return notices
-
-
-def _stream_summary(stream_id: int, header: StreamHeader, stamps: np.ndarray) -> dict[str, Any]:
-    measured_hz = measured_rate_hz(stamps[:_RATE_FROM_STAMPS]) if header.rate_hz else 0.0
-    return {
-        "id": stream_id,
-        "name": header.name,
-        "type": header.type,
-        "channels": header.channel_count,
-        "samples": len(stamps),
-        "rate": header.rate_hz,
-        "measured_rate": round(measured_hz, 2) if 0 < measured_hz < np.inf else None,
-        "format": header.channel_format,
-        "labels": list(header.labels),
-        "simulated": header.simulated,
-    }
-
-
-def _eeg_summary(recording: Recording) -> dict[str, Any]:
-    return {
-        "stream": recording.header.name,
-        "labels": list(recording.layout.labels),
-        "rate": recording.rate_hz,
-        "duration_s": recording.duration_s,
-        "simulated": recording.simulated,
-        "lost_s": sum(gap.lost_s for gap in recording.gaps),
-        "gaps": [asdict(gap) for gap in recording.gaps],
-    }
-
-
-def _counted(texts: list[str]) -> dict[str, int]:
-    return dict(Counter(texts).most_common())

@@ -1,4 +1,4 @@
-"""Sort the streams of an XDF file into EEG, markers, our own and the rest."""
+"""Choose the EEG among the streams of an XDF file."""
 
 import re
 from dataclasses import replace
@@ -8,28 +8,13 @@ import numpy as np
 
 from acquisition.channels.columns import declared_kind
 from acquisition.errors import InputError
+from acquisition.files.markers.streams import is_markers, is_own
+from acquisition.on_disk import samples_from
 from acquisition.text import listed, printable
 from acquisition.xdf.reader import XdfStream
 
-OWN_TYPE = "bcicoach"
-_MARKER_TYPE = re.compile("marker|event|trigger|stim", re.IGNORECASE)
 _OTHER_TYPE = re.compile("gaze|mocap|video|nirs|fft|power|position|control", re.IGNORECASE)
 _LOWEST_UNTYPED_RATE_HZ = 60.0
-
-
-def is_own(stream: XdfStream) -> bool:
-    """Whether this is one of the streams in which bcicoach records what it did."""
-    return stream.header.type == OWN_TYPE
-
-
-def is_markers(stream: XdfStream) -> bool:
-    """Whether a stream holds events and not a signal."""
-    header = stream.header
-    if is_own(stream):
-        return False
-    if not header.is_numeric or _MARKER_TYPE.search(header.type):
-        return True
-    return not header.rate_hz and header.channel_count == 1 and header.type.lower() != "eeg"
 
 
 def choose_eeg(streams: list[XdfStream], wanted: str | None) -> tuple[list[XdfStream], list[str]]:
@@ -62,11 +47,20 @@ def joined(parts: list[XdfStream]) -> XdfStream:
     if len(parts) == 1:
         return parts[0]
     starts = np.cumsum([0] + [len(part.stamps) for part in parts])
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return np.concatenate(
+            [
+                part.values[max(start - first, 0) : max(stop - first, 0)]
+                for part, first in zip(parts, starts.tolist(), strict=False)
+            ]
+        )
+
+    header = parts[0].header
     return replace(
         parts[0],
-        values=np.concatenate([part.values for part in parts]),
+        values=samples_from(read, (int(starts[-1]), header.channel_count), header.dtype),
         stamps=np.concatenate([part.stamps for part in parts]),
-        raw_stamps=np.concatenate([part.raw_stamps for part in parts]),
         arrivals=np.concatenate(
             [
                 part.arrivals + np.array([0, start])

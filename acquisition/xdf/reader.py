@@ -6,10 +6,13 @@ import itertools
 import os
 import re
 import tempfile
+import threading
+import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,6 +22,7 @@ from acquisition import limits
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader
 from acquisition.new_paths import free_name
+from acquisition.on_disk import is_large, samples_from
 from acquisition.text import printable, unreadable
 from acquisition.xdf.clocks import credible_offsets, synchronise
 from acquisition.xdf.format import MAGIC
@@ -36,14 +40,13 @@ class XdfStream:
     """One stream of an XDF file, with its samples and stamps.
 
     `values` is a (samples, channels) array in the stream's own type, or rows of str.
-    `stamps` are on the recorder's clock and not smoothed; `raw_stamps` are as they were sent.
+    A large one is left on the disk. `stamps` are on the recorder's clock and not smoothed.
     """
 
     id: int
     header: StreamHeader
     values: Any
     stamps: np.ndarray
-    raw_stamps: np.ndarray
     # Rows of (collection time, offset).
     clock_offsets: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     # Rows of (place in the file, samples so far) for each chunk: the order in which they came.
@@ -56,6 +59,7 @@ class XdfFile:
 
     streams: list[XdfStream]
     notices: list[str]
+    started: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,11 @@ class Recovery:
 def read_xdf(path: str | os.PathLike[str]) -> XdfFile:
     """Every whole chunk of the file, which may be gzipped, with notices of what was lost."""
     with _indexed(Path(path)) as (file, index, notices):
-        streams = [_read_stream(file, stream, notices) for stream in index.streams]
+        disk = _Disk(Path(path), file)
+        streams = [_read_stream(file, disk, stream, notices) for stream in index.streams]
     if index.damage:
         notices.append("`bcicoach recover FILE` writes a clean copy that other programs can open.")
-    return XdfFile(streams, notices)
+    return XdfFile(streams, notices, _started(index.file_header))
 
 
 def recover(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Recovery:
@@ -160,24 +165,81 @@ def _damage_notices(index: XdfIndex) -> list[str]:
     return notices
 
 
-def _read_stream(file: IO[bytes], stream: IndexedStream, notices: list[str]) -> XdfStream:
+class _Disk:
+    """Later reads from a file. It is not held open, which on Windows would stop it being moved."""
+
+    def __init__(self, path: Path, opened: IO[bytes]) -> None:
+        self._path = path.absolute()
+        self._lock = threading.Lock()
+        self._unpacked: IO[bytes] | None = None
+        if opened.name != str(path):  # A temporary file, which lasts while a handle on it does.
+            self._unpacked = os.fdopen(os.dup(opened.fileno()), "rb", buffering=0)
+            weakref.finalize(self, self._unpacked.close)
+
+    def samples(self, header: StreamHeader, runs: np.ndarray) -> np.ndarray:
+        """A stream's values, from its rows of (position, size in bytes, sample count)."""
+        ends = np.cumsum(runs[:, 2])
+
+        def read(start: int, stop: int) -> np.ndarray:
+            first, last = np.searchsorted(ends, [start, stop - 1], "right")
+            wanted, decoder = runs[first : last + 1].tolist(), SampleDecoder(header)
+            base = wanted[0][0]
+            content = self._read(base, wanted[-1][0] + wanted[-1][1] - base)
+            parts = [
+                decoder.decode(content[at - base : at - base + size], count)[1]
+                for at, size, count in wanted
+            ]
+            return np.concatenate(parts)[start - ends[first] + wanted[0][2] :][: stop - start]
+
+        return samples_from(read, (int(ends[-1]), header.channel_count), header.dtype)
+
+    def _read(self, at: int, size: int) -> bytes:
+        try:
+            with self._lock, ExitStack() as stack:
+                file = self._unpacked or stack.enter_context(self._path.open("rb"))
+                file.seek(at)
+                content = file.read(size)
+        except OSError as error:
+            raise unreadable(self._path, error) from error
+        if len(content) < size:
+            raise InputError(f"{self._path} has changed since it was opened. Open it again.")
+        return content
+
+
+def _started(file_header: bytes | None) -> datetime | None:
+    """When recording began, as LabRecorder and bcicoach write it."""
+    try:
+        stated = re.search(rb"<datetime>([^<]*)", file_header or b"")
+        return stated and datetime.fromisoformat(stated[1].decode().strip())
+    except ValueError:
+        return None
+
+
+def _read_stream(
+    file: IO[bytes], disk: _Disk, stream: IndexedStream, notices: list[str]
+) -> XdfStream:
     header, decoder = stream.header, SampleDecoder(stream.header)
-    raw_stamps = np.empty(stream.sample_count)
+    runs = np.frombuffer(stream.runs, dtype=np.int64).reshape(-1, 3)
+    stamps = np.empty(stream.sample_count)
     shape = (stream.sample_count, header.channel_count)
-    values: Any = np.empty(shape, header.dtype) if header.is_numeric else []
+    values: Any = []
+    if on_disk := header.is_numeric and is_large(shape):
+        values = disk.samples(header, runs)
+    elif header.is_numeric:
+        values = np.empty(shape, header.dtype)
     done = 0
     for at, size, count in stream.each_run():
         file.seek(at)
         run = slice(done, done := done + count)
-        raw_stamps[run], values[run] = decoder.decode(file.read(size), count)
+        stamps[run], decoded = decoder.decode(file.read(size), count)
+        if not on_disk:
+            values[run] = decoded
     offsets = credible_offsets(stream.clock_offsets)
     if ignored := len(stream.clock_offsets) - len(offsets):
         name = printable(header.name)
         notices.append(f"{ignored} implausible clock offset(s) of '{name}' are ignored.")
-    runs = np.array(stream.runs, dtype=np.int64).reshape(-1, 3)
     arrivals = np.column_stack((runs[:, 0], np.cumsum(runs[:, 2])))
-    stamps = synchronise(raw_stamps, offsets)
-    return XdfStream(stream.id, header, values, stamps, raw_stamps, offsets, arrivals)
+    return XdfStream(stream.id, header, values, synchronise(stamps, offsets), offsets, arrivals)
 
 
 def _write_copy(file: IO[bytes], index: XdfIndex, target: Path) -> None:

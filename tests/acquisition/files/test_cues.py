@@ -7,16 +7,18 @@ import pytest
 from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
 from acquisition.files.cues import Cue, find_cues, parse_events
-from acquisition.files.marker_placement import marker_text
-from acquisition.files.recording import Marker, Recording, read_recording
+from acquisition.files.markers.sources import Marker, MarkerSource, marker_text
+from acquisition.files.recording import Recording, read_recording
 from tests.acquisition.made_up import eeg_header
 
 
 def cues(markers, events=None, trial_s=4):
     """`markers` holds (seconds, text) or (seconds, text, stream)."""
     placed = [Marker(round(100 * at), text, "".join(stream)) for at, text, *stream in markers]
+    names = dict.fromkeys(marker.source for marker in placed)
+    sources = [MarkerSource(name, [it for it in placed if it.source == name]) for name in names]
     layout = ChannelLayout((0,), ("C3",), (1.0,), 100)
-    recording = Recording(Path("a.xdf"), eeg_header(), np.empty(0), np.empty(0), layout, placed)
+    recording = Recording(Path("a.xdf"), eeg_header(), np.empty(0), None, layout, sources)
     return find_cues(recording, events and parse_events(events), trial_s)
 
 
@@ -61,7 +63,7 @@ def test_patterns_exact_names_and_loose_spelling():
 @pytest.mark.parametrize("events", [None, "T1=left,T3=right"])
 def test_missing_cues_list_the_markers_and_the_option(events):
     markers = [(0, "T1"), (5, "T1"), (9, "T2"), (14, "T2"), (20, "\x1b[2J")]
-    with pytest.raises(InputError, match=r"'T1' \(2\).*\\x1b.*--events 'T1=left,T2=right'"):
+    with pytest.raises(InputError, match=r"'T1' \(2\).*\\x1b.*--events 'MARKER=class,"):
         cues(markers, events)
 
 
@@ -84,8 +86,8 @@ def test_trials_shorter_than_the_protocols_stay_apart_if_something_lies_between(
     assert len(cues(markers, "a=left")) == 4
 
 
-def test_an_echo_counts_once_and_a_second_source_counts():
-    markers = [(0, "a"), (0.3, "got a", "echo"), (4, "a"), (4.3, "got a", "echo"), (9, "a", "b")]
+def test_an_echo_counts_once_and_another_sources_own_marker_counts():
+    markers = [(0, "a"), (0.3, "got a", "echo"), (4, "a"), (4.3, "got a", "echo"), (9, "ba", "b")]
     assert [cue.sample for cue in cues(markers, "*a=left")] == [0, 400, 900]
 
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from acquisition.errors import InputError
-from acquisition.files.recording import Marker, inspect_file, read_recording
+from acquisition.files.inspection import inspect_file
+from acquisition.files.markers.sources import Marker
+from acquisition.files.recording import read_recording
 from acquisition.header import StreamHeader
 from acquisition.timing.gaps import Gap
 from acquisition.xdf.writer import XdfWriter

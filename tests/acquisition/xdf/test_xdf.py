@@ -11,7 +11,7 @@ import pyxdf
 
 from acquisition import limits
 from acquisition.errors import InputError
-from acquisition.files.recording import inspect_file
+from acquisition.files.inspection import inspect_file
 from acquisition.header import StreamHeader
 from acquisition.xdf import index as xdf_index
 from acquisition.xdf.format import Tag, chunk, file_start, varint
@@ -143,8 +143,11 @@ def test_a_cut_at_any_byte_gives_the_whole_chunks(tmp_path, small, tail):
         count = 4 * sum(end <= size for end in ends)
         assert file.notices or not file.streams
         if count or file.streams:
-            np.testing.assert_array_equal(file.streams[0].values, VALUES[:count])
-            np.testing.assert_array_equal(file.streams[0].raw_stamps, STAMPS[:count])
+            stream = file.streams[0]
+            np.testing.assert_array_equal(stream.values, VALUES[:count])
+            np.testing.assert_allclose(
+                stream.stamps, STAMPS[:count] + 0.25 * bool(len(stream.clock_offsets))
+            )
             assert set(file.streams[0].clock_offsets[:, 1]) <= {0.25}
             assert all(row == ["left"] for stream in file.streams[1:] for row in stream.values)
 

@@ -1,52 +1,17 @@
 """Tie markers to EEG samples, even where the two streams' clocks disagree."""
 
-import re
-from dataclasses import dataclass
-from decimal import Decimal
+from dataclasses import replace
 
 import numpy as np
 
+from acquisition.files.markers.sources import MarkerSource
 from acquisition.text import printable
-from acquisition.timing.gaps import Gap
+from acquisition.timing.gaps import LONG_GAP_S, Gap
 from acquisition.xdf.reader import XdfStream
 
-_NUMBER = re.compile(r"[+-]?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})([eE][+-]\d{1,2})?", re.ASCII)
 _DISAGREEMENT_S = 5.0  # Between a marker's stamp and its arrival; recorders lag by under one.
 _FAR_S = 600.0
 _EDGE_S = 0.1
-
-
-@dataclass(frozen=True)
-class Marker:
-    """An event at an EEG sample, with the name of the stream or channel that it came from."""
-
-    sample: int
-    text: str
-    stream: str
-
-
-def marker_text(value: object) -> str:
-    """One spelling for each marker: `2`, `2.0` and `2.000000000000000` are all `2`."""
-    text = str(value).strip().strip("\0")
-    if not _NUMBER.fullmatch(text):
-        return text
-    digits = format(Decimal(text), "f")
-    digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
-    return "0" if digits == "-0" else digits
-
-
-def code_onsets(codes: np.ndarray) -> np.ndarray:
-    """Where a trigger line changes to a code. It idles at 0, or on an actiCHamp at -1."""
-    return 1 + np.flatnonzero((codes[1:] != codes[:-1]) & (codes[1:] > 0))
-
-
-def trigger_markers(line: np.ndarray, label: str) -> list[Marker]:
-    """A marker for each code on a trigger line."""
-    with np.errstate(invalid="ignore"):
-        codes = np.nan_to_num(line).astype(np.int64)
-    if re.fullmatch(r"status|trig1", label, re.IGNORECASE):
-        codes &= 0xFFFF  # Above these bits BioSemi reports its battery and electrodes.
-    return [Marker(int(sample), str(codes[sample]), label) for sample in code_onsets(codes)]
 
 
 class SampleTimes:
@@ -55,6 +20,7 @@ class SampleTimes:
     def __init__(self, eeg: XdfStream, stamps: np.ndarray, gaps: list[Gap], rate_hz: float) -> None:
         self._eeg = eeg
         self._period_s = 1 / rate_hz
+        self._resumed = [gap.sample for gap in gaps if gap.long and gap.lost_s]
         self._shifts_s = [0.0]  # What undoes none, one, two... of the backward jumps.
         times_s = np.array(stamps, dtype=np.float64)
         times_s[~np.isfinite(times_s)] = np.nan
@@ -68,20 +34,35 @@ class SampleTimes:
         self._times_s = np.nan_to_num(times_s, copy=False, nan=np.nanmax([*times_s[:1], 0.0]))
         np.maximum.accumulate(self._times_s, out=self._times_s)
 
-    def place(self, stream: XdfStream) -> tuple[list[Marker], list[str]]:
-        """The markers of a stream, and notices of any that had to be moved or left out."""
+    def place(
+        self, stream: XdfStream, sources: list[MarkerSource]
+    ) -> tuple[list[MarkerSource], list[str]]:
+        """Move markers from their stream's rows to the EEG's samples, with notices of any doubt."""
+        if not any(source.markers for source in sources):
+            return sources, []
         name = printable(stream.header.name)
-        rows, texts = marker_rows(stream)
-        times_s, notice = self._on_our_clock(stream)
-        times_s = times_s[rows]
-        notices = [f"The markers of '{name}' {notice}"] if notice and texts else []
-        inside = (times_s >= self._times_s[0] - _EDGE_S) & (times_s <= self._times_s[-1] + _EDGE_S)
+        row_times_s, notice = self._on_our_clock(stream)
+        notices = [f"The markers of '{name}' {notice}"] if notice else []
+        placed, outside = [], 0
+        for source in sources:
+            times_s = row_times_s[[marker.sample for marker in source.markers]]
+            inside = (times_s >= self._times_s[0] - _EDGE_S) & (
+                times_s <= self._times_s[-1] + _EDGE_S
+            )
+            outside += int((~inside).sum())
+            moved = zip(source.markers, self._samples_at(times_s), inside, strict=True)
+            markers = [replace(marker, sample=sample) for marker, sample, keep in moved if keep]
+            placed.append(replace(source, markers=markers))
+        if outside:
+            notices.append(f"{outside} marker(s) of '{name}' lie outside the EEG and are left out.")
+        return placed, notices
+
+    def _samples_at(self, times_s: np.ndarray) -> list[int]:
         samples = np.searchsorted(self._times_s, times_s - self._period_s / 2)
         samples = np.minimum(samples, len(self._times_s) - 1)
-        if outside := np.count_nonzero(~inside):
-            notices.append(f"{outside} marker(s) of '{name}' lie outside the EEG and are left out.")
-        placed = zip(samples.tolist(), texts, inside, strict=True)
-        return [Marker(at, text, stream.header.name) for at, text, keep in placed if keep], notices
+        # What came well before the end of a long gap goes before it, so that its trial is void.
+        in_gap = np.isin(samples, self._resumed) & (self._times_s[samples] - times_s > LONG_GAP_S)
+        return (samples - in_gap).tolist()
 
     def _on_our_clock(self, stream: XdfStream) -> tuple[np.ndarray, str]:
         arrived_s = self._arrival_times_s(stream)
@@ -144,13 +125,3 @@ class SampleTimes:
                 jumps = min(jumps + 1, len(shifts_s) - 1)
             times_s[index] += shifts_s[jumps]
         return times_s
-
-
-def marker_rows(stream: XdfStream) -> tuple[np.ndarray, list[str]]:
-    """Which samples of a marker stream are markers, and their texts, channels joined by commas."""
-    rows = np.arange(len(stream.stamps))
-    if stream.header.is_numeric and stream.header.rate_hz and stream.header.channel_count:
-        rows = code_onsets(stream.values[:, 0])
-    texts = {row: ",".join(map(marker_text, stream.values[row])) for row in rows.tolist()}
-    texts = {row: text for row, text in texts.items() if text.strip(",")}
-    return np.array(list(texts), dtype=np.intp), list(texts.values())

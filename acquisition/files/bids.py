@@ -1,0 +1,157 @@
+"""A recording's place in a BIDS dataset, and what the sidecar files there say about it."""
+
+import csv
+import json
+import re
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from acquisition.channels.labels import label_key
+from acquisition.errors import InputError
+from acquisition.files.formats.contents import Contents, annotation_source, real_date
+from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading
+from acquisition.files.markers.interruptions import is_break
+from acquisition.files.markers.sources import MarkerSource, marker_text
+from acquisition.text import listed, printable, read_text
+
+EVENTS = "events.tsv"
+EXPORT_KEY = "bcicoach"
+_NAME = re.compile(r"sub-([^_]+)(?:_ses-([^_]+))?(?:_[a-z]+-[^_]+)*_(?:eeg|ieeg|meg)\.[\w.]+")
+_TYPES = {"TRIG": "stim", "HEOG": "eog", "VEOG": "eog", "SEEG": "eeg", "ECOG": "eeg", "DBS": "eeg"}
+_KEPT_TYPES = ("EEG", "EOG", "ECG", "EMG", "MISC")
+
+
+@dataclass(frozen=True)
+class BidsName:
+    """The labels in a BIDS file name, without their `sub-` and `ses-`."""
+
+    participant: str
+    session: str | None
+
+
+def bids_name(path: Path) -> BidsName | None:
+    """Whose recording this is, if it is named as in BIDS. The file is not opened."""
+    match = _NAME.fullmatch(path.name)
+    return BidsName(match[1], match[2]) if match else None
+
+
+def with_sidecars(path: Path, contents: Contents) -> Contents:
+    """The contents, corrected by events.tsv, channels.tsv, scans.tsv and the JSON sidecar."""
+    if sidecar := _sidecar(path, "eeg", ".json"):
+        contents = _with_description(path, contents, sidecar)
+    if sidecar := _sidecar(path, "channels", ".tsv"):
+        contents = _with_channels(contents, sidecar)
+    if sidecar := _sidecar(path, "events", ".tsv"):
+        contents = _with_events(contents, sidecar)
+    return replace(contents, started=_acquired(path) or contents.started)
+
+
+def _sidecar(path: Path, suffix: str, extension: str) -> Path | None:
+    """The one of the same name, or else the one that it inherits from further up."""
+    own = path.with_name(f"{path.name.rsplit('_', 1)[0]}_{suffix}{extension}")
+    if own.is_file():
+        return own
+    folders = path.absolute().parents[:4]
+    if not any((folder / "dataset_description.json").is_file() for folder in folders):
+        return None
+    import mne_bids
+
+    with mne_reading(path, "BIDS"), suppress(ValueError, KeyError, RuntimeError):
+        place = mne_bids.get_bids_path_from_fname(path.absolute(), check=False, verbose="error")
+        found = place.find_matching_sidecar(suffix, extension, on_error="ignore")
+        # MNE-BIDS would also settle for the sidecar of one run of a file that names no run.
+        if found and set(Path(found).name.split("_")[:-1]) <= set(path.name.split("_")):
+            return Path(found)
+    return None
+
+
+def _with_description(path: Path, contents: Contents, sidecar: Path) -> Contents:
+    try:
+        described = dict(json.loads(read_text(sidecar)))
+        exported = dict(described.get(EXPORT_KEY, {}))
+    except (ValueError, TypeError, RecursionError):
+        notice = f"{sidecar.name} is ignored: it is not a JSON object."
+        return replace(contents, notices=[*contents.notices, notice])
+    if described.get("RecordingType") == "epoched":
+        raise InputError(f"{path} holds epochs, as {sidecar.name} says. {EPOCHS_REMEDY}")
+    simulated = str(described.get("TaskDescription")).startswith("SIMULATED. ")
+    header = replace(contents.header, simulated=simulated)
+    return replace(contents, header=header, exported=exported)
+
+
+def _with_channels(contents: Contents, sidecar: Path) -> Contents:
+    header = contents.header
+    rows = {label_key(row.get("name", "")): row for row in _rows(sidecar)}
+    types = list(header.channel_types or ("",) * header.channel_count)
+    triggers = set()
+    for column, label in enumerate(header.labels):
+        row = rows.pop(label_key(label), {})
+        if (kind := row.get("type", "").upper()) and kind != "N/A":
+            types[column] = (
+                kind.lower() if kind in _KEPT_TYPES else _TYPES.get(kind, "other sensor")
+            )
+        if kind == "TRIG":
+            triggers.add(label)
+        elif row.get("status", "").lower() == "bad":
+            types[column] = "bad"
+    notices = list(contents.notices)
+    if absent := [row["name"] for row in rows.values() if row.get("name")]:
+        notices.append(f"{sidecar.name} names channels that the file lacks: {listed(absent)}.")
+    lines = contents.lines and [
+        replace(line, declared=True) if line.name in triggers else line for line in contents.lines
+    ]
+    header = replace(header, channel_types=tuple(types))
+    return replace(contents, header=header, lines=lines, notices=notices)
+
+
+def _with_events(contents: Contents, sidecar: Path) -> Contents:
+    """The table stands for the file's own markers. Its pauses still hold."""
+    import mne_bids
+
+    try:
+        with mne_reading(sidecar, "a table"):
+            events: dict[str, Any] = mne_bids.events_file_to_annotation_kwargs(
+                sidecar, verbose="error"
+            )
+    except InputError as error:
+        if not _rows(sidecar):
+            return contents
+        raise InputError(
+            f"{sidecar} cannot be read ({printable(str(error.__cause__)[:200])}). It needs the "
+            "columns onset, duration and trial_type, with a tab between the cells of each line."
+        ) from error
+    rows = zip(events["onset"], events["duration"], events["description"], strict=True)
+    table = annotation_source(EVENTS, rows, contents.header.rate_hz, contents.gaps)
+    if not table.markers:
+        return contents
+    values = {marker_text(text): marker_text(value) for text, value in events["event_id"].items()}
+    has_values = "value" in _rows(sidecar)[0] if sidecar.stat().st_size < 2**20 else False
+    markers = [
+        replace(it, alias=values.get(it.text, "") if has_values else "") for it in table.markers
+    ]
+    listed_at = {marker.sample for marker in markers if is_break(marker.text)}
+    markers += [
+        replace(marker, source=EVENTS)
+        for source in contents.sources
+        for marker in source.markers
+        if is_break(marker.text) and marker.sample not in listed_at
+    ]
+    return replace(contents, table=MarkerSource(EVENTS, markers))
+
+
+def _acquired(path: Path) -> datetime | None:
+    for scans in path.absolute().parent.parent.glob("sub-*_scans.tsv"):
+        with suppress(ValueError, KeyError):
+            for row in _rows(scans):
+                if Path(row["filename"]).stem == path.stem:
+                    return real_date(datetime.fromisoformat(row["acq_time"]))
+    return None
+
+
+def _rows(table: Path) -> list[dict[str, str]]:
+    lines = read_text(table).splitlines()
+    rows = csv.DictReader(lines, delimiter="\t", restval="", quoting=csv.QUOTE_NONE)
+    return [{key.strip(): cell.strip() for key, cell in row.items() if key} for row in rows]

@@ -1,0 +1,252 @@
+"""Recordings in text: the OpenBCI GUI's, BrainFlow's, OpenViBE's, and tables with named columns."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from acquisition.channels.columns import declared_kind
+from acquisition.errors import InputError
+from acquisition.files.formats.contents import Contents, real_date
+from acquisition.files.formats.text_tables import SampleStore, Table
+from acquisition.files.markers.lines import Line, surviving
+from acquisition.files.markers.sources import Marker, MarkerSource, marker_text
+from acquisition.header import StreamHeader
+from acquisition.timing.gaps import measured_rate_hz
+from acquisition.timing.rates import stamps_are_milliseconds
+
+_OPENBCI = re.compile("%(OpenBCI )?Raw E[EX]G Data", re.IGNORECASE)
+_OPENVIBE_TIME = re.compile(r"Time:(\d+)Hz", re.IGNORECASE)
+_OPENVIBE_EVENTS = ("Event Id", "Event Date", "Event Duration")
+_TIME = re.compile(r"(lsl[ _]?|unix[ _]?)?time(s|[ _]?stamps?)?( ?\(?m?s\)?|_m?s)?", re.IGNORECASE)
+_MARKER_NAME = re.compile(r"labels?|class|annotations?", re.IGNORECASE)
+# BrainFlow's files say nothing of their board. By their width: the EEG's columns, and its rates.
+_BOARDS = {
+    15: (range(1, 5), (200,)),  # Ganglion
+    19: (range(8), (250,)),  # Unicorn
+    24: (range(1, 9), (250, 1000)),  # Cyton
+    25: (range(1, 5), (1600,)),  # Ganglion with the WiFi shield
+    32: (range(1, 17), (125, 250, 1000)),  # Cyton with Daisy, and the synthetic board
+    8: (range(1, 5), (250, 256)),  # Muse and BrainBit
+}
+
+
+@dataclass
+class _Columns:
+    """What each column of a table is for. `lines` only look like markers, if anything."""
+
+    signal: dict[int, str]
+    unit: str = ""
+    rates_hz: tuple[float, ...] = ()
+    time: int | None = None
+    markers: dict[int, str] = field(default_factory=dict)
+    lines: dict[int, str] | None = None
+    openvibe_events: int | None = None
+
+
+def written_by(table: Table) -> str | None:
+    """The program that wrote a table, if it is one whose recordings we know."""
+    if _OPENBCI.search(table.comments):
+        return "OpenBCI GUI"
+    if table.names:
+        is_old = table.names[0] == "Time (s)" and table.names[-1] == "Sampling Rate"
+        return "OpenViBE" if is_old or _OPENVIBE_TIME.fullmatch(table.names[0]) else None
+    return "BrainFlow" if _unix_time_column(table) is not None else None
+
+
+def read_table(table: Table) -> Contents:
+    """The recording in a table of samples."""
+    columns = {
+        "OpenBCI GUI": _openbci_columns,
+        "OpenViBE": _openvibe_columns,
+        "BrainFlow": _brainflow_columns,
+        None: _named_columns,
+    }[written_by(table)](table)
+    store, times = SampleStore(len(columns.signal)), [np.empty(0)]
+    lines = {it: Line(name, True, 0.0) for it, name in columns.markers.items()}
+    lines |= {it: Line(name, False, 0.0) for it, name in (columns.lines or {}).items()}
+    words: dict[int, list[Marker]] = {column: [] for column in columns.markers}
+    events: list[tuple[str, str, str]] = []
+    first = columns.openvibe_events
+    event_columns = [] if first is None else [first, first + 1, first + 2]
+    count, latest_s = 0, -np.inf
+    for frame in table.pieces([*columns.markers, *event_columns]):
+        if event_columns:
+            events += frame[event_columns].dropna(subset=first).fillna("").to_numpy().tolist()
+            # Epochs may overlap, and then repeat their samples.
+            reached_s = np.fmax.accumulate(np.append(latest_s, frame[0]))
+            frame, latest_s = frame[frame[0].to_numpy() > reached_s[:-1]], reached_s[-1]
+        store.extend(frame[list(columns.signal)].to_numpy(float))
+        if columns.time is not None:
+            times.append(frame[columns.time].to_numpy(float))
+        for column, line in lines.items():
+            line.extend(
+                _codes(frame[column], line, words[column])
+                if line.declared
+                else frame[column].to_numpy()
+            )
+        count += len(frame)
+    stamps, rate_hz = _timing(np.concatenate(times), columns.rates_hz)
+    for line in lines.values():
+        line.rate_hz = rate_hz or measured_rate_hz(stamps if stamps is not None else []) or 250.0
+    sources = [MarkerSource(columns.markers[it], found) for it, found in words.items() if found]
+    sources += [_stimulations(events, np.concatenate(times), rate_hz)] if event_columns else []
+    labels = tuple(columns.signal.values())
+    header = StreamHeader(
+        table.path.name, "EEG", len(labels), rate_hz, labels=labels, units=(columns.unit,)
+    )
+    return Contents(
+        header,
+        store.samples(),
+        sources,
+        surviving([line for column, line in lines.items() if not words.get(column)]),
+        stamps=stamps,
+        started=_started(stamps),
+    )
+
+
+def _openbci_columns(table: Table) -> _Columns:
+    """From version 5 the GUI names its columns. Before, the EEG followed the sample's index."""
+    rate = re.search(r"Sample Rate\s*=\s*(\d+)", table.comments, re.IGNORECASE)
+    names = list(table.names)
+    if not names:
+        stated = re.search(r"Number of channels\s*=\s*(\d+)", table.comments, re.IGNORECASE)
+        fitting = [count for count in (4, 8, 16) if count < len(table.first_row)]
+        count = min(int(stated[1]) if stated else max(fitting, default=1), len(table.first_row) - 1)
+        names = ["Sample Index", *(f"EXG Channel {number}" for number in range(count))]
+        others = [cell for cell in table.first_row[len(names) :][:3] if ":" not in cell]
+        names += [f"Aux {number}" for number in range(1, len(others) + 1)]
+    eeg = {it: name for it, name in enumerate(names) if name.startswith(("EXG", "EEG"))}
+    named = _by_name(names)
+    return _Columns(
+        eeg or named.signal,
+        "microvolts",
+        (float(rate[1]),) if rate else (),
+        _unix_time_column(table) if named.time is None else named.time,
+        named.markers,
+        {it: name for it, name in named.signal.items() if declared_kind(name) == "auxiliary"},
+    )
+
+
+def _openvibe_columns(table: Table) -> _Columns:
+    names = table.names
+    if not (rate := _OPENVIBE_TIME.fullmatch(names[0])):  # Before version 2.
+        rate_hz = _number(table.first_row[-1]) if len(table.first_row) == len(names) else np.nan
+        return _Columns(dict(enumerate(names[1:-1], 1)), "", (rate_hz,) if rate_hz > 0 else (), 0)
+    first = names.index(_OPENVIBE_EVENTS[0]) if set(_OPENVIBE_EVENTS) <= set(names) else None
+    columns = _by_name(["", "", *names[2:first]])
+    return _Columns(columns.signal, "", (float(rate[1]),), 0, columns.markers, None, first)
+
+
+def _brainflow_columns(table: Table) -> _Columns:
+    """A counter, the EEG, the board's other sensors, the time, and since version 4 a marker."""
+    time = _unix_time_column(table) or 0
+    eeg, rates_hz = _BOARDS.get(time + 2, (range(1, time), ()))
+    markers = {time + 1: "marker"} if time + 1 < len(table.first_row) else {}
+    if markers and not table.first_row[time + 1]:
+        markers = {}
+    others = {it: f"column {it + 1}" for it in range(eeg.stop, time)}
+    return _Columns(dict.fromkeys(eeg, ""), "microvolts", rates_hz, time, markers, others)
+
+
+def _named_columns(table: Table) -> _Columns:
+    if table.names and table.names[0].startswith(("Time:", *_OPENVIBE_EVENTS)):
+        raise InputError(
+            f"{table.path} holds OpenViBE's features, spectra or stimulations, and no signal. "
+            "Connect the acquisition's signal and stimulations to one CSV File Writer."
+        )
+    if not table.names:
+        raise InputError(
+            f"{table.path} is a table whose columns have no names. Add a first line such as "
+            "time,C3,Cz,C4,marker. If it holds the classes of trials, give it with --labels."
+        )
+    return _by_name(list(table.names))
+
+
+def _by_name(names: list[str]) -> _Columns:
+    time = next((it for it, name in enumerate(names) if _TIME.fullmatch(name)), None)
+    markers = {
+        column: name
+        for column, name in enumerate(names)
+        if declared_kind(name) == "trigger" or _MARKER_NAME.fullmatch(name)
+    }
+    signal = {it: name for it, name in enumerate(names) if name and it not in (time, *markers)}
+    return _Columns(signal, time=time, markers=markers)
+
+
+def _unix_time_column(table: Table) -> int | None:
+    """The last or last but one, if it holds seconds or milliseconds since 1970."""
+    last = max(column for column, cell in enumerate(table.first_row) if cell)
+    for column in range(max(last - 1, 2), last + 1):
+        value = _number(table.first_row[column])
+        if _is_unix_time(value) or _is_unix_time(value / 1000):
+            return column
+    return None
+
+
+def _is_unix_time(seconds: float) -> bool:
+    return 1e9 < seconds < 4e9
+
+
+def _codes(cells: Any, line: Line, words: list[Marker]) -> np.ndarray:
+    """A marker column's numbers. Any words in it go to `words`, once where they are held."""
+    import pandas as pd
+
+    codes = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
+    texts = cells.fillna("").str.strip().to_numpy(object)
+    is_word = np.isnan(codes) & (texts != "")
+    if words or is_word.any():
+        for row in np.flatnonzero(
+            (is_word | (np.nan_to_num(codes) != 0)) & (texts != np.append("", texts[:-1]))
+        ):
+            words.append(Marker(line.length + int(row), marker_text(texts[row]), line.name))
+    return codes
+
+
+def _timing(times: np.ndarray, rates_hz: tuple[float, ...]) -> tuple[np.ndarray | None, float]:
+    """Stamps in seconds, unless a spreadsheet has rounded them away, and the declared rate or 0."""
+    known = times[np.isfinite(times)]
+    if len(known) < 2 or len(np.unique(known[:20_000])) < max(2, len(known[:20_000]) / 500):
+        return None, rates_hz[0] if rates_hz else 0.0
+    if (
+        known[0] > 1e11
+        or stamps_are_milliseconds(times, rates_hz[0] if rates_hz else 0.0)
+        or (not rates_hz and measured_rate_hz(times[:20_000]) <= 2)
+    ):
+        times = times / 1000
+    if len(rates_hz) == 1:
+        return times, rates_hz[0]
+    measured_hz = measured_rate_hz(times[: 2**19])
+    fitting = [rate for rate in rates_hz if 0.7 * rate < measured_hz < 1.02 * rate]
+    return times, float(min(fitting, default=0.0))
+
+
+def _stimulations(
+    rows: list[tuple[str, str, str]], times_s: np.ndarray, rate_hz: float
+) -> MarkerSource:
+    """OpenViBE joins those of one row with colons, and gives each a date of its own."""
+    markers = []
+    for row in rows:
+        codes, dates, durations = (cell.split(":") for cell in row)
+        for index, (code, date) in enumerate(zip(codes, dates, strict=False)):
+            if np.isfinite(date_s := _number(date)):
+                sample = int(np.searchsorted(times_s, date_s - 0.5 / rate_hz))
+                duration_s = np.nan_to_num(_number("".join(durations[index : index + 1])))
+                samples = round(min(duration_s, 1e6) * rate_hz)
+                markers.append(Marker(sample, marker_text(code), "stimulations", samples))
+    return MarkerSource("stimulations", markers)
+
+
+def _started(stamps: np.ndarray | None) -> datetime | None:
+    if stamps is None or not _is_unix_time(stamps[0]):
+        return None
+    return real_date(datetime.fromtimestamp(stamps[0], UTC).astimezone())
+
+
+def _number(cell: str) -> float:
+    with suppress(ValueError):
+        return float(cell.replace(",", "."))
+    return np.nan

@@ -1,0 +1,142 @@
+"""Tables of samples in text, in any separator and decimal mark, read a piece at a time."""
+
+import csv
+import io
+import itertools
+import re
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import numpy as np
+
+from acquisition.on_disk import PAGE_VALUES, samples_from
+from acquisition.text import encoding_of
+
+_HEAD_BYTES = 2**16
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
+_COMMENT = re.compile(r'\s*"?([%#]|sep=)')
+_DECIMAL_COMMA = re.compile(r",(?=\d)")
+
+
+@dataclass(frozen=True)
+class Table:
+    """How a text file is laid out. `names` is empty where no line names the columns."""
+
+    path: Path
+    encoding: str
+    comments: str
+    names: tuple[str, ...]
+    first_row: tuple[str, ...]
+    separator: str
+    lines_before: int
+
+    def pieces(self, text_columns: Sequence[int] = ()) -> Iterator[Any]:
+        """The rows as DataFrames with numbered columns: float64, apart from `text_columns`.
+
+        A cell that is no number is NaN. A last line that was cut short is left out.
+        """
+        import pandas as pd
+
+        width = max(len(self.names), len(self.first_row))
+        with self.path.open(encoding=self.encoding, errors="replace") as file:
+            lines = itertools.islice(file, self.lines_before, None)
+            while some := list(itertools.islice(lines, max(256, PAGE_VALUES // width))):
+                if not some[-1].endswith("\n") and self._is_cut(some[-1]):
+                    some.pop()
+                text = "".join(line for line in some if not _COMMENT.match(line))
+                if self.separator != ",":
+                    text = _DECIMAL_COMMA.sub(".", text)
+                frame = pd.read_csv(
+                    io.StringIO(self.separator[0].join("0" * width) + "\n" + text),
+                    sep=r"\s+" if self.separator == " " else self.separator[0],
+                    header=None,
+                    usecols=range(width),
+                    dtype=dict.fromkeys(text_columns, str),
+                    skipinitialspace=True,
+                    low_memory=False,
+                ).iloc[1:]
+                for column in set(range(width)).difference(text_columns):
+                    frame[column] = pd.to_numeric(frame[column], errors="coerce").astype(float)
+                yield frame.dropna(how="all")
+
+    def _is_cut(self, line: str) -> bool:
+        return len(_cells(line, self.separator)) < len(self.first_row)
+
+
+def find_table(path: Path) -> Table | None:
+    """The layout of a file that starts as a table of numbers does, and otherwise None."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    encoding = encoding_of(head)
+    lines = io.StringIO(head.decode(encoding, "replace").lstrip("\ufeff"), None).readlines()[:200]
+    rows = [n for n, line in enumerate(lines) if line.strip(" \t\n,;") and not _COMMENT.match(line)]
+    if len(rows) < 3 or "\0" in lines[rows[1]]:
+        return None
+    separator = _separator(lines[rows[1]])
+    first, second = (_cells(lines[row], separator) for row in rows[:2])
+    if len(second) < 2 or not _is_mostly_numbers(second):
+        return None
+    # pandas heads a table that has no names with the numbers of its columns.
+    is_numbered = [cell for cell in first if cell] == [
+        *map(str, range(len(first) - (not first[0])))
+    ]
+    if not is_numbered and _is_mostly_numbers(first):
+        return Table(
+            path, encoding, "".join(lines[: rows[0]]), (), tuple(first), separator, rows[0]
+        )
+    if separator == ", ":
+        first = _cells(lines[rows[0]], ",")
+    names = () if is_numbered else tuple(first)
+    comments = "".join(lines[: rows[0]])
+    return Table(path, encoding, comments, names, tuple(second), separator, rows[1])
+
+
+class SampleStore:
+    """Parsed samples in a temporary file, which goes when the samples are no longer used."""
+
+    def __init__(self, column_count: int) -> None:
+        self._column_count = column_count
+        self._count = 0
+        self._lock = Lock()
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this call)
+        weakref.finalize(self, self._file.close)
+
+    def extend(self, rows: np.ndarray) -> None:
+        """Append (samples, columns)."""
+        with np.errstate(over="ignore"):
+            self._file.write(rows.astype(np.float32).tobytes())
+        self._count += len(rows)
+
+    def samples(self) -> np.ndarray:
+        """All that was appended, as float32."""
+        return samples_from(self._read, (self._count, self._column_count), np.float32)
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        with self._lock:
+            self._file.seek(4 * start * self._column_count)
+            content = self._file.read(4 * (stop - start) * self._column_count)
+        return np.frombuffer(content, np.float32).reshape(stop - start, self._column_count)
+
+
+def _separator(row: str) -> str:
+    """A comma and a space is one of its own: under some locales, `1,5, 2,5` is two numbers."""
+    if ", " in row and _DECIMAL_COMMA.search(row) and not re.search(r"[;\t]|\d\.\d+,", row):
+        return ", "
+    is_spaced = len(row.split()) > 2 and all(map(_NUMBER.fullmatch, row.split()))
+    return " " if is_spaced and "\t" not in row else next((it for it in ";\t," if it in row), " ")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator in (" ", ", "):
+        return [cell.strip() for cell in line.split(None if separator == " " else separator)]
+    cells = next(csv.reader([line.rstrip("\n")[:100_000]], delimiter=separator), [])
+    return [cell.strip() for cell in cells]
+
+
+def _is_mostly_numbers(cells: list[str]) -> bool:
+    return 2 * sum(bool(_NUMBER.fullmatch(it)) for it in cells) > sum(map(bool, cells))

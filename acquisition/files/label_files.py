@@ -1,0 +1,177 @@
+"""The classes of trials from a separate text or .mat file, as BCI competitions publish them."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from acquisition.errors import InputError
+from acquisition.files.cues import EventMap, listed_markers, matching_markers
+from acquisition.files.markers.interruptions import GDF_UNKNOWN_CUE
+from acquisition.files.markers.sources import Marker, MarkerSource, counted, marker_text
+from acquisition.files.recording import Recording
+from acquisition.text import listed, printable, read_text, unreadable
+
+_SUFFIXES = (".mat", ".txt", ".csv", ".tsv")
+_LABEL_NAME = re.compile(r".*(label|class).*|(true_?)?y(_?(test|true))?|trial_type", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,0+(e[+-]?0+)?", re.IGNORECASE)
+_UNKNOWN = ("", "nan", "n/a")
+_GDF_CUES = {"1": "769", "2": "770", "3": "771", "4": "772"}
+
+
+def with_labels(
+    recordings: Sequence[Recording],
+    files: Sequence[str | os.PathLike[str]],
+    events: EventMap | None,
+) -> list[Recording]:
+    """The recordings, with the cues of those that a label file is for named by it.
+
+    A file goes with the recording whose name is in its own; the others go in order. A folder
+    stands for the files in it that are so named.
+    """
+    paths = [Path(file) for file in files]
+    unnamed = [path for path in paths if not path.is_dir()]
+    searched = [it for path in paths if path.is_dir() for it in sorted(path.iterdir())]
+    known = unnamed + [path for path in searched if path.suffix.lower() in _SUFFIXES]
+    chosen = {recording: _named_for(recording, known) for recording in recordings}
+    if spare := [path for path in unnamed if path not in chosen.values()]:
+        without = [recording for recording, path in chosen.items() if path is None]
+        hidden = [it for it in without if GDF_UNKNOWN_CUE in counted(it.markers)]
+        if wanting := next((each for each in (without, hidden) if len(each) == len(spare)), None):
+            chosen |= dict(zip(wanting, spare, strict=True))
+        elif hidden or len(spare) == len(unnamed):
+            raise InputError(
+                f"--labels: it is not clear which recording {spare[0].name} is for. Give one "
+                "label file for each recording, in their order, or name each after its recording."
+            )
+    return [_labelled(it, path, events) if (path := chosen[it]) else it for it in recordings]
+
+
+def read_labels(path: Path) -> list[str]:
+    """One label for each trial. Where a table has several columns, the one named so or the last."""
+    labels = _matlab_labels(path) if path.suffix.lower() == ".mat" else _text_labels(path)
+    if not labels:
+        raise InputError(f"{path} holds no labels. Write one for each trial, each on its own line.")
+    return [_plain(label) for label in labels]
+
+
+def _named_for(recording: Recording, files: list[Path]) -> Path | None:
+    stem = re.sub(r"(_raw|_eeg)?(\.gz)?$", "", recording.path.name.split(".")[0])
+    within = re.compile(rf"(?<![a-z0-9]){re.escape(stem)}(?![a-z0-9])", re.IGNORECASE)
+    others = (path for path in files if path.resolve() != recording.path.resolve())
+    return next((path for path in others if within.search(path.stem)), None)
+
+
+def _labelled(recording: Recording, path: Path, events: EventMap | None) -> Recording:
+    labels = read_labels(path)
+    cues = _cues(recording, path, len(labels), events)
+    is_gdf = all(cue.text in (GDF_UNKNOWN_CUE, *_GDF_CUES.values()) for cue in cues)
+    markers = []
+    for cue, label in zip(cues, labels, strict=True):
+        code = _GDF_CUES.get(label, label) if is_gdf else label
+        text = code if code in _GDF_CUES.values() else f"cue/{label}"
+        if is_gdf and text.isdigit() and cue.text not in (GDF_UNKNOWN_CUE, text):
+            raise InputError(
+                f"{path} does not fit {recording.path}: it gives {label} for a trial whose own cue "
+                f"is {cue.text}. Give the label file of this recording."
+            )
+        if label.casefold() not in _UNKNOWN:
+            markers.append(Marker(cue.sample, text, path.name, alias=label))
+    if is_gdf:  # Cues that were never hidden may have no label.
+        taken = {cue.sample for cue in cues}
+        shown = (it for it in recording.markers if it.text in _GDF_CUES.values())
+        markers += [replace(it, source=path.name) for it in shown if it.sample not in taken]
+    source = MarkerSource(path.name, sorted(markers, key=lambda marker: marker.sample))
+    notice = (
+        f"The classes of its {len(cues)} cues ({listed(list(counted(cues)))}) are taken "
+        f"from {printable(path.name)}."
+    )
+    return replace(recording, sources=[source], notices=[*recording.notices, notice])
+
+
+def _cues(recording: Recording, path: Path, count: int, events: EventMap | None) -> list[Marker]:
+    """The markers that the labels are for, which must be as many as they."""
+    markers = recording.markers
+    counts = counted(markers)
+    if events and events.unlabelled:
+        choices = [{text for it in events.unlabelled for text in matching_markers(counts, it)}]
+    elif {GDF_UNKNOWN_CUE, *_GDF_CUES.values()}.intersection(counts):
+        choices = [{GDF_UNKNOWN_CUE, *_GDF_CUES.values()}, {GDF_UNKNOWN_CUE}]
+    else:
+        choices = [{text} for text, times in counts.items() if times == count]
+        if len(choices) > 1:
+            raise InputError(
+                f"{recording.path} has several markers that come once for each of the {count} "
+                f"labels in {path.name}: {listed([text for (text,) in choices])}. Say which is the "
+                "cue, in the form --events 'MARKER=?'."
+            )
+    for texts in choices:
+        if len(cues := [marker for marker in markers if marker.text in texts]) == count:
+            return cues
+    raise InputError(
+        f"{recording.path} does not have a cue for each of the {count} labels in {path.name}. "
+        f"{listed_markers(recording)} Check that the two belong together, and name the cues in "
+        "the form --events 'MARKER=?'."
+    )
+
+
+def _text_labels(path: Path) -> list[str]:
+    lines = [line.strip() for line in read_text(path).split("\n")]
+    lines = [line for line in lines if line.strip(",;") and not line.startswith(("#", "%", "sep="))]
+    if len(lines) > 1 and all(map(_DECIMAL_COMMA.fullmatch, lines[1:])):
+        rows = [[line] for line in lines]
+    else:
+        separator = next((it for it in "\t;," if any(it in line for line in lines)), None)
+        is_phrase = separator is None and len(lines) > 1 and not re.match(r"\d\S*\s", lines[-1])
+        rows = [[line] if is_phrase else line.rstrip(",;").split(separator) for line in lines]
+    rows = [[cell.strip().strip("\"'[]") for cell in row] for row in rows]
+    if len(rows) == 1:
+        return rows[0]
+    if not rows:
+        return []
+    named = [column for column, cell in enumerate(rows[0]) if _LABEL_NAME.fullmatch(cell)]
+    labels = [row[min(named[0] if named else -1, len(row) - 1)] for row in rows]
+    is_title = labels[0] not in labels[1:] and (
+        named or (not _is_number(labels[0]) and all(map(_is_number, labels[1:])))
+    )
+    return labels[1:] if is_title else labels
+
+
+def _matlab_labels(path: Path) -> list[str]:
+    from scipy.io import loadmat
+
+    try:
+        with path.open("rb") as file:
+            try:
+                stored = loadmat(file, squeeze_me=True)
+            except Exception as error:  # SciPy raises many kinds, and cannot read version 7.3.
+                raise InputError(
+                    f"{path} cannot be read as a MATLAB file ({printable(str(error)[:100])}). "
+                    "Save it with the option -v7, or as text with one label on each line."
+                ) from error
+    except OSError as error:
+        raise unreadable(path, error) from error
+    lists = {
+        name: value
+        for name, value in stored.items()
+        if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iufUO"
+    }
+    named = [name for name in lists if _LABEL_NAME.fullmatch(name)] or list(lists)
+    if len(named) != 1:
+        held = listed([name for name in stored if not name.startswith("__")]) or "nothing"
+        raise InputError(
+            f"{path} does not hold one list of labels; it holds {held}. Save the trials' classes "
+            "as a vector called classlabel, or as text with one on each line."
+        )
+    return [str(label) for label in lists[named[0]].tolist()]
+
+
+def _is_number(text: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?\d+([.,]\d*)?(e[+-]?\d+)?|nan", text, re.IGNORECASE))
+
+
+def _plain(label: str) -> str:
+    return marker_text(float(label.replace(",", ".")) if _is_number(label) else label)
