@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-from analysis.statistics.classification import chance_bound
 from processing.arrays import Array
 from processing.decoders.base import Model
-from processing.decoders.training import cross_validate
+from processing.decoders.permutation import permutation_test
 from protocols.engine.trainer import Trainer
 
 
@@ -13,7 +12,8 @@ from protocols.engine.trainer import Trainer
 class CalibrationReview:
     """How well a calibration's trials can be told apart, in cross-validation by trial.
 
-    `patterns` is (classes, pattern_labels), or None.
+    `chance_bound` comes from shuffling their labels. `patterns` is (classes, pattern_labels), or
+    None.
     """
 
     trials: int
@@ -28,13 +28,14 @@ class CalibrationReview:
 
 
 def review_calibration(trainer: Trainer, model: Model) -> CalibrationReview:
-    """Cross-validate the trainer's trials, and take the model's scalp patterns."""
+    """Test the trainer's trials against chance, and take the model's scalp patterns."""
     decoder, trials = trainer.decoder, trainer.trials()
     rows, patterns = decoder.patterns(model) or ((), None)
+    test = permutation_test(decoder, trials)
     return CalibrationReview(
         len(trials),
-        cross_validate(decoder, trials).trial_accuracy,
-        chance_bound(trial.class_index for trial in trials) or 1.0,
+        test.validation.trial_accuracy,
+        test.chance_bound,
         tuple(decoder.spec.labels[row] for row in rows),
         patterns,
     )

@@ -187,7 +187,10 @@ class RecentredTrials(FoldFitter):
             reference = moved if recentre else reference
         self._reference = reference
         self._tangents = np.array(tangents)
-        self._classes = np.array([trial.class_index for trial in trials])
+
+    @property
+    def _classes(self) -> Classes:
+        return np.array([trial.class_index for trial in self._trials])
 
     def model(self) -> Model:
         everything = np.arange(len(self._trials))

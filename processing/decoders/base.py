@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -146,6 +147,13 @@ class Decoder(ABC):
         """What fits these trials, whole or with some held out."""
         return FoldFitter(self, trials)
 
+    def shuffle_fitter(self, trials: Sequence[LabelledTrial]) -> "FoldFitter":
+        """What fits these trials under many shuffles of their labels, to find the chance bound.
+
+        A slow decoder may give an approximation of itself that fares alike by chance.
+        """
+        return self.fitter(trials)
+
     def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:
         """Rows, and a scalp pattern over them for each class, shape (classes, rows).
 
@@ -170,6 +178,12 @@ class FoldFitter:
         """The scores of each of these trials, from a fit to the others."""
         model = self._decoder.fit(self._others(test))
         return [self._decoder.score(model, self._trials[index].examples) for index in test]
+
+    def relabelled(self, trials: Sequence[LabelledTrial]) -> Self:
+        """A fitter of the same trials with other classes, sharing all work that uses no labels."""
+        other = copy(self)
+        other._trials = trials
+        return other
 
     def _others(self, test: Sequence[int]) -> list[LabelledTrial]:
         return [trial for index, trial in enumerate(self._trials) if index not in test]

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
-from processing.decoders.examples import finite, stacked
+from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Shapes
+from processing.decoders.examples import Classes, class_means, finite, stacked
+from processing.decoders.fixed_space import FixedTangentSpace
 from processing.decoders.patterns import class_patterns
 from processing.geometry.covariance import shrunk, shrunk_window
 from processing.geometry.spd import log_power, riemannian_mean, roots
@@ -41,6 +42,9 @@ class Mdm(Decoder):
         )
         return {"whiteners": roots(means)[1], "patterns": class_patterns(means)}
 
+    def shuffle_fitter(self, trials: Sequence[LabelledTrial]) -> FoldFitter:
+        return FixedTangentSpace(self, trials, SHRINKAGE, _nearest_mean)
+
     def score(self, model: Model, examples: Array) -> Array:
         covariances = shrunk(examples, SHRINKAGE)[:, np.newaxis]
         whitened = model["whiteners"] @ covariances @ model["whiteners"]
@@ -60,3 +64,8 @@ class Mdm(Decoder):
             return np.array([-distance(own.dot(covariance).dot(own)) for own in whiteners])
 
         return scores
+
+
+def _nearest_mean(features: Array, classes: Classes) -> tuple[Array, Array]:
+    means = class_means(features, classes)
+    return means, -np.vecdot(means, means) / 2

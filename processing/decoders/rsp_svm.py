@@ -6,7 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
+from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Shapes
 from processing.decoders.examples import (
     WINDOWS_PER_TRIAL,
     Classes,
@@ -66,7 +66,7 @@ class RspSvm(Decoder):
         centre = examples.mean(axis=0)
         features = (examples - centre) / ranges
         kernels = {gamma: np.tanh(gamma * features @ features.T) for gamma in GAMMAS}
-        gamma, penalty = _tuned(kernels, classes, trials)
+        gamma, penalty = self._settings(kernels, classes, trials)
         weights, bias = _pairwise_machines(kernels[gamma], classes, penalty)
         # Margins grow with gamma and the penalty. Taking that out lets one bar scale serve the
         # folds that it is measured on and the final fit, whichever each of them chose.
@@ -84,10 +84,24 @@ class RspSvm(Decoder):
             "patterns": peak_scaled(means - means.mean(axis=0)),
         }
 
+    def shuffle_fitter(self, trials: Sequence[LabelledTrial]) -> FoldFitter:
+        """Tuning is most of a fit's cost, and with shuffled labels it has nothing to find."""
+        return _Untuned(self.spec).fitter(trials)
+
     def score(self, model: Model, examples: Array) -> Array:
         features = (examples - model["centre"]) / model["ranges"]
         kernel = np.tanh(model["gamma"] * features @ model["support"].T)
         return _worst_margins(kernel @ model["weights"] + model["bias"], self.spec.class_count)
+
+    def _settings(
+        self, kernels: dict[float, Array], classes: Classes, trials: Sequence[LabelledTrial]
+    ) -> tuple[float, float]:
+        return _tuned(kernels, classes, trials)
+
+
+class _Untuned(RspSvm):
+    def _settings(self, *_: object) -> tuple[float, float]:
+        return GAMMAS[0], PENALTIES[0]
 
 
 def _worst_margins(margins: Array, class_count: int) -> Array:

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, LabelledTrial, Model, Shapes
-from processing.decoders.examples import class_means, finite, stacked
+from processing.decoders.base import Decoder, FoldFitter, LabelledTrial, Model, Shapes
+from processing.decoders.examples import Classes, class_means, finite, stacked
+from processing.decoders.fixed_space import FixedTangentSpace
 from processing.decoders.patterns import weakened_sources
 from processing.geometry import spd
 from processing.geometry.covariance import shrunk, shrunk_window
@@ -39,24 +40,21 @@ class Tangent(Decoder):
         return finite(signals[0].covariance())
 
     def fit(self, trials: Sequence[LabelledTrial]) -> Model:
-        from sklearn.linear_model import LogisticRegression
-
         trial_means = np.array([trial.examples.mean(axis=0) for trial in trials])
         root, whitener = spd.roots(spd.riemannian_mean(shrunk(trial_means, SHRINKAGE)))
         examples, classes = stacked(trials, thin=True)
         features = _features(whitener, examples)
-        # Centring changes no score, and the solver converges several times sooner.
-        centre = features.mean(axis=0)
-        regression = LogisticRegression(C=INVERSE_PENALTY, class_weight="balanced", max_iter=5000)
-        regression.fit(features - centre, classes)
+        weights, bias = _regression(features, classes)
         means = class_means(features, classes)
-        sides = np.array([[-0.5], [0.5]]) if len(means) == 2 else np.eye(len(means))
         return {
             "whitener": whitener,
-            "weights": sides @ regression.coef_,
-            "bias": sides @ (regression.intercept_ - regression.coef_ @ centre),
+            "weights": weights,
+            "bias": bias,
             "patterns": weakened_sources(spd.tangent_matrices(means - means.mean(axis=0)), root),
         }
+
+    def shuffle_fitter(self, trials: Sequence[LabelledTrial]) -> FoldFitter:
+        return FixedTangentSpace(self, trials, SHRINKAGE, _regression)
 
     def score(self, model: Model, examples: Array) -> Array:
         return _features(model["whitener"], examples) @ model["weights"].T + model["bias"]
@@ -70,6 +68,18 @@ class Tangent(Decoder):
             return project(whitener.dot(covariance).dot(whitener)) + bias
 
         return scores
+
+
+def _regression(features: Array, classes: Classes) -> tuple[Array, Array]:
+    from sklearn.linear_model import LogisticRegression
+
+    # Centring changes no score, and the solver converges several times sooner.
+    centre = features.mean(axis=0)
+    regression = LogisticRegression(C=INVERSE_PENALTY, class_weight="balanced", max_iter=5000)
+    regression.fit(features - centre, classes)
+    count = len(regression.classes_)
+    sides = np.array([[-0.5], [0.5]]) if count == 2 else np.eye(count)
+    return sides @ regression.coef_, sides @ (regression.intercept_ - regression.coef_ @ centre)
 
 
 def _features(whitener: Array, covariances: Array) -> Array:
