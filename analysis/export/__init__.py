@@ -15,7 +15,8 @@ from analysis.export.tables import TablesWriter
 from analysis.new_files import check_new, new_folder
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.evaluation import FilePath, Progress
-from analysis.runs.loaded_runs import ReadOptions, load_batch
+from analysis.runs.loaded_runs import load_batch
+from analysis.runs.read_options import ReadOptions
 
 FORMATS = {"tables": ("tables",), "bids": ("bids",), "all": ("tables", "bids")}
 

@@ -131,6 +131,8 @@ def _described(run: RecordedRun) -> dict[str, Any]:
     protocol = run.setup.protocol
     cues = f"Cues for {', '.join(protocol.class_names)}."
     task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.log else cues
+    if run.standing.label:
+        task += f" It was {run.standing.label}. {run.standing.notice or ''}"
     warning = "SIMULATED. " if run.setup.simulated else ""
     return {
         "Manufacturer": "n/a",  # MNE-BIDS would name the maker of the file format.

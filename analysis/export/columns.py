@@ -6,7 +6,7 @@ TABLES_FORMAT = 1
 
 _KEYS = {
     "participant": "The participant's ID",
-    "session": "The session's number; 1 for others' recordings",
+    "session": "The session's number; for others' recordings, the day",
     "run": "The run's number in its session",
 }
 _KIND = "calibration, feedback, stimulation, or split (a lone file, whose first half calibrates)"
@@ -65,6 +65,7 @@ COLUMNS = {
         "stopped": "Whether the run ended before its last trial",
         "discarded": "Whether this is a calibration that the model was not fitted on",
         "repeated": "Whether another attempt at the same planned run counts in its place",
+        "trained_on_trials": "Scored trials whose EEG the decoder had learnt from, as in a copy",
     },
     "trials": {
         **_KEYS,

@@ -22,7 +22,7 @@ from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import Scope, SessionResult, measure_batch
 from analysis.runs.catalogue import Batch, find_recordings
 from analysis.runs.evaluation import FilePath, Progress
-from analysis.runs.loaded_runs import ReadOptions
+from analysis.runs.read_options import ReadOptions
 
 __all__ = ["Results", "measure", "save_report", "write_report"]
 

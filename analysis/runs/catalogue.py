@@ -4,10 +4,12 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from acquisition.errors import InputError
+from acquisition.files.recording import read_recording
 from acquisition.text import unreadable
 from analysis.runs.first_records import RunHead, read_head
 
@@ -15,6 +17,7 @@ _RECORDING = re.compile(r"[^.].*\.(xdf|xdfz|xdf\.gz|edf|bdf|gdf|fif|fif\.gz|vhdr
 _OWN_NAME = re.compile(r"sub-.*_ses-[0-9]+_run-[0-9]+\.xdf")
 _PART_OF_PARTICIPANT = re.compile(r"ses-.+|eeg", re.IGNORECASE)
 _NOT_SEARCHED = ("derivatives", "sourcedata")
+_HEADERS_BYTES = 2**18
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
         for stray in [f for f in files if f.parent in sessions or homes.intersection(f.parents)]:
             files.remove(stray)
             catalogue.notices.append(f"{stray.name} is left out: it is not a run of bcicoach.")
+    _leave_out_simulated(own, others, catalogue.notices)
     catalogue.batches = _batches(_without_copies(own, catalogue.notices), others, catalogue.notices)
     if not catalogue.batches:
         problem = " ".join(catalogue.notices) or "No recording was found."
@@ -119,6 +123,33 @@ def _home_under(folder: Path, file: Path) -> Path:
     first = file.relative_to(folder).parts[0]
     is_participant = file.parent != folder and not _PART_OF_PARTICIPANT.fullmatch(first)
     return folder / first if is_participant else folder
+
+
+def _leave_out_simulated(
+    own: dict[Path, RunHead], others: dict[Path, list[Path]], notices: list[str]
+) -> None:
+    """Rehearsals must not enter a real study's results. By themselves they are analysed."""
+    simulated = [file for file, head in own.items() if head.simulated]
+    simulated += [file for files in others.values() for file in files if _is_simulated(file)]
+    if len(simulated) == len(own) + sum(map(len, others.values())):
+        return
+    by_folder: dict[Path, list[str]] = defaultdict(list)
+    for file in simulated:
+        by_folder[file.parent].append(file.name)
+        own.pop(file, None)
+    for files in others.values():
+        files[:] = [file for file in files if file not in simulated]
+    notices += [
+        f"Left out as simulated, since other runs are real: {', '.join(names)}, in {folder}."
+        for folder, names in by_folder.items()
+    ]
+
+
+def _is_simulated(file: Path) -> bool:
+    """Whether other software recorded our simulator. Only a file that mentions it is opened."""
+    with suppress(OSError, InputError), file.open("rb") as stream:
+        return b"<simulated>" in stream.read(_HEADERS_BYTES) and read_recording(file).simulated
+    return False
 
 
 def _without_copies(own: dict[Path, RunHead], notices: list[str]) -> dict[Path, RunHead]:

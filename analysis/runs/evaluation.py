@@ -3,21 +3,25 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from acquisition.channels.profiles import DeviceProfile, load_profile
+from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
-from acquisition.files.cues import parse_events
+from acquisition.files.recording import Recording
 from analysis.errors import blaming
 from analysis.protocol_files import load_protocol, with_decoder
-from analysis.runs.cued_recordings import CuedRecording, open_source, with_cues
+from analysis.runs.cued_recordings import CuedRecording, open_source, recording_of, with_cues
+from analysis.runs.days import Day, find_days
 from analysis.runs.protocol_overrides import leadfields_for, parse_span, with_classes, with_imagery
+from analysis.runs.read_options import FilePath, ReadOptions
 from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.reused_trials import TrainedTrials, reuse_notice
+from analysis.runs.standing import Standing
 from processing.decoders.base import Model
 from processing.errors import DataError
 from protocols.definition.schema import Protocol, Run
@@ -28,7 +32,8 @@ from protocols.messages.inputs import NewModel, TimedInput
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import Learner, RunSetup
 
-FilePath = str | os.PathLike[str]
+__all__ = ["Evaluation", "FilePath", "Progress", "evaluate"]
+
 Progress = Callable[[str, float], None]
 
 
@@ -42,10 +47,13 @@ class Evaluation:
             `window_accuracy`, `trial_accuracy`, `confusion`, the published metrics (`skill`) and
             the coach's view (`assessment`); its `notices`; `cross_validation(folds)`, within that
             run alone; and `to_json()`.
+        notices: A sentence for each file that has no run: a discarded calibration, or a simulated
+            recording among real ones.
     """
 
     protocol: Protocol
     runs: list[RecordedRun]
+    notices: list[str] = field(default_factory=list)
 
     def to_json(self) -> dict[str, Any]:
         """What `bcicoach evaluate --json` prints."""
@@ -57,6 +65,7 @@ class Evaluation:
             "classes": list(self.protocol.class_names),
             "imagery_s": list(self.protocol.signal.imagery_s),
             "runs": runs,
+            "notices": self.notices,
         }
 
 
@@ -69,6 +78,8 @@ def evaluate(
     imagery: str | Sequence[float] | None = None,
     stream: str | None = None,
     profile: FilePath | DeviceProfile | None = None,
+    days: str | Sequence[int] | None = None,
+    cue_offset: str | float | None = None,
     shuffle_seed: int | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
@@ -87,6 +98,9 @@ def evaluate(
         imagery: The span that is scored, in seconds after the cue: `(0.5, 4)` or `"0.5:4"`.
         stream: The name or id of the EEG stream, where an XDF file has several.
         profile: A device profile's TOML file, which corrects labels, units or the rate.
+        days: The day of each file, as in `(1, 1, 2)` or `"1,1,2"`. By default it is taken from
+            the file's session (ours or BIDS), or else from its date.
+        cue_offset: Seconds to move every cue by: -1 if it appeared a second before its marker.
         shuffle_seed: Shuffle each file's labels with this seed, as a control.
         progress: Called with a file's name and the share of all the work that is done.
 
@@ -101,31 +115,72 @@ def evaluate(
     paths = [files] if isinstance(files, str | os.PathLike) else list(files)
     if not paths:
         raise InputError("There is nothing to evaluate. Give at least one recording.")
-    if profile is not None and not isinstance(profile, DeviceProfile):
-        profile = load_profile(Path(profile))
-    event_map = parse_events(events) if events else None
-    sources = [open_source(path, stream, profile) for path in paths]
-    if protocol is None:
-        first = sources[0]
-        protocol = first.setup.protocol if isinstance(first, RecordedRun) else "coach"
-    if not isinstance(protocol, Protocol):
-        protocol = load_protocol(os.fspath(protocol))
-    protocol = with_decoder(protocol, decoder)
-    if imagery is not None:
-        protocol = with_imagery(protocol, parse_span(imagery))
-    cued = [with_cues(source, event_map, protocol.signal.imagery_s[1]) for source in sources]
+    options = ReadOptions(
+        protocol=protocol,
+        decoder=decoder,
+        events=events,
+        imagery=imagery,
+        stream=stream,
+        profile=profile,
+        days=days,
+        cue_offset=cue_offset,
+    ).loaded()
+    given_days = options.days_of(len(paths))
+    sources = [open_source(path, options) for path in paths]
+    left_out = _left_out(sources)
+    kept = [index for index in range(len(sources)) if index not in left_out]
+    protocol = _protocol_for(sources[kept[0]], options)
+    trial_s = protocol.signal.imagery_s[1]
+    cued = [replace(with_cues(sources[n], options, trial_s), given_day=given_days[n]) for n in kept]
     if shuffle_seed is not None:
         rng = np.random.default_rng(shuffle_seed)
         cued = [recording.shuffled(rng) for recording in cued]
     protocol = with_classes(protocol, _class_names(cued))
     evaluator = _Evaluator(protocol, cued, progress)
     with threadpool_limits(1):
-        runs = [evaluator.next_run(os.fspath(path)) for path in paths]
-    return Evaluation(protocol, runs)
+        runs = [evaluator.next_run(os.fspath(paths[index])) for index in kept]
+    return Evaluation(protocol, runs, list(left_out.values()))
+
+
+def _left_out(sources: list[Recording | RecordedRun]) -> dict[int, str]:
+    """Why some of the sources have no run, by their index. One is always left."""
+    recordings = [recording_of(source) for source in sources]
+    reasons = {}
+    if not all(recording.simulated for recording in recordings):
+        simulated = (index for index, recording in enumerate(recordings) if recording.simulated)
+        reasons = dict.fromkeys(simulated, "it is simulated, and other files are real")
+    discarded = {
+        index: "it is a calibration that was discarded"
+        for index, source in enumerate(sources)
+        if isinstance(source, RecordedRun) and source.standing.discarded
+    }
+    empty = {
+        index: "it was stopped before its first trial ended"
+        for index, source in enumerate(sources)
+        if isinstance(source, RecordedRun) and not source.outcome.cued
+    }
+    for more in (empty, discarded):
+        if len(reasons | more) < len(sources):
+            reasons |= more
+    return {n: f"{recordings[n].path.name} is left out: {reasons[n]}." for n in sorted(reasons)}
+
+
+def _protocol_for(first: Recording | RecordedRun, options: ReadOptions) -> Protocol:
+    if isinstance(options.protocol, Protocol):
+        protocol = options.protocol
+    else:
+        protocol = (
+            first.setup.protocol if isinstance(first, RecordedRun) else load_protocol("coach")
+        )
+    protocol = with_decoder(protocol, options.decoder)
+    if options.imagery is None:
+        return protocol
+    return with_imagery(protocol, parse_span(options.imagery))
 
 
 def _class_names(cued: list[CuedRecording]) -> set[str]:
-    first, names = cued[0].recording.path, cued[0].class_names
+    calibrating = cued[: _own_calibrations(cued) or 1]
+    first, names = cued[0].recording.path, {name for it in calibrating for name in it.class_names}
     with blaming(first):
         if len(names) < 2:
             raise InputError(
@@ -154,36 +209,57 @@ class _Evaluator:
         self._trainer = Trainer(protocol, self._labels, cued[0].layout.rate_hz)
         self._learner = Learner()
         self._feedback_runs = _feedback_runs(protocol)
+        self._days = find_days(cued)
+        self._calibrations = _own_calibrations(cued)
+        self._trained = TrainedTrials()
         self._done = 0
 
     def next_run(self, file: str) -> RecordedRun:
-        self._learner = self._trainer.refreshed(self._learner)
+        cued, day = self._cued[self._done], self._days[self._done]
+        planned = self._run(cued)
+        if planned.kind != "calibration":
+            self._learner = self._trainer.refreshed(self._learner)
         with blaming(Path(file)):
-            run = self._unplayed(file, self._cued[self._done])
-        setup, kind, outcome, training = run.setup, run.setup.run.kind, run.outcome, []
-        engine = Engine(setup)
-        refits: list[TimedInput] = []
+            run = self._unplayed(file, cued, planned, day)
+        setup, kind, outcome, training = run.setup, planned.kind, run.outcome, []
+        engine, twins = Engine(setup), list[str]()
+        inputs = list(run.inputs)
         for event in run.play(engine):
             outcome.take(event)
             if isinstance(event, TrialEnded):
                 training += [event.training] if event.training else []
-                if kind != "stimulation":
-                    self._trainer.add(event, calibrating=not event.windows)
+                if kind != "stimulation" and (twin := self._learn_from(run, event)):
+                    twins.append(twin)
                 if self._progress:
                     done = self._done + event.sample / run.samples
                     self._progress(Path(file).name, done / len(self._cued))
             elif isinstance(event, RefitDue) and self._trainer.can_fit():
                 if event.reason == "calibration":  # Later than planned, if trials were voided.
                     setup = replace(setup, calibration_trials=len(outcome.trials))
-                refits.append((engine.sample, NewModel(self._fit(file))))
-                for answer in engine.apply(refits[-1][1]):
+                inputs.append((engine.sample, NewModel(self._fit(file))))
+                for answer in engine.apply(inputs[-1][1]):
                     outcome.take(answer)
         self._learner = engine.learner()
-        if kind != "stimulation" and not self._learner.model:
-            self._learner = replace(self._learner, model=self._fit(file))
         self._done += 1
-        inputs = [*run.inputs, *refits]
-        return replace(run, setup=setup, inputs=inputs, training=training, learner=self._learner)
+        needs_model = kind == "calibration" or (kind == "feedback" and not self._learner.model)
+        if needs_model and (self._trainer.can_fit() or self._done >= self._calibrations):
+            self._learner = replace(self._learner, model=self._fit(file))
+        cued = cued.with_notice(day.notice).with_notice(reuse_notice(twins, len(outcome.scored)))
+        return replace(
+            run,
+            recording=cued.recording,
+            setup=setup,
+            inputs=inputs,
+            training=training,
+            learner=self._learner,
+            trained_on_trials=len(twins),
+        )
+
+    def _learn_from(self, run: RecordedRun, trial: TrialEnded) -> str | None:
+        """Pass a trial to the trainer. Returns the file in which it had the same EEG before."""
+        calibrating = not trial.windows or run.setup.run.kind == "calibration"
+        self._trainer.add(trial, calibrating)
+        return self._trained.take(run, trial, calibrating or self._protocol.decoder.refits)
 
     def _fit(self, file: str) -> Model:
         with blaming(Path(file)):
@@ -192,22 +268,21 @@ class _Evaluator:
             except DataError as error:
                 raise DataError(f"{file}: {error}") from None
 
-    def _unplayed(self, file: str, cued: CuedRecording) -> RecordedRun:
+    def _unplayed(self, file: str, cued: CuedRecording, planned: Run, day: Day) -> RecordedRun:
         names = self._protocol.class_names
         try:
             layout = cued.layout.matching(self._labels)
         except InputError as error:
             raise InputError(f"{cued.recording.path}: {error}") from None
-        sessions = [c.own.setup.session if c.own else 1 for c in self._cued]
         setup = RunSetup(
             self._protocol,
-            self._run(cued),
+            planned,
             layout.rate_hz,
             self._labels,
-            session=sessions[self._done],
+            session=day.number,
             run_number=self._done + 1,
             run_count=len(self._cued),
-            new_day=self._done > 0 and sessions[self._done] != sessions[self._done - 1],
+            new_day=day.is_new,
             simulated=cued.recording.simulated,
             learner=self._learner,
             leadfields=self._leadfields,
@@ -215,15 +290,28 @@ class _Evaluator:
             calibration_trials=_first_half(cued) if len(self._cued) == 1 else None,
         )
         gaps: list[TimedInput] = [(gap.at, gap) for gap in cued.gaps]
-        return RecordedRun(file, cued.recording, layout, setup, gaps, Outcome(names))
+        standing = cued.own.standing if cued.own else Standing()
+        return RecordedRun(
+            file, cued.recording, layout, setup, gaps, Outcome(names), standing=standing
+        )
 
     def _run(self, cued: CuedRecording) -> Run:
         if len(self._cued) > 1:
             if cued.own and cued.own.setup.run.kind == "stimulation":
                 return cued.own.setup.run
-            if not self._learner.model:
+            if not self._learner.model or self._done < self._calibrations:
                 return Run(kind="calibration")
         return next(self._feedback_runs)
+
+
+def _own_calibrations(cued: list[CuedRecording]) -> int:
+    """How many files of our session precede its first feedback run, as after "Record more"."""
+    for index, each in enumerate(cued):
+        if not each.own or each.own.path.parent != cued[0].recording.path.parent:
+            break
+        if each.own.kind == "feedback":
+            return index
+    return 0
 
 
 def _feedback_runs(protocol: Protocol) -> Iterator[Run]:

@@ -1,53 +1,15 @@
 """Runs in one form: ours as they were recorded, and others' as the engine evaluates them."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
-from acquisition.channels.profiles import DeviceProfile, load_profile
-from acquisition.files.cues import parse_events
 from analysis.errors import BAD_INPUT, file_at_fault
-from analysis.protocol_files import check_decoder, load_protocol
-from analysis.runs.catalogue import Batch, Catalogue
-from analysis.runs.evaluation import FilePath, evaluate
+from analysis.runs.catalogue import Batch
+from analysis.runs.evaluation import evaluate
 from analysis.runs.journal import read_journal
-from analysis.runs.protocol_overrides import parse_span
+from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import open_run
-from protocols.definition.schema import Protocol
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """How others' recordings are evaluated. The fields are the arguments of `evaluate`."""
-
-    protocol: FilePath | Protocol | None = None
-    decoder: str | None = None
-    events: str | None = None
-    imagery: str | Sequence[float] | None = None
-    stream: str | None = None
-    profile: FilePath | DeviceProfile | None = None
-
-    def checked(self, catalogue: Catalogue) -> "ReadOptions":
-        """A copy with its files loaded, so that a mistake is refused once and not per recording."""
-        given = [f"--{name}" for name, value in vars(self).items() if value is not None]
-        if given and any(batch.own for batch in catalogue.batches):
-            catalogue.notices.append(
-                f"Runs of bcicoach are taken as recorded, without {', '.join(given)}. "
-                "`bcicoach evaluate` tries other settings on them."
-            )
-        protocol, profile = self.protocol, self.profile
-        if protocol is not None and not isinstance(protocol, Protocol):
-            protocol = load_protocol(Path(protocol))
-        if profile is not None and not isinstance(profile, DeviceProfile):
-            profile = load_profile(Path(profile))
-        if self.decoder:
-            check_decoder(self.decoder.strip().casefold(), "--decoder")
-        if self.events:
-            parse_events(self.events)
-        imagery = None if self.imagery is None else parse_span(self.imagery)
-        return ReadOptions(protocol, self.decoder, self.events, imagery, self.stream, profile)
 
 
 def load_batch(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun], list[str]]:
@@ -83,12 +45,14 @@ def _others_runs(batch: Batch, options: ReadOptions) -> tuple[list[RecordedRun],
     problems: list[str] = []
     while files:
         try:
-            runs = evaluate(files, **vars(options)).runs
+            evaluation = evaluate(files, **vars(options))
         except BAD_INPUT as error:
             if (culprit := file_at_fault(error)) is None:
                 return [], [*problems, f"{batch.participant} is left out: {error}"]
             problems.append(f"{culprit.name} is left out: {error}")
+            options = options.without_file(files.index(culprit))
             files.remove(culprit)
         else:
-            return [replace(run, participant=batch.participant) for run in runs], problems
+            runs = [replace(run, participant=batch.participant) for run in evaluation.runs]
+            return runs, [*problems, *evaluation.notices]
     return [], problems

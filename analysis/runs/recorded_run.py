@@ -47,7 +47,8 @@ class RecordedRun:
     """A run's signal, all that the engine needs to play it again, and its outcome.
 
     One of our own runs, opened as it was recorded, has a `log`. An evaluated one has instead its
-    `training` trials and the `learner` after it, and its refits are among its `inputs`.
+    `training` trials and the `learner` after it, and its refits are among its `inputs`;
+    `trained_on_trials` counts the scored trials whose EEG the decoder had already learnt from.
     `layout` picks the channels of `setup.labels` out of the recording. `file` is the path as given.
     """
 
@@ -62,6 +63,7 @@ class RecordedRun:
     log: RunLog | None = field(default=None, repr=False)
     training: list[LabelledTrial] = field(default_factory=list, repr=False)
     learner: Learner = field(default_factory=Learner, repr=False)
+    trained_on_trials: int = 0
 
     @property
     def playback(self) -> Self:
@@ -173,4 +175,6 @@ class RecordedRun:
             "simulated": setup.simulated,
             "notices": self.notices,
             **self.standing.columns(),
+            "day": self.session,
+            "trained_on_trials": self.trained_on_trials,
         }

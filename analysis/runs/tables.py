@@ -56,6 +56,7 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
         "lost_s": float(sum(gap.lost_s for gap in run.gaps)),
         **_latencies(run),
         **run.standing.columns(),
+        "trained_on_trials": run.trained_on_trials,
     }
 
 

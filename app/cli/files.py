@@ -12,34 +12,24 @@ MARKERS_SHOWN = 30
 File = Annotated[Path, typer.Argument(help="A recording.")]
 
 
+@options.with_reading
 def evaluate(
     files: options.Files,
-    protocol: options.ProtocolName = None,
-    decoder: options.DecoderName = None,
-    events: options.Events = None,
-    imagery: options.Imagery = None,
-    stream: options.FileStream = None,
-    profile: options.Profile = None,
     shuffle: Annotated[
         int | None, typer.Option(min=0, metavar="SEED", help="Shuffle the labels, as a control.")
     ] = None,
     as_json: options.Json = False,
+    **reading: Any,
 ) -> None:
     """Accuracy and skill metrics. The first file calibrates; a single file is split."""
     from analysis.runs import evaluation
 
     with progress_bar() as progress:
         document = evaluation.evaluate(
-            files,
-            protocol=protocol,
-            decoder=decoder,
-            events=events,
-            imagery=imagery,
-            stream=stream,
-            profile=profile,
-            shuffle_seed=shuffle,
-            progress=progress,
+            files, shuffle_seed=shuffle, progress=progress, **reading
         ).to_json()
+    for notice in document["notices"]:
+        remark(notice)
     for run in document["runs"]:
         for notice in run["notices"]:
             remark(f"{Path(run['file']).name}: {notice}")
@@ -49,13 +39,19 @@ def evaluate(
         _print_evaluation(document)
 
 
+def _marked_name(run: dict[str, Any]) -> str:
+    marks = [mark for mark in ("simulated", "stopped", "discarded", "repeated") if run[mark]]
+    marks += ["TRAINED ON"] if run["trained_on_trials"] else []
+    return Path(run["file"]).name + (f" ({', '.join(marks)})" if marks else "")
+
+
 def _print_evaluation(document: dict[str, Any]) -> None:
     def by_class(values: dict[str, float | None]) -> str:
         return " ".join(map(number, values.values()))
 
     say(f"{document['protocol']}, {document['decoder']}; classes {', '.join(document['classes'])}")
     runs = document["runs"]
-    names = [Path(run["file"]).name + (" (simulated)" if run["simulated"] else "") for run in runs]
+    names = [_marked_name(run) for run in runs]
     print_table(
         ("File", "Kind", "Trials", "Void", "By window", "By trial", "Cross-validated"),
         (

@@ -1,8 +1,10 @@
 """Options that several commands share."""
 
+import inspect
 import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -36,6 +38,14 @@ FileStream = Annotated[
 Profile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="A device profile: labels, unit and rate.")
 ]
+Days = Annotated[
+    str | None,
+    typer.Option(metavar="1,1,2", help="Each file's day, if not that of its session or date."),
+]
+CueOffset = Annotated[
+    str | None,
+    typer.Option(metavar="S", help="Move the cues: -1 if they came a second before their markers."),
+]
 Speed = Annotated[str, typer.Option(metavar="N|max", help="A multiple of real time.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
 Sound = Annotated[bool, typer.Option(help="Play the beep and the feedback sounds.")]
@@ -61,6 +71,31 @@ Skill = Annotated[float, typer.Option(min=0, max=1, help="The simulated particip
 Kind = Annotated[
     str, typer.Option(help="The kind of simulated participant: good, tense, like-rest and others.")
 ]
+
+
+# The flags for the fields of analysis.runs.read_options.ReadOptions.
+READING: dict[str, Any] = {
+    "protocol": ProtocolName,
+    "decoder": DecoderName,
+    "events": Events,
+    "imagery": Imagery,
+    "stream": FileStream,
+    "profile": Profile,
+    "days": Days,
+    "cue_offset": CueOffset,
+}
+
+
+def with_reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the flags in READING. It takes their values as `**reading`."""
+    own = list(inspect.signature(command).parameters.values())[:-1]
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in READING.items()
+    ]
+    vars(command)["__signature__"] = inspect.Signature([*own, *shared])
+    command.__annotations__ |= READING
+    return command
 
 
 def parse_speed(text: str) -> float:

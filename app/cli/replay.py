@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,7 @@ from acquisition.errors import InputError
 from app.cli import options
 
 
+@options.with_reading
 def replay(
     files: options.Files,
     speed: options.Speed = "1",
@@ -18,20 +19,17 @@ def replay(
         bool, typer.Option("--verify", help="Recompute our own runs and compare; shows nothing.")
     ] = False,
     publish: options.Publish = False,
-    protocol: options.ProtocolName = None,
-    decoder: options.DecoderName = None,
-    events: options.Events = None,
-    imagery: options.Imagery = None,
-    stream: options.FileStream = None,
-    profile: options.Profile = None,
     sound: options.Sound = True,
     peers: options.Peers = None,
     network: options.Network = None,
+    **reading: Any,
 ) -> None:
     """Show the feedback for recordings. Of others' files, the first calibrates the decoder."""
     pace = options.parse_speed(speed)
     if verify:
-        if protocol or decoder or events or imagery or profile:
+        from analysis.runs.read_options import ReadOptions
+
+        if ReadOptions(**reading).alters_a_run:
             raise InputError("--verify checks a run as it was recorded. Leave other settings out.")
         codes = {_verify(file) for file in files}
         raise typer.Exit(1 if 1 in codes else max(codes))
@@ -45,16 +43,7 @@ def replay(
         lsl.configure(peers or (), network)
         remark(lsl.OPEN_PORTS)
     with progress_bar() as progress:
-        programme = open_programme(
-            files,
-            protocol=protocol,
-            decoder=decoder,
-            events=events,
-            imagery=imagery,
-            stream=stream,
-            profile=profile,
-            progress=progress,
-        )
+        programme = open_programme(files, progress=progress, **reading)
     player = Replay(programme, pace, publish)
     show = Show(
         programme.runs[0].setup.protocol,

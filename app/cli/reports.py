@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -18,6 +18,7 @@ Paths = Annotated[
 ]
 
 
+@options.with_reading
 def report(
     paths: Paths,
     out: Annotated[
@@ -29,13 +30,8 @@ def report(
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Sessions analysed at once.")
     ] = None,
-    protocol: options.ProtocolName = None,
-    decoder: options.DecoderName = None,
-    events: options.Events = None,
-    imagery: options.Imagery = None,
-    stream: options.FileStream = None,
-    profile: options.Profile = None,
     as_json: options.Json = False,
+    **reading: Any,
 ) -> None:
     """Write one HTML report of a session, a participant or a study."""
     from analysis.new_files import check_new
@@ -50,12 +46,7 @@ def report(
             full=full,
             jobs=jobs or min(os.cpu_count() or 1, MOST_JOBS_UNASKED),
             progress=progress,
-            protocol=protocol,
-            decoder=decoder,
-            events=events,
-            imagery=imagery,
-            stream=stream,
-            profile=profile,
+            **reading,
         )
         progress("Drawing", 1.0)
         save_report(results, out)
@@ -71,34 +62,19 @@ def report(
     say("\n".join([*sentences, f"Wrote {out}."]))
 
 
+@options.with_reading
 def export(
     paths: Paths,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the folders tables and bids.")],
     format: Annotated[str, typer.Option(metavar="tables|bids|all", help="What to write.")] = "all",
-    protocol: options.ProtocolName = None,
-    decoder: options.DecoderName = None,
-    events: options.Events = None,
-    imagery: options.Imagery = None,
-    stream: options.FileStream = None,
-    profile: options.Profile = None,
     as_json: options.Json = False,
+    **reading: Any,
 ) -> None:
     """Write CSV tables by window, trial and run, and an EEG-BIDS dataset."""
     from analysis.export import write_export
 
     with progress_bar() as progress:
-        done = write_export(
-            paths,
-            out,
-            format=format,
-            progress=progress,
-            protocol=protocol,
-            decoder=decoder,
-            events=events,
-            imagery=imagery,
-            stream=stream,
-            profile=profile,
-        )
+        done = write_export(paths, out, format=format, progress=progress, **reading)
     for notice in done.notices:
         remark(notice)
     folders = {name: str(folder) for name, folder in done.folders.items()}

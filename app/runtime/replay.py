@@ -12,7 +12,8 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from analysis.runs.cued_recordings import open_source
-from analysis.runs.evaluation import evaluate
+from analysis.runs.evaluation import Progress, evaluate
+from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from app.runtime.failures import describe_failure
 from app.runtime.monitor import Monitor
@@ -30,6 +31,7 @@ class Programme:
 
     runs: list[RecordedRun]
     start: tuple[int, int] = (0, 0)
+    notices: tuple[str, ...] = ()
 
 
 def as_recorded(runs: list[RecordedRun]) -> Programme:
@@ -41,21 +43,24 @@ def as_recorded(runs: list[RecordedRun]) -> Programme:
     return Programme(runs)
 
 
-def open_programme(files: Sequence[Path], **options: Any) -> Programme:
-    """The programme that plays these files. The options are those of `evaluate`.
+def open_programme(
+    files: Sequence[Path], progress: Progress | None = None, **options: Any
+) -> Programme:
+    """The runs to play for some files. The options are those of `evaluate`.
 
-    Our own runs play as recorded. Others' files, and ours given another protocol, decoder, events
-    or imagery period, are calibrated on first.
+    Our own runs play as recorded. Others' files, and ours with options, are calibrated on first.
     """
-    if not any(options.get(key) for key in ("protocol", "decoder", "events", "imagery", "profile")):
-        sources = (open_source(file, options.get("stream"), None) for file in files)
+    reading = ReadOptions(**options).loaded()
+    if not reading.alters_a_run:
+        sources = (open_source(file, reading) for file in files)
         runs = [source for source in sources if isinstance(source, RecordedRun)]
         if len(runs) == len(files):
             return as_recorded(runs)
-    runs = evaluate(files, **options).runs
+    evaluation = evaluate(files, progress=progress, **vars(reading))
+    runs = evaluation.runs
     first = next((n for n, run in enumerate(runs) if run.setup.run.kind == "feedback"), 0)
     split = runs[first].setup.calibration_trials
-    return Programme(runs, (first, split + 1 if split else 0))
+    return Programme(runs, (first, split + 1 if split else 0), tuple(evaluation.notices))
 
 
 @dataclass(frozen=True)
@@ -158,7 +163,13 @@ class Replay:
         run, monitor = self.programme.runs[index], self.monitor
         engine, seeking = Engine(run.setup), first_trial > 0
         monitor.begin(run.path, run.setup)
-        for notice in (*run.recording.notices, *run.layout.notices):
+        standing = [f"{run.path.name}: {run.standing.notice}"] if run.standing.notice else []
+        for notice in (
+            *self.programme.notices,
+            *standing,
+            *run.recording.notices,
+            *run.layout.notices,
+        ):
             monitor.tell_once(notice)
         self._set(run=index, position_s=0.0, seeking=seeking)
         if self._publisher:

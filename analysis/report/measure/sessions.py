@@ -11,7 +11,8 @@ from analysis.report.measure.offline import Offline, analyse_offline, is_visual_
 from analysis.report.measure.rhythms import Patterns, Rhythms, measure_rhythms, scalp_patterns
 from analysis.runs.catalogue import Batch
 from analysis.runs.evaluation import Progress
-from analysis.runs.loaded_runs import ReadOptions, experimenter_notes, load_batch
+from analysis.runs.loaded_runs import experimenter_notes, load_batch
+from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight, look_back
 from analysis.runs.tables import Row, run_row, trial_rows

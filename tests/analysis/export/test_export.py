@@ -23,7 +23,8 @@ from analysis.export.columns import COLUMNS
 from analysis.export.events import run_events
 from analysis.export.labels import subject_labels
 from analysis.runs.catalogue import find_recordings
-from analysis.runs.loaded_runs import ReadOptions, load_batch
+from analysis.runs.loaded_runs import load_batch
+from analysis.runs.read_options import ReadOptions
 from analysis.runs.run_file import open_run
 from protocols.messages.outcome import Outcome
 from tests.analysis.conftest import ODD_ID, ODD_NOTE, main_exits

@@ -14,7 +14,8 @@ from analysis.report import measure, save_report, write_report
 from analysis.report.sections.summary import summary
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.evaluation import evaluate
-from analysis.runs.loaded_runs import ReadOptions, load_batch
+from analysis.runs.loaded_runs import load_batch
+from analysis.runs.read_options import ReadOptions
 from analysis.runs.run_file import open_run
 from analysis.runs.run_metrics import look_back
 from analysis.runs.tables import run_row

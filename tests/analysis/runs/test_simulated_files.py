@@ -9,7 +9,8 @@ from pyriemann.estimation import Covariances
 
 import bcicoach
 from analysis.runs.catalogue import find_recordings
-from analysis.runs.loaded_runs import ReadOptions, load_batch
+from analysis.runs.loaded_runs import load_batch
+from analysis.runs.read_options import ReadOptions
 from tests.analysis.runs.cued_files import HANDS, RATE_HZ, cued_raw, saved
 
 

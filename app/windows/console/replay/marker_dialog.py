@@ -9,12 +9,20 @@ from functools import partial
 from pathlib import Path
 
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QComboBox, QDoubleSpinBox, QProgressBar, QTableWidgetItem, QWidget
+from PyQt5.QtWidgets import (
+    QComboBox,
+    QDoubleSpinBox,
+    QLineEdit,
+    QProgressBar,
+    QTableWidgetItem,
+    QWidget,
+)
 
 from acquisition.errors import InputError
 from acquisition.files.cues import find_cues, marker_counts
 from acquisition.text import listed, printable
-from analysis.runs.cued_recordings import open_source
+from analysis.runs.cued_recordings import open_source, recording_of
+from analysis.runs.read_options import LARGEST_CUE_OFFSET_S, ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from app.runtime.replay import Programme, as_recorded, open_programme
 from app.windows.console.setup.protocol_picker import ProtocolPicker
@@ -49,8 +57,8 @@ def programme_or_survey(files: list[Path]) -> Programme | Survey:
     """A programme of our own runs as recorded, or else a survey to ask the user about."""
     survey, own = Survey(files), []
     for file in files:
-        source = open_source(file, None, None)
-        recording = source.recording if isinstance(source, RecordedRun) else source
+        source = open_source(file, ReadOptions())
+        recording = recording_of(source)
         own += [source] if isinstance(source, RecordedRun) else []
         survey.markers.update(marker_counts(recording))
         with suppress(InputError):
@@ -80,12 +88,22 @@ class MarkerDialog(Dialog):
         self.protocols = ProtocolPicker(protocol, workers.files)
         self.first = choice([printable(file.name) for file in survey.files])
         self.imagery = (_seconds(), _seconds())
+        self.cue_offset = _seconds()
+        self.cue_offset.setRange(-LARGEST_CUE_OFFSET_S, LARGEST_CUE_OFFSET_S)
+        self.days = QLineEdit()
+        self.days.setPlaceholderText("From the files' sessions or dates; or type 1,1,2")
+        self.days.setToolTip("A day for each file, in the order of the list above.")
         self.progress = QProgressBar()
         span = row(self.imagery[0], Label("to"), self.imagery[1], Label("after the cue"), STRETCH)
         fields = form(
             ("Protocol", self.protocols),
             ("Imagery period", span),
+            (
+                "Move the cues by",
+                row(self.cue_offset, Label("negative if they came before their markers"), STRETCH),
+            ),
             ("Calibrate on", self.first if len(survey.files) > 1 else Label("The first half")),
+            *([("Days", self.days)] if len(survey.files) > 1 else []),
         )
         about = Text(_explain(survey), "quiet")
         title = "Which markers are the cues?"
@@ -114,13 +132,21 @@ class MarkerDialog(Dialog):
         if odd := [name for _, name in rules if re.search("[,=|]", name)]:
             self.refuse(f"The class '{odd[0]}' holds a comma, = or |. Name it without.")
             return
-        files = list(self._survey.files)
+        files, first = self._survey.files, self.first.currentIndex()
+        order = sorted(range(len(files)), key=lambda index: index != first)
+        try:
+            days = ReadOptions(days=self.days.text()).days_of(len(files))
+        except InputError as error:
+            self.refuse(str(error).replace("--days", "Days"))
+            return
         job = partial(
             open_programme,
-            [files.pop(self.first.currentIndex()), *files],
+            [files[index] for index in order],
             protocol=self.protocols.protocol,
             events=",".join(f"{marker}={name}" for marker, name in rules) or None,
             imagery=[box.value() for box in self.imagery],
+            days=[days[index] for index in order] if days[0] else None,
+            cue_offset=self.cue_offset.value(),
             progress=self._tell_progress,
         )
         self.problem.say("")
