@@ -61,6 +61,8 @@ class Monitor:
         self.updates.clear()
         self.latencies_ms.clear()
         self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
+        if setup.new_day and "features" not in setup.outdated_methods:
+            self.thresholds_uv2 = {}  # This run takes them afresh.
         self.setup, self.outcome = setup, Outcome(setup.protocol.class_names)
         self.runs.append(MonitoredRun(path, setup, self.outcome))
         return self.runs[-1]

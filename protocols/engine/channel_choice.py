@@ -6,6 +6,7 @@ from processing.decoders.base import Decoder, DecoderSpec
 from processing.decoders.registry import make_decoder
 from processing.electrodes import nearest_rows, position, rows_named
 from processing.filters import Band
+from processing.mains import clear_of_mains
 from processing.windows import Tap
 from protocols.definition.schema import Protocol
 from protocols.errors import ProtocolError
@@ -13,6 +14,9 @@ from protocols.errors import ProtocolError
 FEATURE_FILTER_ORDER = 4
 # A notch just outside a band still matters: the band's edge lets some of the hum through.
 NOTCH_REACH_HZ = 5.0
+# The feature that the coach takes as tension. Any several electrodes show that.
+MUSCLE = "muscle"
+UNNAMED_MUSCLE_CHANNELS = 6
 
 
 class ChannelChoice:
@@ -58,13 +62,22 @@ class ChannelChoice:
             return self._off(name, "its beamformer needs more 10-05 channels, and near its target")
         labels = self._labels
         rows = placed_rows(labels) if feature.beamformer else nearest_rows(labels, feature.channels)
+        unnamed = not rows and name == MUSCLE and not feature.beamformer
+        if unnamed:
+            count = min(len(labels), UNNAMED_MUSCLE_CHANNELS)
+            rows = tuple(n * len(labels) // count for n in range(count))
         if not rows:
             return self._off(name, "no channel has a 10-05 name; name them in a device profile")
         band = self._band(feature.band_hz, FEATURE_FILTER_ORDER, f"The {name} band")
         if band is None:
             return self._off(name, f"{self._rate_hz:g} Hz is too low a rate for its band")
-        if missing := self._missing(feature.channels):
-            used = ", ".join(labels[row] for row in rows)
+        band = clear_of_mains(band, self._protocol.signal.mains_hz, self._rate_hz)
+        if band is None:
+            return self._off(name, "mains hum fills its band; name your own in signal.mains_hz")
+        used = ", ".join(labels[row] for row in rows)
+        if unnamed:
+            self._tell(f"The {name} feature uses {used}, since no channel has a 10-05 name.")
+        elif missing := self._missing(feature.channels):
             self._tell(f"The {name} feature uses the nearest channels, {used} (absent: {missing}).")
         return Tap(band, rows)
 

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from processing.arrays import Array
-from processing.decoders.base import Decoder, Model
+from processing.decoders.base import Decoder, LabelledTrial, Model
 from processing.decoders.training import check_model
 from processing.windows import Frontend
 from protocols.messages.setup import RunSetup
@@ -21,10 +21,22 @@ class LiveDecoder:
         self._settings = setup.protocol.decoder
         self._signals = [frontend.signal(tap) for tap in decoder.taps]
         self._trials_since_refit = 0
+        self._left_out: tuple[int, ...] = ()
         self.model: Model = {}
         if setup.learner.model:
             check_model(decoder, setup.learner.model)
             self._use(decoder.begin_run(setup.learner.model, setup.new_day))
+
+    @property
+    def whole_model(self) -> Model:
+        """The model with no electrode left out, for a run whose watch will judge them anew."""
+        return self._decoder.without(self.model, ())
+
+    def leave_out(self, rows: tuple[int, ...]) -> None:
+        """Score without these rows from now on, if the decoder can, and with all others."""
+        self._left_out = rows
+        if self.model:
+            self._use(self.model)
 
     def scores(self) -> tuple[float, ...] | None:
         """The newest window's score for each class; None without a model."""
@@ -39,12 +51,13 @@ class LiveDecoder:
         return self._decoder.describe(self._signals)
 
     def after_clean_trial(
-        self, examples: Array, stale: bool
+        self, trial: LabelledTrial, stale: bool
     ) -> Literal["schedule", "stale"] | None:
         """Adapt, and say why a refit is due if one is."""
         if not self.model:
             return None
-        self._use(self._decoder.adapt(self.model, examples))
+        model = self._decoder.without(self.model, trial.left_out)
+        self._use(self._decoder.adapt(model, trial.examples))
         self._trials_since_refit += 1
         settings, trials = self._settings, self._trials_since_refit
         on_schedule = 0 < settings.refit_every <= trials
@@ -65,6 +78,7 @@ class LiveDecoder:
         self._use(self._decoder.take_over(self.model, refitted) if self.model else refitted)
 
     def _use(self, model: Model) -> None:
+        model = self._decoder.without(model, self._left_out)
         if model is not self.model:
             self.model = model
             self._score = self._decoder.scorer(model, self._signals)

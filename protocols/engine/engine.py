@@ -19,6 +19,7 @@ from protocols.engine.logged_features import LoggedFeatures
 from protocols.engine.stepping import Intake
 from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Trial
 from protocols.engine.trial_scoring import TrialScorer
+from protocols.engine.watching import RunWatch
 from protocols.messages.events import Event, Mark, Notice, RefitDue, RunEnded, TrialEnded, Update
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap, TimedInput
 from protocols.messages.scene import Scene
@@ -44,9 +45,11 @@ class Engine:
         choice = ChannelChoice(protocol, setup.labels, setup.rate_hz)
         tap = choice.signal_tap()
         self._intake = Intake(frontend, signal.step_s * setup.rate_hz, signal.window_steps)
-        self._decoder = LiveDecoder(choice.decoder(), setup, frontend)
+        decoder = choice.decoder()
+        self._decoder = LiveDecoder(decoder, setup, frontend)
         outdated, logged = setup.outdated_methods, setup.logged
         usable = replace(setup, learner=setup.learner.up_to_date()[0])
+        self._watch = RunWatch(usable, decoder)
         self._logged_coach = logged if "coach" in outdated else None
         self._features = (
             LoggedFeatures(setup, choice, frontend, logged, lambda: self.sample)
@@ -54,7 +57,7 @@ class Engine:
             else Features(usable, choice, frontend)
         )
         self._scorer = TrialScorer(
-            usable, frontend.signal(tap), choice.metric_rows(), self._features
+            usable, frontend.signal(tap), choice.metric_rows(), self._features, decoder
         )
         self._point_signal = None
         if protocol.coach.live_point and self._run.panel:
@@ -134,11 +137,12 @@ class Engine:
     def learner(self) -> Learner:
         """What the next run should start from."""
         return Learner(
-            model=self._decoder.model,
+            model=self._decoder.whole_model,
             coach=self._scorer.coach.state(),
             artefacts=self._scorer.screen.state(),
             thresholds_uv2={k: np.array(v) for k, v in self._features.thresholds_uv2.items()},
-            beamformers=self._features.beamformer_weights(),
+            baselines=self._features.baselines(),
+            electrodes=self._watch.state(),
         )
 
     def _mark(self, text: str) -> None:
@@ -168,6 +172,10 @@ class Engine:
         if trial:
             whole = self._intake.window_is_whole
             self._scorer.gather(trial, update, block, whole, self._decoder.describe)
+        if changes := self._watch.take(block, self.sample):
+            self._events += changes
+            self._decoder.leave_out(self._watch.left_out)
+            self._features.leave_out(self._watch.left_out)
         at_work = update.scene.phase not in ("paused", "no_signal")
         self._features.learn(update.powers, at_work and not update.damaged)
         self._score_ended_trials()
@@ -178,7 +186,9 @@ class Engine:
     def _score_ended_trials(self) -> None:
         while self._timeline.ended:
             trial = self._timeline.ended.popleft()
-            ended = self._scorer.judge(trial, self.sample)
+            rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
+            since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
+            ended = self._scorer.judge(trial, self.sample, self._watch.at_fault_since(since))
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)
             self._events.append(ended)
@@ -193,7 +203,7 @@ class Engine:
             self._events.append(RefitDue(self.sample, "calibration"))
         elif self._run.kind == "feedback" and ended.training and not ended.artefact:
             stale = "stale_decoder" in ended.assessment.warnings
-            if reason := self._decoder.after_clean_trial(ended.training.examples, stale):
+            if reason := self._decoder.after_clean_trial(ended.training, stale):
                 self._events.append(RefitDue(self.sample, reason))
 
     def _hand_over_between_trials(self) -> None:

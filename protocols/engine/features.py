@@ -6,13 +6,14 @@ from array import array
 import numpy as np
 
 from processing.arrays import NamedArrays
-from processing.bandpower import BeamformedPower, ChannelPower
-from processing.windows import Frontend
-from protocols.engine.channel_choice import ChannelChoice
+from processing.bandpower import BeamformedPower, ChannelPower, SharedPower
+from processing.windows import BandSignal, Frontend
+from protocols.engine.channel_choice import MUSCLE, ChannelChoice
 from protocols.messages.setup import RunSetup
 
 # Fewer updates than this (10 s at the usual step) make no trustworthy threshold.
 MIN_THRESHOLD_UPDATES = 160
+RENEWAL_UPDATES = 16
 
 
 class Features:
@@ -23,24 +24,21 @@ class Features:
         self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
         self._protocol = setup.protocol
         self._meters: dict[str, ChannelPower | BeamformedPower] = {}
-        self._beamformers: dict[str, BeamformedPower] = {}
-        for name, feature in setup.protocol.features.items():
+        for name in self.names:
             if tap := choice.feature_tap(name, name in setup.leadfields):
-                signal = frontend.signal(tap)
-                if feature.beamformer:
-                    # A cap never sits the same way twice, so each day has its own baseline.
-                    weights = None if setup.new_day else setup.learner.beamformers.get(name)
-                    meter = BeamformedPower(signal, setup.leadfields[name], setup.rate_hz, weights)
-                    self._meters[name] = self._beamformers[name] = meter
-                else:
-                    self._meters[name] = ChannelPower(signal)
+                self._meters[name] = _meter(setup, name, frontend.signal(tap))
+        # Contacts differ from day to day, so yesterday's threshold would not mean the same. The
+        # day's first run follows its own percentile as it goes, and still has its sound.
+        self._renewed = [n for n in self._meters if setup.new_day and n in self.thresholds_uv2]
         # A run that needs a threshold and finds none, as after a skipped run, sets one too.
+        run, protocol = setup.run, setup.protocol
         lacking = [name for name in self._meters if name not in self.thresholds_uv2]
-        to_set = lacking if setup.run.relax_sound else []
-        if setup.run.sets_threshold:
-            to_set = list(self._meters)
-        self._collected = {name: array("d") for name in to_set}
-        if setup.run.relax_sound and setup.protocol.relax_sound.feature in lacking:
+        needs_one = run.relax_sound or (protocol.hold and run.kind == "feedback")
+        to_set = [*self._renewed, *(lacking if needs_one else [])]
+        self._collected = {n: array("d") for n in (self._meters if run.sets_threshold else to_set)}
+        for name in self._renewed:
+            del self.thresholds_uv2[name]
+        if run.relax_sound and protocol.relax_sound.feature in lacking:
             choice.notices.append("The relaxing sound is silent: this run sets its threshold.")
 
     def measure(self) -> tuple[float, ...]:
@@ -53,21 +51,44 @@ class Features:
         threshold = self.thresholds_uv2.get(name)
         return threshold is not None and powers[self.names.index(name)] > threshold
 
+    def leave_out(self, rows: tuple[int, ...]) -> None:
+        """Measure without these rows from now on, and with all others."""
+        for meter in self._meters.values():
+            meter.leave_out(rows)
+
     def learn(self, powers: tuple[float, ...], representative: bool) -> None:
         """Add a step to the baselines and, if it is `representative`, to the coming thresholds."""
-        for beamformer in self._beamformers.values():
-            beamformer.learn()
-        if representative:
-            for name, values in self._collected.items():
-                if not math.isnan(power := powers[self.names.index(name)]):
-                    values.append(power)
+        for meter in self._meters.values():
+            meter.learn()
+        if not representative:
+            return
+        for name, values in self._collected.items():
+            if not math.isnan(power := powers[self.names.index(name)]):
+                values.append(power)
+                if name in self._renewed and len(values) % RENEWAL_UPDATES == 0:
+                    self._set_threshold(name)
 
     def set_thresholds(self) -> None:
         """Take the thresholds that this run was to set, where it gave enough updates."""
-        for name, values in self._collected.items():
-            if len(values) >= MIN_THRESHOLD_UPDATES:
-                percentile = self._protocol.features[name].percentile
-                self.thresholds_uv2[name] = float(np.percentile(values, percentile))
+        for name in self._collected:
+            self._set_threshold(name)
 
-    def beamformer_weights(self) -> NamedArrays:
-        return {n: b.weights for n, b in self._beamformers.items() if b.weights is not None}
+    def baselines(self) -> NamedArrays:
+        """What the meters have learnt of this day, for its later runs."""
+        states = {name: meter.state() for name, meter in self._meters.items()}
+        return {name: state for name, state in states.items() if state is not None}
+
+    def _set_threshold(self, name: str) -> None:
+        if len(values := self._collected[name]) >= MIN_THRESHOLD_UPDATES:
+            percentile = self._protocol.features[name].percentile
+            self.thresholds_uv2[name] = float(np.percentile(values, percentile))
+
+
+def _meter(setup: RunSetup, name: str, signal: BandSignal) -> ChannelPower | BeamformedPower:
+    protocol = setup.protocol
+    # A cap never sits the same way twice, so each day has its own baseline.
+    baseline = None if setup.new_day else setup.learner.baselines.get(name)
+    if protocol.features[name].beamformer:
+        return BeamformedPower(signal, setup.leadfields[name], setup.rate_hz, baseline)
+    judges_tension = (MUSCLE, protocol.relax_sound.feature, protocol.hold and protocol.hold.feature)
+    return (SharedPower if name in judges_tension else ChannelPower)(signal, baseline)

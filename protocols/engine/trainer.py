@@ -32,7 +32,9 @@ class Trainer:
         """Keep a trial's training examples, if it has any."""
         if ended.training is None:
             return
-        self._history.append((ended.training, ended.artefact is None))
+        trial, decoder = ended.training, self.decoder
+        spoiled = not decoder.LEAVES_OUT and bool(set(trial.left_out) & set(decoder.rows))
+        self._history.append((trial, ended.artefact is None and not spoiled))
         self._has_news = True
         # However long a calibration is, all of it makes the first model.
         while not calibrating and len(self._history) > self._protocol.decoder.history_trials:
@@ -82,14 +84,18 @@ class Trainer:
     def to_arrays(self) -> NamedArrays:
         facts = [(t.class_index, t.session, t.run, clean) for t, clean in self._history]
         examples = {f"examples/{n}": t.examples for n, (t, _) in enumerate(self._history)}
-        return {"facts": np.array(facts, dtype=np.int64).reshape(-1, 4), **examples}
+        trials = enumerate(trial for trial, _ in self._history)
+        left_out = {f"left_out/{n}": np.array(t.left_out) for n, t in trials if t.left_out}
+        return {"facts": np.array(facts, dtype=np.int64).reshape(-1, 4), **examples, **left_out}
 
     def restore(self, arrays: NamedArrays) -> None:
         """Take back the history that `to_arrays` gave."""
-        self._history = deque(
-            (LabelledTrial(arrays[f"examples/{n}"], class_index, session, run), bool(clean))
-            for n, (class_index, session, run, clean) in enumerate(arrays["facts"].tolist())
-        )
+        history = []
+        for n, (class_index, session, run, clean) in enumerate(arrays["facts"].tolist()):
+            left_out = tuple(map(int, arrays.get(f"left_out/{n}", ())))
+            trial = LabelledTrial(arrays[f"examples/{n}"], class_index, session, run, left_out)
+            history.append((trial, bool(clean)))
+        self._history = deque(history)
 
     def _scarce_classes(self, trials: Iterable[LabelledTrial]) -> list[str]:
         counts = Counter(trial.class_index for trial in trials)

@@ -8,11 +8,12 @@ import numpy as np
 from processing.arrays import Array
 from processing.artefacts import ArtefactScreen, eye_power_uv2
 from processing.coach import Coach
-from processing.decoders.base import LabelledTrial
+from processing.decoders.base import Decoder, LabelledTrial
 from processing.evidence import TrialEvidence
 from processing.geometry.covariance import ledoit_wolf
 from processing.skill import SkillTracker
 from processing.windows import BandSignal
+from protocols.engine.channel_choice import MUSCLE
 from protocols.engine.features import Features
 from protocols.engine.timeline import Trial
 from protocols.messages.events import TrialEnded, Update
@@ -23,7 +24,6 @@ from protocols.messages.setup import RunSetup
 TRAINING_STRIDE = 4
 # A segment that the end of the trial cuts short still counts if this much of it is there.
 MIN_SEGMENT_SHARE = 0.75
-MUSCLE = "muscle"
 
 
 @dataclass
@@ -39,7 +39,12 @@ class TrialScorer:
     """What turns a trial's steps into its outcome, and tells the coach and the skill metrics."""
 
     def __init__(
-        self, setup: RunSetup, signal: BandSignal, metric_rows: tuple[int, ...], features: Features
+        self,
+        setup: RunSetup,
+        signal: BandSignal,
+        metric_rows: tuple[int, ...],
+        features: Features,
+        decoder: Decoder,
     ) -> None:
         protocol, learner = setup.protocol, setup.learner
         self.gaps: list[SignalGap] = []
@@ -58,6 +63,7 @@ class TrialScorer:
         self._signal = signal
         self._metric_rows = list(metric_rows)
         self._features = features
+        self._decoder = decoder
         self._skill = SkillTracker(protocol.class_names)
         self._raw_skill = self._skill.values()
         self._gathered = _Gathered()
@@ -84,8 +90,8 @@ class TrialScorer:
                 gathered.examples.append(describe())
             gathered.training_windows += 1
 
-    def judge(self, trial: Trial, now: int) -> TrialEnded:
-        """The outcome of the trial that has just ended."""
+    def judge(self, trial: Trial, now: int, bad_rows: tuple[int, ...]) -> TrialEnded:
+        """The outcome of the trial that has just ended, in which `bad_rows` were at fault."""
         gathered, self._gathered = self._gathered, _Gathered()
         lost_s = self._lost_s(trial, now)
         ended = TrialEnded(
@@ -95,10 +101,11 @@ class TrialScorer:
             trial.anchor,
             void=trial.void or self._reason_to_void(gathered, lost_s),
             lost_s=lost_s,
+            left_out=tuple(self._setup.labels[row] for row in bad_rows),
         )
         if ended.void is None and trial.anchor is not None:
             ended = self._scored(ended, trial.class_index, gathered.updates)
-            ended = self._examined(ended, trial.class_index, trial.anchor, gathered)
+            ended = self._examined(ended, trial.class_index, trial.anchor, gathered, bad_rows)
         self.gaps = [gap for gap in self.gaps if gap.at >= now - self._setup.samples_in(60)]
         return replace(ended, skill=self._raw_skill, assessment=self.coach.assessment)
 
@@ -158,12 +165,19 @@ class TrialScorer:
         )
 
     def _examined(
-        self, ended: TrialEnded, class_index: int, anchor: int, gathered: _Gathered
+        self,
+        ended: TrialEnded,
+        class_index: int,
+        anchor: int,
+        gathered: _Gathered,
+        bad_rows: tuple[int, ...],
     ) -> TrialEnded:
         setup = self._setup
         if gathered.examples:
-            examples = np.stack(gathered.examples)
-            training = LabelledTrial(examples, class_index, setup.session, setup.run_number)
+            examples = self._decoder.blanked(np.stack(gathered.examples), bad_rows)
+            training = LabelledTrial(
+                examples, class_index, setup.session, setup.run_number, bad_rows
+            )
             ended = replace(ended, training=training)
         task = self._segment(anchor, self._spans.task_s)
         if task is None or not gathered.raw_blocks:
@@ -172,19 +186,23 @@ class TrialScorer:
         follows_task = setup.protocol.classes[class_index].interleaved_s
         rest = None if follows_task else self._segment(anchor, self._spans.rest_s)
         raw = np.hstack(gathered.raw_blocks)
-        artefact = self.screen.judge(raw, task)
+        artefact = self.screen.judge(raw, task, bad_rows)
         self._track_skill(class_index, task, rest)
         if setup.run.kind != "stimulation":
+            sound = [row for row in range(len(raw)) if row not in bad_rows]
             evidence = TrialEvidence(
                 class_index,
                 task,
                 rest,
                 artefact=artefact is not None,
                 accuracy=ended.correct_windows / ended.windows if ended.windows else None,
-                muscle_power_uv2=ended.powers_uv2.get(MUSCLE),
-                eye_power_uv2=eye_power_uv2(raw, setup.labels, setup.rate_hz),
+                muscle_power_uv2=self._muscle_uv2(gathered.updates),
+                eye_power_uv2=eye_power_uv2(
+                    raw[sound], [setup.labels[r] for r in sound], setup.rate_hz
+                ),
                 tense_share=self._tense_share(gathered.updates),
                 rest_muscle_power_uv2=self._muscle_at_rest(anchor, gathered.before_cue),
+                bad_rows=bad_rows,
             )
             self.coach.observe(evidence)
         return replace(ended, artefact=artefact)
@@ -205,13 +223,16 @@ class TrialScorer:
         return segment if segment is not None and segment.any() else None
 
     def _muscle_at_rest(self, anchor: int, updates: list[Update]) -> float | None:
-        if MUSCLE not in self._features.names:
-            return None
         start, stop = self._span(anchor, self._spans.rest_s)
         first_end = start + self._setup.samples_in(self._spans.window_s)
-        column = self._features.names.index(MUSCLE)
-        powers = [u.powers[column] for u in updates if first_end <= u.sample <= stop]
-        return float(np.mean(powers)) if powers and np.isfinite(powers).all() else None
+        return self._muscle_uv2([u for u in updates if first_end <= u.sample <= stop])
+
+    def _muscle_uv2(self, updates: list[Update]) -> float | None:
+        """The median, since lost samples make heavy hum click, and a click is broadband."""
+        if MUSCLE not in self._features.names:
+            return None
+        powers = [update.powers[self._features.names.index(MUSCLE)] for update in updates]
+        return float(np.median(powers)) if powers and np.isfinite(powers).all() else None
 
     def _tense_share(self, updates: list[Update]) -> float | None:
         if MUSCLE not in self._features.thresholds_uv2 or MUSCLE not in self._features.names:

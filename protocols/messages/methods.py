@@ -15,9 +15,9 @@ class Method(NamedTuple):
 # Earlier runs then take that part from their log, and earlier states drop what it had learnt.
 METHODS = {
     "coach": Method(1, "the coach's advice, corrected metrics, map and live point"),
-    "features": Method(1, "the band powers and their thresholds"),
+    "features": Method(2, "the band powers and their thresholds"),
     "artefacts": Method(1, "the artefact flags"),
-    "electrodes": Method(0, "the watch on the electrodes"),
+    "electrodes": Method(1, "the watch on the electrodes"),
     "lda_score": Method(1, "the LDA-scores"),
 }
 # What a file that names no versions was made with. Version 0 means that there was no such method.

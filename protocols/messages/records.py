@@ -11,7 +11,15 @@ from processing.arrays import NamedArrays
 from protocols.definition.loading import to_document, validate
 from protocols.definition.schema import Condition, Run
 from protocols.messages.array_archive import pack_arrays, unpack_arrays
-from protocols.messages.events import Mark, Notice, Occurrence, RefitDue, RunEnded, TrialEnded
+from protocols.messages.events import (
+    ElectrodesChanged,
+    Mark,
+    Notice,
+    Occurrence,
+    RefitDue,
+    RunEnded,
+    TrialEnded,
+)
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap
 from protocols.messages.methods import FIRST_VERSIONS
 from protocols.messages.setup import Learner, RunSetup, arrays_under
@@ -27,6 +35,7 @@ INPUT_KINDS: dict[str, type] = {
 OCCURRENCE_KINDS: dict[str, type] = {
     "mark": Mark,
     "notice": Notice,
+    "electrodes": ElectrodesChanged,
     "refit_due": RefitDue,
     "trial": TrialEnded,
     "run_end": RunEnded,

@@ -12,21 +12,23 @@ from protocols.definition.schema import Condition, Protocol, Run
 from protocols.messages.logged import LoggedValues
 from protocols.messages.methods import FIRST_VERSIONS, differing_methods, method_versions
 
-_PARTS = ("model", "coach", "artefacts", "thresholds_uv2", "beamformers")
+_PARTS = ("model", "coach", "artefacts", "thresholds_uv2", "baselines", "electrodes")
 
 
 @dataclass(frozen=True)
 class Learner:
     """What carries over from run to run, and from day to day. Empty means not learnt yet.
 
-    `methods` has the versions of the methods that learnt it.
+    `baselines` are the features' for the day, and `electrodes` is the watch's state. `methods` has
+    the versions of the methods that learnt it.
     """
 
     model: Model = field(default_factory=dict)
     coach: NamedArrays = field(default_factory=dict)
     artefacts: NamedArrays = field(default_factory=dict)
     thresholds_uv2: NamedArrays = field(default_factory=dict)
-    beamformers: NamedArrays = field(default_factory=dict)
+    baselines: NamedArrays = field(default_factory=dict)
+    electrodes: NamedArrays = field(default_factory=dict)
     methods: Mapping[str, int] = field(default_factory=method_versions)
 
     def to_arrays(self) -> dict[str, Any]:
@@ -48,6 +50,8 @@ class Learner:
         learner = replace(self, methods=method_versions())
         if "artefacts" in differing:
             learner = replace(learner, artefacts={})
+        if "electrodes" in differing:
+            learner = replace(learner, electrodes={})
         if "coach" in differing and self.coach:
             learner = replace(learner, coach={})
             notices.append(
@@ -55,7 +59,7 @@ class Learner:
                 "afresh. The decoder's model is kept."
             )
         if "features" in differing:
-            learner = replace(learner, thresholds_uv2={}, beamformers={})
+            learner = replace(learner, thresholds_uv2={}, baselines={})
             if self.thresholds_uv2:
                 notices.append(
                     "Band power is measured differently since this participant's last run, so the "

@@ -91,14 +91,14 @@ def test_a_condition_turns_feedback_channels_off():
             assert any(getattr(scene, channel) for scene in scenes) == expected
 
 
-def test_muscle_power_is_the_mean_square_in_its_band_and_sets_the_threshold():
-    protocol = brief(features={"muscle": {"band_hz": (40, 70), "channels": LABELS[:2]}})
+def test_a_feature_is_the_mean_square_in_its_band_and_sets_the_threshold():
+    protocol = brief(features={"beta": {"band_hz": (15, 25), "channels": LABELS[:2]}})
     engine, events, samples = close_loop(feedback_setup(protocol))
-    filtered = sosfilt(Band(40, 70, 4, (50, 60)).sections(RATE_HZ), samples[:2] - samples[:2, :1])
+    filtered = sosfilt(Band(15, 25).sections(RATE_HZ), samples[:2] - samples[:2, :1])
     updates = updates_in(events)[15:]
     expected = [np.mean(filtered[:, u.sample - 250 : u.sample] ** 2) for u in updates]
-    np.testing.assert_allclose([update.powers[0] for update in updates], expected, rtol=1e-8)
-    assert engine.thresholds_uv2["muscle"] == pytest.approx(np.percentile(expected, 60))
+    np.testing.assert_allclose([update.powers[1] for update in updates], expected, rtol=1e-8)
+    assert engine.thresholds_uv2["beta"] == pytest.approx(np.percentile(expected, 60))
 
 
 def test_the_sound_plays_above_the_threshold_in_its_period_and_stops_before_the_bar():
@@ -136,7 +136,7 @@ def test_someone_who_strains_at_every_task_and_relaxes_between_is_told(strain, t
     setup = setup_for(protocol, 0)
     _, events, samples = close_loop(setup)
     rng = np.random.default_rng(0)
-    muscle = sosfilt(Band(62, 70).sections(RATE_HZ), rng.normal(0, 30, samples.shape))
+    muscle = sosfilt(Band(35, 100).sections(RATE_HZ), rng.normal(0, 30, samples.shape))
     for trial in trials_in(events):
         muscle[:, trial.cue_sample : trial.sample] *= strain
     advice = trials_in(play(setup, [samples + muscle]))[-1].assessment.advice
@@ -230,7 +230,7 @@ def test_with_adaptation_off_the_model_never_changes():
 def test_what_differs_from_the_protocol_is_said():
     protocol = builtin("schumacher2015")
     assert "nearest channels, Fp1, O2" in notices_of(protocol, ("Fp1", "X", "O2", "Y"), 250)
-    assert "muscle feature is off" in notices_of(protocol, ("Ch1", "Ch2"), 250)
+    assert "muscle feature uses" in notices_of(protocol, ("Ch1", "Ch2"), 250)
     assert "narrowed to 40-59 Hz" in notices_of(protocol, LABELS, 125)
     with pytest.raises(ProtocolError, match="10 Hz is too low"):
         notices_of(protocol, LABELS, 10)
