@@ -1,207 +1,278 @@
 """The course of a session: which runs are left, what has been learnt, and what is stored."""
 
-import secrets
-from collections import deque
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Literal
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 from acquisition.channels.layout import ChannelLayout
-from acquisition.channels.profiles import DeviceProfile
-from acquisition.errors import InputError
 from analysis.runs.protocol_overrides import leadfields_for
-from app.runtime.storage.checkpoints import Checkpoint, continuable, resumable, save_checkpoint
-from app.runtime.storage.conditions import assign, yoked_feedback
-from app.runtime.storage.paths import SessionFolder, check_writable, clean_id, participant_folder
-from protocols.definition.schema import Condition, Protocol, Run
+from app.runtime.starts import Plan, begin
+from app.runtime.storage.agenda import Calibration, PlannedRun, planned
+from app.runtime.storage.checkpoints import save_checkpoint
+from app.runtime.storage.conditions import Enrolment
+from app.runtime.storage.identities import identify
+from app.runtime.storage.locks import lock_participant
+from app.runtime.storage.paths import SessionFolder, check_writable, now_text
+from processing.errors import DataError
+from protocols.definition.schema import Condition, Run
 from protocols.engine.trainer import Trainer
-from protocols.errors import ProtocolError
+from protocols.messages.records import Record
+from protocols.messages.run_format import RUN_FORMAT, versions
 from protocols.messages.setup import Learner, RunSetup
 
-Start = Literal["new", "continue", "resume"]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How a session starts.
-
-    `continue` begins a new session from the participant's last model, thresholds and history.
-    `resume` takes up their last session at its next run, with its own protocol and seed.
-    """
-
-    protocol: Protocol
-    participant: str
-    out: Path
-    start: Start = "new"
-    seed: int = field(default_factory=lambda: secrets.randbelow(2**31))
-    profile: DeviceProfile | None = None
-    publish: bool = False
-    report: bool = True
+__all__ = ["Course", "Plan"]
 
 
 class Course:
     """A session's progress: its runs to do, its learner and trainer, and its folder.
 
-    The constructor checks all that it can, and creates no session folder until a run starts.
+    The constructor checks all that it can, and locks the participant until `close`. It creates no
+    session folder until a run starts. A change is saved first and written in the journal second,
+    so that the journal never tells of something that a crash undid.
     """
 
     def __init__(self, plan: Plan, simulated: bool) -> None:
-        participant_folder(plan.out, plan.participant)
+        self.participant, notice = identify(plan.out, plan.participant)
         check_writable(plan.out)
-        self.participant = clean_id(plan.participant)
-        self.protocol, self.seed = plan.protocol, plan.seed
+        self._lock = lock_participant(plan.out, self.participant)
+        try:
+            self._beginning = begin(plan, self.participant, simulated)
+            self._state = self._beginning.state
+            self.protocol = self._state.protocol
+            self._enrolment = Enrolment(plan.out, self.protocol, self.participant, simulated)
+        except BaseException:
+            self.close()
+            raise
+        notices = (notice, self._lock.problem, *self._beginning.notices, *self._enrolment.notices)
+        self.notices = [notice for notice in notices if notice]
         self.folder: SessionFolder | None = None
         self.condition: Condition | None = None
-        self.learner = Learner()
-        self.remaining = deque(plan.protocol.schedule)
         self._out = plan.out
-        self._simulated = simulated
-        self._new_day = False
-        self._feedback_runs_done = 0
-        self._saved: Checkpoint | None = None
-        if plan.start != "new":
-            self._take_up(plan.start)
-        kinds = [run.kind for run in self.remaining if run.kind != "stimulation"]
-        if plan.start == "new" and kinds[:1] == ["feedback"]:
-            raise ProtocolError(
-                f"The protocol '{self.protocol.name}' gives feedback before any calibration. Add "
-                "a calibration run, or continue from an earlier session (--continue)."
-            )
-        yoked = [c for c in self.protocol.study.conditions if c.feedback == "yoked"]
-        self._yoked = {condition.name: yoked_feedback(condition) for condition in yoked}
+        self._is_saved = True
+        self._last: tuple[PlannedRun, RunSetup] | None = None
+        if plan.start == "resume" and self._beginning.taken_from:
+            self._use_folder(self._beginning.taken_from)
+
+    @property
+    def remaining(self) -> tuple[Run, ...]:
+        return tuple(it.run for it in self._state.remaining)
+
+    @property
+    def learner(self) -> Learner:
+        return self._state.learner
 
     @property
     def next_run_number(self) -> int:
-        return self.folder.next_number("run", ".xdf") if self.folder else 1
+        """One past any run so far, even if its file has been moved away."""
+        on_disk = self.folder.next_number("run", ".xdf") if self.folder else 1
+        return max(on_disk, self._state.last_run + 1)
+
+    @property
+    def can_repeat(self) -> bool:
+        """Whether there is a finished run to put back."""
+        return self._last is not None
+
+    @property
+    def calibration_runs(self) -> tuple[int, ...]:
+        """The runs that `repeat` would discard: none, unless the last was a calibration."""
+        if self._last and self._last[0].run.kind == "calibration":
+            return self._state.calibration.runs
+        return ()
+
+    def close(self) -> None:
+        """Let others record this participant."""
+        self._lock.release()
 
     def use_channels(self, layout: ChannelLayout) -> None:
-        """Set `layout` and `trainer`. A model keeps the channels that it was fitted on."""
+        """Set `layout` and `trainer`. A model keeps the channels and rate that it was fitted on."""
+        state = self._state
         # Until something is learnt, a resumed session can take in an electrode that was mended.
-        saved = self._saved if self.learner.to_arrays() else None
-        self.layout = layout.matching(saved.labels) if saved else layout
-        self.trainer = Trainer(self.protocol, self.layout.labels, self.layout.rate_hz)
-        if saved:
-            self.trainer.restore(saved.history)
-        self._leadfields = leadfields_for(self.protocol, self.layout.labels)
+        has_learnt = bool(state.learner.to_arrays()) or len(state.history) > 1
+        if has_learnt:
+            self._beginning.check_rate(layout.rate_hz)
+        self.layout = layout = layout.matching(state.labels) if has_learnt else layout
+        self.trainer = Trainer(self.protocol, layout.labels, layout.rate_hz)
+        if has_learnt:
+            self.trainer.restore(state.history)
+        self._leadfields = leadfields_for(self.protocol, layout.labels)
+        self._state = replace(
+            state, labels=layout.labels, rate_hz=layout.rate_hz, history={}, fit_is_due=False
+        )
+        if state.fit_is_due:
+            with suppress(DataError):  # Too few trials: calibration will be insisted on.
+                self._change(learner=self.trainer.calibrated(self.learner))
 
     def open_folder(self) -> SessionFolder:
         """The session's folder. The first call assigns the condition and creates it."""
         if self.condition is None:
-            self.condition = assign(self._out, self.protocol, self.participant, self._simulated)
-        if self.folder is None:
-            self.folder = SessionFolder.create(self._out, self.participant)
-            self.save()
-        return self.folder
+            self.condition = self._enrolment.enrol(self.folder)
+        folder = self.folder
+        if folder is None:
+            self._use_folder(folder := SessionFolder.create(self._out, self.participant))
+            self._is_saved = False
+        self.discard_broken_runs()
+        self.save()
+        return folder
 
     def next_setup(self) -> RunSetup:
         """What the next run would start from."""
-        condition, number = self.condition or Condition(), self.next_run_number
-        yoked = self._yoked.get(condition.name)
+        state, number = self._state, self.next_run_number
+        yoked = self._enrolment.yoked_run(state.remaining[0].feedback_before)
         return RunSetup(
             self.protocol,
-            self.remaining[0],
+            state.remaining[0].run,
             self.layout.rate_hz,
             self.layout.labels,
-            seed=self.seed,
+            seed=state.seed,
             session=self.folder.number if self.folder else 1,
             run_number=number,
-            run_count=number + len(self.remaining) - 1,
-            new_day=self._new_day,
-            simulated=self._simulated,
-            condition=condition,
-            learner=self.learner,
+            run_count=number + len(state.remaining) - 1,
+            new_day=state.new_day,
+            simulated=state.simulated,
+            condition=self.condition or Condition(),
+            learner=state.learner,
             leadfields=self._leadfields,
-            yoked=yoked[self._feedback_runs_done % len(yoked)] if yoked else None,
+            yoked=yoked.traces if yoked else None,
         )
 
-    def run_done(self, learner: Learner) -> None:
-        """Count the next run as done, and keep what it has learnt."""
-        self._feedback_runs_done += self.remaining.popleft().kind == "feedback"
-        self.learner, self._new_day = learner, False
+    def first_record(self) -> Record:
+        """What the next run's file says about itself, apart from its layout and setup."""
+        next_run = self._state.remaining[0]
+        yoked = self._enrolment.yoked_run(next_run.feedback_before)
+        return {
+            "kind": "run",
+            "format": RUN_FORMAT,
+            "participant": self.participant,
+            "started": now_text(),
+            "versions": versions(),
+            "planned": next_run.place,
+            "discarded": self._state.discarded,
+            "yoked_to": yoked.file_name if yoked else None,
+        }
 
-    def put_back(self, setup: RunSetup, discard: bool) -> None:
-        """Make a run the next one again. `discard` forgets what was learnt from it."""
-        self.remaining.appendleft(setup.run)
-        self._feedback_runs_done -= setup.run.kind == "feedback"
-        if discard:
-            self.trainer.forget_run(setup.session, setup.run_number)
-            self.learner, self._new_day = setup.learner, setup.new_day
+    def run_begins(self) -> None:
+        """Fit the model that a feedback run lacks. From here on, no earlier run can be put back."""
+        if self.remaining[0].kind == "feedback" and not self.learner.model:
+            self._change(learner=self.trainer.calibrated(self.learner))
+        self._last = None
+
+    def run_done(self, setup: RunSetup, learner: Learner) -> None:
+        """Count the next run as done, and keep what it has learnt."""
+        done, calibration = self._state.remaining[0], self._state.calibration
+        if done.run.kind == "calibration":
+            if calibration.place != done.place:
+                calibration = Calibration(done.place, (), setup.learner)
+            calibration = replace(calibration, runs=(*calibration.runs, setup.run_number))
+        elif done.run.kind == "feedback":
+            calibration = Calibration()
+        self._last = (done, setup)
+        self._change(
+            remaining=self._state.remaining[1:],
+            learner=learner,
+            new_day=False,
+            last_run=setup.run_number,
+            calibration=calibration,
+        )
+
+    def calibrate(self) -> None:
+        """Fit a new model on all the trials so far."""
+        if self.remaining:  # A kill during the fit must not cost the calibration.
+            self.save(fit_is_due=True)
+        self._is_saved = False
+        self._change(learner=self.trainer.calibrated(self.learner))
+
+    def refresh_model(self) -> None:
+        """Let a decoder that refits catch up with the last trials."""
+        self._change(learner=self.trainer.refreshed(self.learner))
+
+    def record_more(self) -> None:
+        """Plan the last run again, to add to it."""
+        if last := self._put_back():
+            self.save()
+            self.log("record_more", run=last.run_number)
+
+    def repeat(self, whole_calibration: bool) -> None:
+        """Plan the last run again. A calibration run is discarded.
+
+        With `whole_calibration`, so are the runs that it was added to.
+        """
+        runs, calibration = self.calibration_runs, self._state.calibration
+        if not (last := self._put_back()):
+            return
+        if runs and whole_calibration:
+            learner, _ = calibration.learner_before.up_to_date()
+            self._change(learner=learner, calibration=Calibration())
+        elif runs:
+            self._change(learner=last.learner, calibration=replace(calibration, runs=runs[:-1]))
+            runs = runs[-1:]
+        self._discard(runs)
+        self.log("repeat_run", run=last.run_number)
+
+    def discard_broken_runs(self) -> None:
+        """Put on record the runs that a crash or an error cut off, and that will be done again."""
+        numbers = self.folder.numbered("run", ".xdf") if self.folder else ()
+        if broken := tuple(number for number in numbers if number > self._state.last_run):
+            self._change(last_run=max(broken))
+            self._discard(broken)
+
+    def skip(self) -> None:
+        """Leave out the next run."""
+        if runs := self.remaining:
+            self.open_folder()
+            self._change(remaining=self._state.remaining[1:])
+            self.save()
+            self.log("skip_run", kind=runs[0].kind)
+
+    def finish(self) -> None:
+        """Leave out all the runs that remain."""
+        if left_out := len(self.remaining):
+            self._change(remaining=())
+        self._last = None
+        self.save()
+        self.log("finish", runs_left_out=left_out)
 
     def insist_on_calibration(self) -> bool:
         """Put a calibration run first if feedback is next and no model can be fitted."""
-        feedback_is_next = bool(self.remaining) and self.remaining[0].kind == "feedback"
+        remaining = self._state.remaining
+        feedback_is_next = bool(remaining) and remaining[0].run.kind == "feedback"
         if not feedback_is_next or self.learner.model or self.trainer.can_fit():
             return False
-        self.remaining.appendleft(next(r for r in self.protocol.runs if r.kind == "calibration"))
+        earlier = planned(self.protocol.schedule)[: remaining[0].place]
+        calibration = next(it for it in reversed(earlier) if it.run.kind == "calibration")
+        self._change(remaining=(calibration, *remaining))
+        self._last = None
         return True
 
-    def save(self) -> None:
-        """Write the state from which the session resumes."""
+    def save(self, fit_is_due: bool = False) -> None:
+        """Write the state from which the session resumes, if it has changed."""
+        if self.folder and not self._is_saved:
+            state = replace(self._state, history=self.trainer.to_arrays(), fit_is_due=fit_is_due)
+            save_checkpoint(self.folder, state)
+            self._is_saved = True
+
+    def log(self, action: str, **details: Any) -> None:
+        """Add a line to the journal, if the session has one yet."""
         if self.folder:
-            checkpoint = Checkpoint(
-                self.protocol,
-                self.seed,
-                self.layout.labels,
-                self._simulated,
-                self._new_day,
-                tuple(self.remaining),
-                self._feedback_runs_done,
-                self.learner,
-                self.trainer.to_arrays(),
-            )
-            save_checkpoint(self.folder, checkpoint)
+            self.folder.log(action, **details)
 
-    def _take_up(self, start: Start) -> None:
-        found = (resumable if start == "resume" else continuable)(self._out, self.participant)
-        if found is None:
-            lacking = "unfinished session" if start == "resume" else "session with a model"
-            raise InputError(
-                f"{self.participant} has no {lacking} in {self._out}. Check the ID and the "
-                "folder, or start a new session."
-            )
-        folder, saved = found
-        if saved.simulated != self._simulated:
-            raise InputError(
-                f"Of {folder.path} and this stream, one is simulated and the other is not. "
-                "Start a new session."
-            )
-        self._saved, self.learner = saved, saved.learner
-        if start == "resume":
-            self.folder, self.protocol, self.seed = folder, saved.protocol, saved.seed
-            self.remaining, self._new_day = deque(saved.remaining), saved.new_day
-            self._feedback_runs_done = saved.feedback_runs_done
-        else:
-            self._continue_from(saved, folder)
+    def _change(self, **changes: Any) -> None:
+        self._state, self._is_saved = replace(self._state, **changes), False
 
-    def _continue_from(self, saved: Checkpoint, folder: SessionFolder) -> None:
-        old, new = _model_settings(saved.protocol), _model_settings(self.protocol)
-        if changed := [key for key in old if old[key] != new[key]]:
-            raise ProtocolError(
-                f"The model in {folder.path} was made with the protocol '{saved.protocol.name}', "
-                f"which differs in {', '.join(changed)}. Use that protocol, or calibrate anew."
-            )
-        # A threshold is only meaningful for the very feature that it was measured on.
-        same = {n for n, f in self.protocol.features.items() if saved.protocol.features.get(n) == f}
-        thresholds = {k: v for k, v in saved.learner.thresholds_uv2.items() if k in same}
-        self.learner = replace(saved.learner, thresholds_uv2=thresholds)
-        self.remaining = deque(_runs_of_a_later_day(self.protocol, bool(thresholds)))
-        self._new_day = True
+    def _use_folder(self, folder: SessionFolder) -> None:
+        self.folder = folder
+        self._lock.describe(f"recording {self.participant} in {folder.path.absolute()}")
 
+    def _put_back(self) -> RunSetup | None:
+        if not self._last:
+            return None
+        (run, setup), self._last = self._last, None
+        self._change(remaining=(run, *self._state.remaining))
+        return setup
 
-def _model_settings(protocol: Protocol) -> dict[str, object]:
-    decoder, signal = protocol.decoder, protocol.signal
-    return {
-        "classes": protocol.class_names,
-        "decoder": (decoder.name, decoder.channels, decoder.band_hz, decoder.model_options),
-        "signal": (signal.band_hz, signal.filter_order, signal.window_s),
-        "coach.channels": protocol.coach.channels,
-    }
-
-
-def _runs_of_a_later_day(protocol: Protocol, has_thresholds: bool) -> list[Run]:
-    """No calibration; and a run that only set a threshold becomes like the one after it."""
-    runs = [run for run in protocol.schedule if run.kind != "calibration"]
-    later = [run for run in runs if run.kind == "feedback" and not run.sets_threshold]
-    if not any(run.kind == "feedback" for run in runs):
-        raise ProtocolError(f"'{protocol.name}' has no feedback run to continue with. Add one.")
-    return [later[0] if run.sets_threshold and has_thresholds and later else run for run in runs]
+    def _discard(self, runs: tuple[int, ...]) -> None:
+        for number in runs:
+            self.trainer.forget_run(self.folder.number if self.folder else 1, number)
+        self._change(discarded=(*self._state.discarded, *runs))
+        self.save()
+        if runs:
+            self.log("discard", runs=runs)

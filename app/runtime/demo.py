@@ -1,6 +1,7 @@
 """The demo: a simulated participant, fast-forwarded to the first feedback run."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 from acquisition.live.amplifier import find_amplifier
 from acquisition.simulator import SimulatedParticipant
@@ -9,6 +10,7 @@ from app.runtime.autopilot import Autopilot
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import LslSource, SimulatedSource, Source
+from app.runtime.storage.locks import InUseError
 from protocols.definition.schema import Run
 from protocols.messages.scene import Scene
 
@@ -38,7 +40,7 @@ class Demo:
         self._speed = speed
         self._resources = resources
         self._feedback_from: int | None = None
-        self.session = Session(plan, SimulatedSource(participant))
+        self.session = _session_beside_other_demos(plan, SimulatedSource(participant))
         self._cover = Scene(
             "instructions",
             next((run for run in plan.protocol.schedule if run.kind == "feedback"), None),
@@ -63,3 +65,14 @@ class Demo:
         if self._speed == 1:
             return serve_over_lsl(self._participant, self._resources)
         return SimulatedSource(self._participant, self._speed)
+
+
+def _session_beside_other_demos(plan: Plan, source: Source) -> Session:
+    """Demos that run at once in one folder are `simulated`, `simulated-2` and so on."""
+    participant, number = plan.participant, 1
+    while True:
+        try:
+            return Session(replace(plan, participant=participant), source)
+        except InUseError:
+            number += 1
+            participant = f"{plan.participant}-{number}"

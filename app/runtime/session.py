@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
@@ -19,18 +19,20 @@ from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
 from app.runtime.reviews import review_calibration
+from app.runtime.session_report import explain_failed_report, write_session_report
 from app.runtime.sources import Source
-from app.runtime.status import Stage, Status
-from app.runtime.storage.paths import explain_os_error, now_text
+from app.runtime.status import Stage, Status, standings_of
+from app.runtime.storage.paths import explain_os_error
 from protocols.definition.schema import Condition
 from protocols.engine.engine import Engine
 from protocols.messages.inputs import Action, Command
-from protocols.messages.run_format import RUN_FORMAT, versions
 from protocols.messages.scene import Phase, Scene
 from protocols.messages.setup import run_as_given
 
 # Python's default of 5 ms is how long painting or a refit could keep a decision waiting.
 SWITCH_INTERVAL_S = 0.0005
+# The orders that stop a run and then do something more.
+Ending = Literal["restart", "skip", "finish"]
 
 
 class Session:
@@ -46,18 +48,15 @@ class Session:
         self.monitor = monitor or Monitor()
         self.course = Course(plan, source.header.simulated)
         self.protocol = self.course.protocol
-        self.status = Status(remaining=tuple(self.course.remaining))
+        self.status = Status(remaining=self.course.remaining)
         self.live: LiveRun | None = None
-        self._publisher = (
-            Publisher(self.protocol, source.header.simulated) if plan.publish else None
-        )
+        self._publisher: Publisher | None = None
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._lock = threading.RLock()
         self._early_commands: list[Command] = []
-        self._after_run: Callable[[], None] | None = None
+        self._ending: Ending | None = None
         self._unfiled_notes: list[str] = []
         self._is_prepared = False
-        self._can_repeat = False
         self._closing = False
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         self._jobs.put(self._prepare)
@@ -69,11 +68,6 @@ class Session:
         """The condition to show: None in a blind study, outside one, and before the first run."""
         study, condition = self.protocol.study, self.course.condition
         return condition.name if condition and study.conditions and not study.blind else None
-
-    @property
-    def can_repeat(self) -> bool:
-        """Whether `repeat_run` has a finished run to put back."""
-        return self._can_repeat
 
     def start_run(self) -> None:
         with self._lock:
@@ -93,27 +87,26 @@ class Session:
 
     def accept_model(self) -> None:
         """End the review, keeping its model."""
-        self._order(("review",), lambda: self._log("accept_model"))
+        self._order(("review",), partial(self.course.log, "accept_model"))
 
     def record_more(self) -> None:
         """Another calibration run, added to those so far."""
-        self._order(("review",), lambda: self._repeat("record_more", discard=False))
+        self._order(("review",), self.course.record_more)
 
     def repeat_run(self) -> None:
-        """The run under way, or else the last one, again. A calibration replaces the old one."""
-        self._order(("running", "ready", "review"), lambda: self._repeat("repeat_run", True))
+        """The run under way, or else the last one, again.
+
+        A calibration under way is discarded. One that is over goes with all that was added to it.
+        """
+        self._order(("ready", "review"), partial(self.course.repeat, True), "restart")
 
     def skip_run(self) -> None:
         """Leave out the next run, or the rest of the one under way."""
-        with self._lock:
-            if self.status.stage == "running":
-                self._order(("running",), lambda: self._log("skip_run"))
-            else:
-                self._order(("ready",), self._skip)
+        self._order(("ready",), self.course.skip, "skip")
 
     def finish(self) -> None:
         """End the session here, and write its report."""
-        self._order(("running", "ready", "review"), self._finish)
+        self._order(("ready", "review"), self._finish, "finish")
 
     def use_source(self, source: Source) -> None:
         """Between runs, go on with another source that has the same channels."""
@@ -152,14 +145,14 @@ class Session:
             elif self.status.stage == "running":
                 self._early_commands.append(Command(action, text))
 
-    def _order(self, stages: tuple[Stage, ...], job: Callable[[], None]) -> None:
+    def _order(
+        self, stages: tuple[Stage, ...], job: Callable[[], None], in_run: Ending | None = None
+    ) -> None:
         with self._lock:
-            if self.status.stage not in stages:
-                return
-            if self.status.stage == "running":
-                self._after_run = job
+            if self.status.stage == "running" and in_run:
+                self._ending = in_run
                 self._command("stop")
-            else:
+            elif self.status.stage in stages:
                 self._set(stage="busy", activity="Saving", error=None, review=None)
                 self._jobs.put(job)
 
@@ -175,6 +168,7 @@ class Session:
             except Exception as error:
                 self._fail(error, fatal=job == self._prepare)
             self._come_to_rest()
+        self.course.close()
         if self._publisher:
             self._publisher.close()
 
@@ -188,22 +182,30 @@ class Session:
         self.monitor.tell(message)
         self._set(error=message, error_is_bad_input=isinstance(error, BAD_INPUT))
         if fatal:
+            self.course.close()
             self._set(stage="failed")
 
     def _come_to_rest(self) -> None:
+        course = self.course
         with self._lock:
-            self.live, self._after_run, self._early_commands = None, None, []
-            status, course = self.status, self.course
-            if status.stage in ("finished", "failed") or not self._is_prepared:
+            self.live, self._ending, self._early_commands = None, None, []
+            if self.status.stage in ("finished", "failed") or not self._is_prepared:
                 return
-            if course.insist_on_calibration():
-                self._can_repeat = False
-                self.monitor.tell("There are too few trials for a model, so calibration is next.")
-            with suppress(OSError):
-                self._set(run_number=course.next_run_number)
-            self._set(remaining=tuple(course.remaining))
-            self._show("break" if status.done else "instructions")
-            self._set(stage="review" if status.review else "ready", activity="")
+            self._set(stage="busy")
+        if course.insist_on_calibration():
+            self.monitor.tell("There are too few trials for a model, so calibration is next.")
+        with suppress(OSError):  # On a full disk, the next run saves what this could not.
+            if not self._closing:
+                course.discard_broken_runs()
+        with suppress(OSError):
+            self._set(run_number=course.next_run_number, standings=standings_of(self.status.done))
+        self._set(
+            remaining=course.remaining,
+            can_repeat=course.can_repeat,
+            calibration_runs=course.calibration_runs,
+        )
+        self._show("break" if self.status.done else "instructions")
+        self._set(stage="review" if self.status.review else "ready", activity="")
 
     def _show(self, phase: Phase) -> None:
         course, number = self.course, self.status.run_number
@@ -219,6 +221,10 @@ class Session:
 
     def _prepare(self) -> None:
         self._show("waiting")
+        for notice in self.course.notices:
+            self.monitor.tell(notice)
+        if self.plan.publish:
+            self._publisher = Publisher(self.protocol, self.source.header.simulated)
         layout = listen_for_layout(self.source, self.plan.profile, lambda: self._closing)
         if layout is None:
             return
@@ -232,12 +238,12 @@ class Session:
 
     def _run(self) -> None:
         course = self.course
-        if course.remaining[0].kind == "feedback" and not course.learner.model:
-            course.learner = course.trainer.calibrated(course.learner)
         if self._closing:
             return
         folder = course.open_folder()
-        setup, path = course.next_setup(), folder.next_file("run", ".xdf")
+        course.run_begins()
+        setup = course.next_setup()
+        path = folder.next_file("run", ".xdf", setup.run_number)
         self._log_notes()
         folder.log("start_run", file=path.name, kind=setup.run.kind, start=self.plan.start)
         live = LiveRun(
@@ -245,96 +251,61 @@ class Session:
         )
         run = self.monitor.begin(path, setup)
         with self._lock:
-            self.live, self._can_repeat = live, False
+            self.live = live
             for command in self._early_commands:
                 live.submit(command)
-        about = {"kind": "run", "format": RUN_FORMAT, "participant": course.participant}
-        try:
-            live.run(path, {**about, "started": now_text(), "versions": versions()})
-        except Exception:
-            course.trainer.forget_run(setup.session, setup.run_number)
-            raise
+        live.run(path, course.first_record())
         with self._lock:
-            self.live, after_run = None, self._after_run
-            done = (*self.status.done, run)
-            self._set(stage="busy", activity="Fitting the decoder", done=done)
+            self.live, ending = None, self._ending
+            self._set(stage="busy", activity="Fitting the decoder", done=(*self.status.done, run))
         # A run that closing cut short is not concluded, so a resumed session does it again.
-        if run.outcome.completed or not self._closing:
-            self._conclude(live.engine, after_run)
+        if run.outcome.completed or ending or not self._closing:
+            course.run_done(setup, live.engine.learner())
+            self._set(run_number=course.next_run_number)
+            self._show("break")
+            self._conclude(setup.run.kind == "calibration", ending)
 
-    def _conclude(self, engine: Engine, after_run: Callable[[], None] | None) -> None:
-        course = self.course
-        course.run_done(engine.learner())
-        self._can_repeat = True
-        self._set(run_number=course.next_run_number)
-        self._show("break")
-        try:
-            if after_run:
-                after_run()
-            elif engine.setup.run.kind == "calibration":
-                self._calibrate()
-            else:
-                course.learner = course.trainer.refreshed(course.learner)
-        finally:
-            course.save()
-
-    def _calibrate(self) -> None:
+    def _conclude(self, calibrating: bool, ending: Ending | None) -> None:
+        """However a run ended, the model takes in the trials that are kept."""
         course = self.course
         more_to_come = bool(course.remaining) and course.remaining[0].kind == "calibration"
-        if more_to_come and not course.trainer.can_fit():
-            return
-        if course.remaining and not course.learner.model:
-            course.save()  # A kill during the fit must not cost the calibration.
-        course.learner = course.trainer.calibrated(course.learner)
-        self._set(review=review_calibration(course.trainer, course.learner.model))
-
-    def _repeat(self, action: str, discard: bool) -> None:
-        if self._can_repeat:
-            setup, self._can_repeat = self.status.done[-1].setup, False
-            self._log(action, run=setup.run_number)
-            self.course.put_back(setup, discard and setup.run.kind == "calibration")
-            self.course.save()
-
-    def _skip(self) -> None:
-        if self.course.remaining:
-            self.course.open_folder()
-            self._log("skip_run", kind=self.course.remaining.popleft().kind)
-            self.course.save()
+        try:
+            if not calibrating:
+                course.refresh_model()
+            elif ending != "restart" and (course.trainer.can_fit() or not (ending or more_to_come)):
+                course.calibrate()
+                if ending != "finish":
+                    self._set(review=review_calibration(course.trainer, course.learner.model))
+        finally:
+            if ending == "restart":
+                course.repeat(whole_calibration=False)
+            elif ending == "finish":
+                self._finish()
+            course.save()
+            if ending == "skip":
+                course.log("skip_run")
 
     def _finish(self) -> None:
-        course, report = self.course, None
-        self._log("finish", runs_left_out=len(course.remaining))
-        if course.remaining:
-            course.remaining.clear()
-            course.save()
-        self._set(remaining=())
+        course, outcome = self.course, dict[str, Any]()
+        course.finish()
+        self._set(remaining=(), can_repeat=False, standings=standings_of(self.status.done))
         self._show("finished")
         if self.plan.report and course.folder and course.folder.numbered("run", ".xdf"):
             self._set(activity="Writing the report")
-            report = self._write_report(
-                course.folder.path, course.folder.next_file("report", ".html")
-            )
-        self._set(stage="finished", activity="", report=report)
-
-    def _write_report(self, folder: Path, path: Path) -> Path | None:
-        try:
-            from analysis.report import write_report
-
-            return write_report([folder], path)
-        except Exception as error:
-            self.monitor.tell(f"No report was written: {describe_failure(error)}")
-            return None
-
-    def _log(self, action: str, **details: Any) -> None:
-        if self.course.folder:
-            self.course.folder.log(action, **details)
+            try:
+                outcome["report"] = write_session_report(course.folder)
+            except Exception as error:
+                outcome["error"] = explain_failed_report(error, course.folder)
+                self.monitor.tell(outcome["error"])
+        course.close()
+        self._set(stage="finished", activity="", error_is_bad_input=False, **outcome)
 
     def _log_notes(self) -> None:
         """A note made before the session has a folder waits for one."""
         try:
             with self._lock:
                 while self.course.folder and self._unfiled_notes:
-                    self._log("note", text=self._unfiled_notes[0])
+                    self.course.log("note", text=self._unfiled_notes[0])
                     self._unfiled_notes.pop(0)
         except OSError as error:
             self.monitor.tell(explain_os_error(error, self.plan.out))

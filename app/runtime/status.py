@@ -1,9 +1,12 @@
 """Where a session stands, as a snapshot that any thread may read."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from analysis.runs.first_records import read_head
+from analysis.runs.standing import Standing, find_standing
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
 from protocols.definition.schema import Run
@@ -17,6 +20,8 @@ class Status:
     """A session's stage, its runs done and to do, and the review that is waiting.
 
     `error` is what went wrong with the last thing asked for; the session can usually go on.
+    `standings` are those of the runs done, by number. `calibration_runs` are the ones that
+    repeating the last run would discard.
     """
 
     stage: Stage = "busy"
@@ -24,7 +29,19 @@ class Status:
     remaining: tuple[Run, ...] = ()
     run_number: int = 1
     done: tuple[MonitoredRun, ...] = ()
+    standings: dict[int, Standing] = field(default_factory=dict)
+    can_repeat: bool = False
+    calibration_runs: tuple[int, ...] = ()
     review: CalibrationReview | None = None
     error: str | None = None
     error_is_bad_input: bool = False
     report: Path | None = None
+
+
+def standings_of(runs: Iterable[MonitoredRun]) -> dict[int, Standing]:
+    """What became of these runs, read from the disk as a report would read it."""
+    return {
+        head.number: find_standing(run.path, head, run.setup.protocol, run.outcome.completed)
+        for run in runs
+        if (head := read_head(run.path))
+    }

@@ -257,7 +257,9 @@ class Condition(Section):
 
     name: Name = "real"
     feedback: Annotated[Literal["real", "sham", "yoked"], AnyCase] = "real"
+    # Without `yoked_to`, the donor is an earlier participant, of `donor_condition` if it is given.
     yoked_to: str = ""
+    donor_condition: Annotated[str, AnyCase] = ""
     bar: bool = True
     panel: bool = True
     relax_sound: bool = True
@@ -270,6 +272,25 @@ class Study(Section):
     seed: Annotated[int, Field(ge=0)] = 0
     blind: bool = False
     conditions: Annotated[tuple[Condition, ...], Field(max_length=32)] = ()
+
+    def donor_conditions(self, yoked: Condition) -> tuple[str, ...]:
+        """The conditions whose participants can be donors for this one."""
+        real = (it for it in self.conditions if it.feedback == "real")
+        names = (it.name for it in real if it.bar or it.output_sound)
+        return tuple(name for name in names if yoked.donor_condition in ("", name))
+
+    @model_validator(mode="after")
+    def _has_donors(self) -> Self:
+        for it in (condition for condition in self.conditions if condition.feedback == "yoked"):
+            if it.yoked_to and it.donor_condition:
+                raise ValueError(f"give '{it.name}' either yoked_to or donor_condition")
+            if not it.yoked_to and not self.donor_conditions(it):
+                named = f" named '{it.donor_condition}'" if it.donor_condition else ""
+                raise ValueError(
+                    f"'{it.name}' is yoked, and no condition{named} gives real feedback to take "
+                    "its donors from; add one, or name a recorded session in yoked_to"
+                )
+        return self
 
 
 class Protocol(Section):

@@ -7,6 +7,7 @@ from app.runtime.autopilot import Autopilot
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.storage.conditions import Enrolment
 from protocols.definition.loading import amended, builtin, resized
 
 
@@ -56,6 +57,10 @@ def fly(session):
         session.close()
     assert autopilot.failure is None, autopilot.failure
     return session
+
+
+def assign(out, protocol, participant, simulated=False):
+    return Enrolment(out, protocol, participant, simulated).enrol()
 
 
 def run_session(out, protocol=None, participant="P01", simulated=None, **plan):

@@ -1,12 +1,15 @@
 """A session's state after each run, from which it resumes or a later session continues."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from acquisition.errors import InputError
+from analysis.runs.journal import read_journal
+from app.runtime.storage.agenda import Calibration, PlannedRun, placed
 from app.runtime.storage.paths import SessionFolder, write_new
 from processing.arrays import NamedArrays
 from protocols.definition.loading import to_document, validate
@@ -14,94 +17,146 @@ from protocols.definition.schema import Protocol, Run
 from protocols.messages.array_archive import pack_arrays, unpack_arrays
 from protocols.messages.setup import Learner, arrays_under
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     """A session's state between two runs.
 
-    `remaining` are the runs still to do; `history` is the trainer's.
+    `remaining` are the runs still to do, and `history` is the trainer's. `last_run` is the highest
+    run number that it accounts for; the trials of the `discarded` runs are not in the history.
+    `fit_is_due` marks a state saved just before a fit. Format 1 has no `rate_hz`.
     """
 
     protocol: Protocol
     seed: int
-    labels: tuple[str, ...]
     simulated: bool
-    new_day: bool
-    remaining: tuple[Run, ...]
-    feedback_runs_done: int
-    learner: Learner
-    history: NamedArrays
+    remaining: tuple[PlannedRun, ...]
+    labels: tuple[str, ...] = ()
+    rate_hz: float | None = None
+    new_day: bool = False
+    learner: Learner = field(default_factory=Learner)
+    history: NamedArrays = field(default_factory=dict)
+    last_run: int = 0
+    discarded: tuple[int, ...] = ()
+    calibration: Calibration = field(default_factory=Calibration)
+    fit_is_due: bool = False
 
 
-def save_checkpoint(folder: SessionFolder, checkpoint: Checkpoint) -> None:
+def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
     """Write the session's next state file."""
     about = {
         "format": CHECKPOINT_FORMAT,
-        "protocol": to_document(checkpoint.protocol),
-        "seed": checkpoint.seed,
-        "labels": checkpoint.labels,
-        "simulated": checkpoint.simulated,
-        "new_day": checkpoint.new_day,
-        "remaining": [run.model_dump() for run in checkpoint.remaining],
-        "feedback_runs_done": checkpoint.feedback_runs_done,
+        "protocol": to_document(state.protocol),
+        "seed": state.seed,
+        "labels": state.labels,
+        "rate_hz": state.rate_hz,
+        "simulated": state.simulated,
+        "new_day": state.new_day,
+        "remaining": [it.run.model_dump() for it in state.remaining],
+        "places": [(it.place, it.feedback_before) for it in state.remaining],
+        "last_run": state.last_run,
+        "discarded": state.discarded,
+        "calibration": {"place": state.calibration.place, "runs": state.calibration.runs},
+        "fit_is_due": state.fit_is_due,
     }
-    arrays = {
-        "about": np.frombuffer(json.dumps(about).encode(), np.uint8),
-        **{f"learner/{key}": array for key, array in checkpoint.learner.to_arrays().items()},
-        **{f"history/{key}": array for key, array in checkpoint.history.items()},
+    parts = {
+        "learner": state.learner.to_arrays(),
+        "history": state.history,
+        "before_calibration": state.calibration.learner_before.to_arrays(),
     }
+    arrays = {f"{part}/{key}": array for part in parts for key, array in parts[part].items()}
+    arrays["about"] = np.frombuffer(json.dumps(about).encode(), np.uint8)
     write_new(folder.next_file("state", ".npz"), pack_arrays(arrays))
 
 
-def load_checkpoint(path: Path) -> Checkpoint:
-    """Read a state file. A damaged or newer one raises InputError."""
+def latest_checkpoint(folder: SessionFolder) -> Checkpoint | None:
+    """The session's last state, if it has saved one. A damaged or newer one raises InputError."""
+    if not (paths := list(folder.numbered("state", ".npz").values())):
+        return None
     try:
-        arrays = unpack_arrays(path.read_bytes())
-        about = json.loads(arrays["about"].tobytes())
-        if about["format"] > CHECKPOINT_FORMAT:
-            raise InputError(f"{path} was saved by a newer bcicoach. Upgrade bcicoach.")
-        history = arrays_under("history", arrays)
-        if len(history) != len(history["facts"]) + 1:
-            raise ValueError("part of its history is missing")
-        return Checkpoint(
-            validate(about["protocol"], str(path)),
-            int(about["seed"]),
-            tuple(map(str, about["labels"])),
-            bool(about["simulated"]),
-            bool(about["new_day"]),
-            tuple(map(Run.model_validate, about["remaining"])),
-            int(about["feedback_runs_done"]),
-            Learner.from_arrays(arrays_under("learner", arrays)),
-            history,
-        )
+        return _read(paths[-1], folder)
     except InputError:
         raise
-    except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
+    except (OSError, ValueError, LookupError, TypeError, OverflowError, RecursionError) as error:
         raise InputError(
-            f"The saved state {path} cannot be read ({str(error)[:300]}). Move it out of the "
+            f"The saved state {paths[-1]} cannot be read ({str(error)[:300]}). Move it out of the "
             "folder to go back to the state before it, or start with a new calibration."
         ) from error
 
 
-def latest_checkpoint(folder: SessionFolder) -> Checkpoint | None:
-    """The session's last state, if it has saved one."""
-    paths = list(folder.numbered("state", ".npz").values())
-    return load_checkpoint(paths[-1]) if paths else None
+def resumable(
+    out: Path, participant: str, simulated: bool
+) -> tuple[SessionFolder, Checkpoint] | None:
+    """The participant's last session of this kind, real or simulated, if it has runs left."""
+    last = next(_newest_first(out, participant, simulated), None)
+    return last if last and last[1].remaining else None
 
 
-def resumable(out: Path, participant: str) -> tuple[SessionFolder, Checkpoint] | None:
-    """The participant's last session, if it has runs left."""
-    for folder in SessionFolder.existing(out, participant)[-1:]:
-        if (checkpoint := latest_checkpoint(folder)) and checkpoint.remaining:
-            return folder, checkpoint
-    return None
+def continuable(
+    out: Path, participant: str, simulated: bool
+) -> tuple[SessionFolder, Checkpoint] | None:
+    """The participant's latest session of this kind, real or simulated, that has a model."""
+    sessions = _newest_first(out, participant, simulated)
+    return next((session for session in sessions if session[1].learner.model), None)
 
 
-def continuable(out: Path, participant: str) -> tuple[SessionFolder, Checkpoint] | None:
-    """The participant's latest session that has a model."""
+def _newest_first(
+    out: Path, participant: str, simulated: bool
+) -> Iterator[tuple[SessionFolder, Checkpoint]]:
     for folder in reversed(SessionFolder.existing(out, participant)):
-        if (checkpoint := latest_checkpoint(folder)) and checkpoint.learner.model:
-            return folder, checkpoint
-    return None
+        if (state := latest_checkpoint(folder)) and state.simulated == simulated:
+            yield folder, state
+
+
+def _read(path: Path, folder: SessionFolder) -> Checkpoint:
+    arrays = unpack_arrays(path.read_bytes())
+    about = json.loads(arrays["about"].tobytes())
+    if about["format"] > CHECKPOINT_FORMAT:
+        raise InputError(f"{path} was saved by a newer bcicoach. Upgrade bcicoach.")
+    history = arrays_under("history", arrays)
+    if len(history) != len(history["facts"]) + 1:
+        raise ValueError("part of its history is missing")
+    runs = [Run.model_validate(run) for run in about["remaining"]]
+    state = Checkpoint(
+        validate(about["protocol"], str(path)),
+        int(about["seed"]),
+        bool(about["simulated"]),
+        remaining=(),
+        labels=tuple(map(str, about["labels"])),
+        new_day=bool(about["new_day"]),
+        learner=Learner.from_arrays(arrays_under("learner", arrays)),
+        history=history,
+    )
+    if about["format"] == 1:
+        return _from_format_1(state, runs, folder)
+    places = zip(runs, about["places"], strict=True)
+    return replace(
+        state,
+        remaining=tuple(PlannedRun(run, int(at), int(before)) for run, (at, before) in places),
+        rate_hz=float(about["rate_hz"]),
+        last_run=int(about["last_run"]),
+        discarded=tuple(map(int, about["discarded"])),
+        calibration=Calibration(
+            int(about["calibration"]["place"]),
+            tuple(map(int, about["calibration"]["runs"])),
+            Learner.from_arrays(arrays_under("before_calibration", arrays)),
+        ),
+        fit_is_due=bool(about["fit_is_due"]),
+    )
+
+
+def _from_format_1(state: Checkpoint, runs: list[Run], folder: SessionFolder) -> Checkpoint:
+    """What format 1 left unsaid follows from the protocol, the journal and the history."""
+    plan = list(state.protocol.schedule)
+    journal = read_journal(folder.numbered("run", ".xdf").values())
+    if state.new_day or any(entry.get("start") == "continue" for entry in journal):
+        plan = [run for run in plan if run.kind != "calibration"]
+    remaining, facts = placed(runs, plan), state.history["facts"].tolist()
+    learnt_from = tuple(sorted({run for _, session, run, _ in facts if session == folder.number}))
+    state = replace(state, remaining=remaining, last_run=max(learnt_from, default=0))
+    first = next((n for n, run in enumerate(plan, 1) if run.kind == "calibration"), None)
+    if first and remaining and remaining[0].place == first:
+        return replace(state, calibration=Calibration(first, learnt_from))
+    return state

@@ -1,22 +1,28 @@
-"""Controlled studies: who gets which condition, and the feedback that a yoked one is given."""
+"""Controlled studies: who gets which condition, and who is whose donor."""
 
 import hashlib
-import json
+from collections import Counter
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
-import numpy as np
-
 from acquisition.errors import InputError
-from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.run_file import open_run
-from app.runtime.storage.paths import append_json_line, clean_id, now_text
-from processing.arrays import Array
+from acquisition.text import listed
+from analysis.runs.participants import participant_key
+from app.runtime.storage.assignments import (
+    ASSIGNMENTS,
+    Assignment,
+    add_assignment,
+    read_assignments,
+)
+from app.runtime.storage.locks import Lock
+from app.runtime.storage.paths import SessionFolder, clean_id
+from app.runtime.storage.yoking import DonorRun, donor_runs, matching_run, training_days
 from protocols.definition.schema import Condition, Protocol, Study
 from protocols.errors import ProtocolError
-from protocols.messages.events import PHASES
 
-ASSIGNMENTS = "assignments.jsonl"
-ASSIGNMENTS_FORMAT = 1
+# Another booth may be reading a donor's runs from a slow disk.
+PATIENCE_S = 30.0
 
 
 def condition_at(study: Study, position: int) -> Condition:
@@ -33,60 +39,136 @@ def condition_at(study: Study, position: int) -> Condition:
     return study.conditions[slots[place] // 2]
 
 
-def assign(out: Path, protocol: Protocol, participant: str, simulated: bool = False) -> Condition:
-    """The participant's condition: their earlier one, or else the next on the list."""
-    study, participant = protocol.study, clean_id(participant)
-    if not study.conditions:
-        return Condition()
-    path = out / ASSIGNMENTS
-    # A rehearsal with the simulator must not use up a place on the real list.
-    title = f"{protocol.name} (simulated)" if simulated else protocol.name
-    assigned = _read_assignments(path, title)
-    if participant not in assigned:
-        assigned[participant] = name = condition_at(study, len(assigned)).name
-        entry = {"study": title, "participant": participant, "condition": name}
-        append_json_line(path, {"format": ASSIGNMENTS_FORMAT, "time": now_text(), **entry})
-    for condition in study.conditions:
-        if condition.name == assigned[participant]:
-            return condition
-    raise ProtocolError(
-        f"{path} gives {participant} a condition that the protocol no longer has. Restore the "
-        "protocol's study.conditions, or give the new study another name."
-    )
+class Enrolment:
+    """A participant's part in a study: their condition and, if it is yoked, the runs they get.
 
+    The constructor only checks. Its `notices` and errors are the same whichever condition the
+    participant has, so they tell a blind experimenter nothing.
+    """
 
-def _read_assignments(path: Path, study: str) -> dict[str, str]:
-    try:
-        lines = path.read_text("utf-8-sig").splitlines() if path.exists() else []
-        entries = [json.loads(line) for line in lines if line.strip()]
-        return {e["participant"]: e["condition"] for e in entries if e["study"] == study}
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a copy.") from error
+    def __init__(self, out: Path, protocol: Protocol, participant: str, simulated: bool) -> None:
+        self.notices: list[str] = []
+        self._out, self._study, self._participant = out, protocol.study, clean_id(participant)
+        # A rehearsal with the simulator must not use up a place on the real list.
+        self._title = f"{protocol.name} (simulated)" if simulated else protocol.name
+        self._name, self._simulated = protocol.name, simulated
+        self._days = cache(self._find_days)
+        self._runs: list[DonorRun] = []
+        yoked = [it for it in self._study.conditions if it.feedback == "yoked"]
+        self._named_runs = {it.name: self._read_named(it) for it in yoked if it.yoked_to}
+        self._matched = [it for it in yoked if not it.yoked_to]
+        if self._matched:
+            self._warn_of_no_donors()
 
+    def enrol(self, resumed: SessionFolder | None = None) -> Condition:
+        """The participant's condition: their earlier one, or else the next that can be given."""
+        if not self._study.conditions:
+            return Condition()
+        with Lock(self._out, "assignments", "assigning a condition", PATIENCE_S):
+            assigned = self._assigned()
+            # Everyone looks for a donor and reads their runs, or the wait would tell who is yoked.
+            donors = {it.name: self._least_used_donor(it, assigned) for it in self._matched}
+            earlier = self._own(assigned)
+            own = earlier or self._next_place(assigned, donors)
+            condition = self._condition(own)
+            if condition in self._matched and not (own.yoked_to and self._days(own.yoked_to)):
+                own = replace(own, yoked_to=donors[condition.name])
+                if not own.yoked_to:
+                    raise InputError(
+                        f"Recordings that this study needs are no longer in {self._out}. Put its "
+                        "earlier participants' folders back."
+                    )
+            if own != earlier:
+                add_assignment(self._out, own)
+        self._runs = self._named_runs.get(condition.name, [])
+        if donor := own.yoked_to or next(filter(None, donors.values()), None):
+            runs = self._todays_runs(donor, resumed)
+            self._runs = runs if condition in self._matched else self._runs
+        return condition
 
-def yoked_feedback(condition: Condition) -> list[Array]:
-    """For each feedback run of the other participant, what `RunSetup.yoked` takes."""
-    path = Path(condition.yoked_to)
-    files = sorted(path.glob("*.xdf")) if path.is_dir() else [path]
-    runs = (open_run(file) for file in files if file.is_file())
-    feedback = [_as_given(run) for run in runs if run.setup.run.kind == "feedback"]
-    if usable := [traces for traces in feedback if traces.size]:
-        return usable
-    raise ProtocolError(
-        f"The condition '{condition.name}' is yoked to '{condition.yoked_to}', where there is no "
-        "feedback run. Set yoked_to to another participant's session folder or run file."
-    )
+    def yoked_run(self, feedback_before: int) -> DonorRun | None:
+        """The donor's run to give after so many planned feedback runs; None unless yoked."""
+        return matching_run(self._runs, feedback_before) if self._runs else None
 
+    def _assigned(self) -> list[Assignment]:
+        return [it for it in read_assignments(self._out) if it.study == self._title]
 
-def _as_given(run: RecordedRun) -> Array:
-    setup = run.setup
-    table = run.updates()
-    shown = ("output_class", "output_level") if setup.run.bar == "none" else None
-    toward, length = (table[name] for name in shown or ("bar_class", "bar_length"))
-    away = (toward - table["cue"]) % len(setup.protocol.classes)
-    values = np.nan_to_num(np.column_stack([away, length]))
-    in_feedback = table["phase"] == PHASES.index("feedback")
-    kept = [trial.trial for trial in run.outcome.trials if not trial.void]
-    traces = [trace for n in kept if len(trace := values[in_feedback & (table["trial"] == n)])]
-    steps = max(map(len, traces), default=0)
-    return np.array([np.pad(trace, ((0, steps - len(trace)), (0, 0)), "edge") for trace in traces])
+    def _own(self, assigned: list[Assignment]) -> Assignment | None:
+        key = participant_key(self._participant)
+        same = [it for it in assigned if participant_key(it.participant) == key]
+        return min(same, key=lambda it: it.participant != self._participant, default=None)
+
+    def _condition(self, own: Assignment) -> Condition:
+        for condition in self._study.conditions:
+            if condition.name == own.condition:
+                return condition
+        raise ProtocolError(
+            f"{self._out / ASSIGNMENTS} gives {own.participant} a condition that the protocol no "
+            "longer has. Restore the protocol's study.conditions, or give the new study another "
+            "name."
+        )
+
+    def _next_place(self, assigned: list[Assignment], donors: dict[str, str | None]) -> Assignment:
+        """The first free place that can be given. A yoked place waits for a donor.
+
+        Within a stretch of the list it waits for a donor of its own, while other places are free.
+        """
+        taken, size = {it.place for it in assigned}, 2 * len(self._study.conditions)
+        used = {(it.condition, it.yoked_to) for it in assigned if it.yoked_to}
+        waiting = {name for name, found in (donors | self._named_runs).items() if not found}
+        for start in range(0, (len(assigned) + 1) * size, size):
+            places = (place for place in range(start + 1, start + size + 1) if place not in taken)
+            free = [(place, condition_at(self._study, place - 1).name) for place in places]
+            if ready := [(place, name) for place, name in free if name not in waiting]:
+                place, name = min(ready, key=lambda it: (it[1], donors.get(it[1])) in used)
+                return Assignment(self._title, self._participant, name, place)
+        raise ProtocolError(
+            "Every condition of this study is yoked to a session that has no feedback run yet. "
+            "Record that session first, with another protocol."
+        )
+
+    def _least_used_donor(self, yoked: Condition, assigned: list[Assignment]) -> str | None:
+        uses = Counter(it.yoked_to for it in assigned if it.condition == yoked.name)
+        conditions, key = self._study.donor_conditions(yoked), participant_key(self._participant)
+        names = [it.participant for it in assigned if it.condition in conditions]
+        others = sorted((n for n in names if participant_key(n) != key), key=uses.__getitem__)
+        return next((name for name in others if self._days(name)), None)
+
+    def _find_days(self, participant: str) -> list[SessionFolder]:
+        sessions = SessionFolder.existing(self._out, participant)
+        return training_days(sessions, self._name, self._simulated, last_is_over=False)
+
+    def _todays_runs(self, donor: str, resumed: SessionFolder | None) -> list[DonorRun]:
+        """Day for day, or the donor's last day if they have not come this far."""
+        own = [it for it in SessionFolder.existing(self._out, self._participant) if it != resumed]
+        day = len(training_days(own, self._name, self._simulated, last_is_over=True))
+        days = self._days(donor)
+        return list(donor_runs(days[min(day, len(days) - 1)].path))
+
+    def _read_named(self, yoked: Condition) -> list[DonorRun]:
+        path = Path(yoked.yoked_to)
+        if runs := list(donor_runs(path)):
+            return runs
+        if not path.resolve().is_relative_to(self._out.resolve()):
+            raise ProtocolError(
+                f"The condition '{yoked.name}' is yoked to '{path}', where no feedback run was "
+                "completed. Set yoked_to to another participant's session folder or run file, or "
+                "leave it out to match each participant with an earlier one of the study."
+            )
+        self.notices.append(
+            f"No feedback run has been completed in {path} yet. Until one is, the places of the "
+            f"condition '{yoked.name}' wait, and new participants get the next ones on the list."
+        )
+        return []
+
+    def _warn_of_no_donors(self) -> None:
+        if not (names := [it.participant for it in self._assigned()]):
+            self.notices.append(
+                "The first participant of a study has no one to be yoked to. Yoked places wait "
+                "for a donor, and until then new participants get the next ones on the list."
+            )
+        elif gone := [name for name in names if not SessionFolder.existing(self._out, name)]:
+            self.notices.append(
+                f"The sessions of {listed(gone)} are not in {self._out}. Donors are taken only "
+                "from those who are."
+            )

@@ -5,30 +5,47 @@ import json
 import os
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from acquisition.errors import InputError
 from acquisition.new_paths import try_writing_in
+from analysis.runs.participants import participant_key
 
 JOURNAL_FORMAT = 1
 MAX_FOLDER_NAME_BYTES = 100
 
 
 def participant_folder(out: Path, participant: str) -> Path:
-    """The folder of a participant's sessions.
+    """The folder of a participant's sessions: the one that they have, however it is spelt.
 
-    Anything but letters, digits, - and _ is percent-encoded, so an ID cannot be a path.
+    In a new name, anything but letters, digits, - and _ is percent-encoded, so that an ID cannot
+    be a path.
     """
+    participant = clean_id(participant)
     name = "".join(
         c if c.isalnum() or c in "-_" else "".join(f"%{b:02X}" for b in _utf8(c))
-        for c in clean_id(participant)
+        for c in participant
     )
     if len(name.encode()) > MAX_FOLDER_NAME_BYTES:
         raise InputError("The participant ID is too long for a file name. Use a short code.")
-    return out / f"sub-{name}"
+    folders = participant_folders(out, participant)
+    return folders.get(participant) or next(iter(folders.values()), out / f"sub-{name}")
+
+
+def participant_folders(out: Path, participant: str) -> dict[str, Path]:
+    """The folders that exist for one person, by their spelling of the ID."""
+    key, found = participant_key(participant), {}
+    with suppress(OSError):
+        for path in sorted(out.glob("sub-*")):
+            spelling = unicodedata.normalize("NFC", unquote(path.name[len("sub-") :]))
+            if participant_key(spelling) == key and path.is_dir():
+                found[spelling] = path
+    return found
 
 
 def _utf8(text: str) -> bytes:
@@ -37,7 +54,7 @@ def _utf8(text: str) -> bytes:
 
 def clean_id(participant: str) -> str:
     """A participant's ID as it is stored: trimmed, and in one Unicode form."""
-    if not (cleaned := unicodedata.normalize("NFC", participant.strip())):
+    if not participant_key(cleaned := unicodedata.normalize("NFC", participant.strip())):
         raise InputError("The participant ID is empty. Give a short code, such as P01.")
     return cleaned
 
@@ -82,9 +99,16 @@ class SessionFolder:
         return sorted(folders, key=lambda folder: folder.number)
 
     @classmethod
+    def next_session(cls, out: Path, participant: str) -> int:
+        """The number of the participant's next session, past those under any other spelling."""
+        spellings = participant_folders(out, participant)
+        numbers = (it.number for spelling in spellings for it in cls.existing(out, spelling))
+        return max(numbers, default=0) + 1
+
+    @classmethod
     def create(cls, out: Path, participant: str) -> "SessionFolder":
         """Make the participant's next session folder."""
-        number = max((folder.number for folder in cls.existing(out, participant)), default=0)
+        number = cls.next_session(out, participant) - 1
         while True:
             number += 1
             path = participant_folder(out, participant) / f"ses-{number}"
@@ -113,8 +137,9 @@ class SessionFolder:
         """The path of the session's file whose name has this ending."""
         return self.path / f"{self.path.parent.name}_{self.path.name}_{ending}"
 
-    def next_file(self, kind: str, suffix: str) -> Path:
-        return self.file(f"{kind}-{self.next_number(kind, suffix):02d}{suffix}")
+    def next_file(self, kind: str, suffix: str, number: int | None = None) -> Path:
+        """The path for a new file of this kind, with the next number unless one is given."""
+        return self.file(f"{kind}-{number or self.next_number(kind, suffix):02d}{suffix}")
 
     def log(self, action: str, **details: Any) -> None:
         """Add a line to the journal of what the experimenter did."""

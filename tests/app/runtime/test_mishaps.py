@@ -23,12 +23,12 @@ from app.runtime.listening import listen_for_layout
 from app.runtime.monitor import Monitor
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
-from app.runtime.storage.conditions import ASSIGNMENTS, assign
+from app.runtime.storage.assignments import ASSIGNMENTS
 from processing.decoders.training import train
 from protocols.definition.loading import amended
 from protocols.messages.run_format import LOG
 from tests.app.commands import call
-from tests.app.sessions import brief, fly, idle, run_session, small_participant
+from tests.app.sessions import assign, brief, fly, idle, run_session, small_participant
 
 
 @pytest.fixture(scope="module")

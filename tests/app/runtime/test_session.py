@@ -12,13 +12,13 @@ from analysis.runs.verification import verify
 from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
-from app.runtime.storage.conditions import assign, condition_at
+from app.runtime.storage.conditions import condition_at
 from app.runtime.storage.paths import participant_folder
 from protocols.definition.loading import amended, builtin, resized
 from protocols.engine.engine import Engine
 from protocols.errors import ProtocolError
 from protocols.messages.events import update_columns
-from tests.app.sessions import brief, fly, idle, run_session, small_participant, wait_for
+from tests.app.sessions import assign, brief, fly, idle, run_session, small_participant, wait_for
 
 
 @pytest.fixture
@@ -91,11 +91,13 @@ def test_calibration_can_be_added_to_or_replaced(start):
     session = start()
     assert do(session, "start_run").review.trials == 6
     assert do(session, "record_more", "start_run").review.trials == 12
-    assert do(session, "repeat_run", "start_run").review.trials == 12
+    assert session.status.calibration_runs == (1, 2)
+    assert do(session, "repeat_run", "start_run").review.trials == 6
+    assert {trial.run for trial in session.course.trainer.trials()} == {3}
     status = do(session, "accept_model", "skip_run", "start_run", "finish")
     assert (status.stage, kinds(status.done)) == ("finished", ["calibration"] * 3 + ["feedback"])
     actions = [entry["action"] for entry in journal(session) if entry["action"] != "start_run"]
-    assert actions == ["record_more", "repeat_run", "accept_model", "skip_run", "finish"]
+    assert actions == ["record_more", "discard", "repeat_run", "accept_model", "skip_run", "finish"]
 
 
 def test_feedback_is_never_next_without_a_model(start):

@@ -3,6 +3,7 @@
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
+from analysis.runs.standing import Standing
 from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
@@ -96,7 +97,7 @@ class SummaryCard(Card):
         first = status.done[0].setup.run_number if status.done else status.run_number
         self.earlier.say(f"Resumed after run {first - 1}.")
         self.earlier.setVisible(first > 1)
-        lines = [(_results(run), TEXT) for run in status.done]
+        lines = [_results(run, status) for run in status.done]
         next_number = max(status.run_number, first + len(status.done))
         for index, run in enumerate(status.remaining):
             cells = [f"{next_number + index}  {run.kind}", "to come" if index else "next"]
@@ -111,15 +112,18 @@ class SummaryCard(Card):
         self.table.scrollToItem(self.table.item(min(len(status.done), len(lines) - 1), 0))
 
 
-def _results(run: MonitoredRun) -> list[str]:
+def _results(run: MonitoredRun, status: Status) -> tuple[list[str], str]:
+    """A run's cells, and their colour: faint if it does not count."""
     outcome = run.outcome
-    stopped = "" if outcome.completed else " (stopped)"
+    standing = status.standings.get(run.setup.run_number, Standing(stopped=not outcome.completed))
+    label = f" ({standing.label})" if standing.label else ""
     shares = (outcome.trial_accuracy, chance_bound(trial.cue for trial in outcome.scored))
-    return [
-        f"{run.setup.run_number}  {run.setup.run.kind}{stopped}",
+    cells = [
+        f"{run.setup.run_number}  {run.setup.run.kind}{label}",
         str(len(outcome.trials) - len(outcome.voided)),
         str(len(outcome.voided)),
         str(sum(trial.artefact is not None for trial in outcome.trials)),
         "–" if shares[0] is None else f"{shares[0]:.0%}",
         "–" if shares[1] is None else f"≤ {shares[1]:.0%}",
     ]
+    return cells, TEXT if standing.counts else FAINT

@@ -16,7 +16,6 @@ class Circumstances:
     window_is_showing: bool
     instructions_are_read: bool
     break_left_s: float
-    can_repeat: bool
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,14 @@ class Guidance:
 _REOPEN = ("window", "Reopen the participant's window")
 _WINDOW = {"window": "Participant's window"}
 _BETWEEN_RUNS = {"check": "Check signal", **_WINDOW, "end": "End session"}
+_KEPT = "What was recorded is kept."
+_QUESTIONS = {
+    ("running", "stop"): (f"Stop this run, and count it as done? {_KEPT}", "Stop the run"),
+    ("running", "repeat"): (f"Stop this run and start it again? {_KEPT}", "Restart the run"),
+    ("running", "skip"): (f"Leave out the rest of this run? {_KEPT}", "Skip the rest"),
+    ("ready", "repeat"): (f"Do the last run again? {_KEPT}", "Repeat the run"),
+    ("ready", "skip"): ("Leave out the next run?", "Skip the run"),
+}
 
 
 def guide(now: Circumstances) -> Guidance:
@@ -51,7 +58,7 @@ def guide(now: Circumstances) -> Guidance:
         case "ready" if status.remaining:
             return _before_run(now)
         case "ready":
-            others = {"repeat": "Repeat last run"} if now.can_repeat else {}
+            others = {"repeat": "Repeat last run"} if status.can_repeat else {}
             step = ("finish", "Finish and write the report")
             return Guidance("The last run is done", "Finish, or repeat that run.", step, others)
         case "finished":
@@ -92,7 +99,7 @@ def _in_review(now: Circumstances) -> Guidance:
 
 def _before_run(now: Circumstances) -> Guidance:
     title = f"Next: {_run_title(now.status).lower()}"
-    others = {"repeat": "Repeat last run"} if now.can_repeat else {}
+    others = {"repeat": "Repeat last run"} if now.status.can_repeat else {}
     others |= {"skip": "Skip next run", **_BETWEEN_RUNS}
     start = f"Start run {now.status.run_number}"
     if not now.window_is_showing:
@@ -118,4 +125,17 @@ def _at_end(now: Circumstances) -> Guidance:
     if now.status.report:
         others["leave"] = "New session"
         return Guidance(title, hint, ("report", "Open the report"), others, "good")
+    if now.status.error:
+        hint = "The recordings are saved, but there is no report. You can take the cap off."
+        return Guidance(title, hint, ("leave", "New session"), others, "warning")
     return Guidance(title, hint, ("leave", "New session"), others, "good")
+
+
+def question_before(order: str, status: Status) -> tuple[str, str] | None:
+    """The question that an order asks first, if any, and the label of the answer that gives it."""
+    if order == "repeat" and status.stage != "running" and (runs := status.calibration_runs):
+        *earlier, last = map(str, runs)
+        which = f"runs {', '.join(earlier)} and {last}" if earlier else f"run {last}"
+        question = f"Discard calibration {which} and record anew? The files are kept."
+        return question, "Calibrate anew" if status.stage == "review" else "Repeat the run"
+    return _QUESTIONS.get((status.stage, order))

@@ -15,7 +15,7 @@ from app.runtime.status import Status
 from app.windows.console.panels.run_figures import RunFigures
 from app.windows.console.panels.run_panels import NoticeLog, RunPanels
 from app.windows.console.session.between_runs import ReviewCard, SummaryCard
-from app.windows.console.session.guidance import Circumstances, Guidance, guide
+from app.windows.console.session.guidance import Circumstances, Guidance, guide, question_before
 from app.windows.console.session.participant_side import ParticipantSide
 from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
 from app.windows.console.widgets.pulse import Pulse
@@ -33,15 +33,6 @@ KEYS = {
     "end": "E",
     "folder": "F",
     "leave": "L",
-}
-_KEPT = "What was recorded is kept."
-_QUESTIONS = {
-    ("running", "stop"): (f"Stop this run, and count it as done? {_KEPT}", "Stop the run"),
-    ("running", "repeat"): (f"Stop this run and start it again? {_KEPT}", "Restart the run"),
-    ("running", "skip"): (f"Leave out the rest of this run? {_KEPT}", "Skip the rest"),
-    ("review", "repeat"): ("Set this calibration aside and record a new one?", "Calibrate anew"),
-    ("ready", "repeat"): (f"Do the last run again? {_KEPT}", "Repeat the run"),
-    ("ready", "skip"): ("Leave out the next run?", "Skip the run"),
 }
 
 
@@ -129,7 +120,6 @@ class SessionPage(QWidget):
             side.is_showing,
             side.has_shown_instructions,
             break_left_s,
-            session.can_repeat,
         )
         self._offer(guide(now))
         self.notices.refresh(session.monitor)
@@ -185,7 +175,7 @@ class SessionPage(QWidget):
         if not (session := self._session) or not (side := self.side):
             return
         action = partial(self._do, self._status, self._actions(session, side)[order])
-        if question := _QUESTIONS.get((self._status.stage, order)):
+        if question := question_before(order, self._status):
             self._question = ask(self, question[0], {question[1]: action})
         else:
             action()

@@ -2,9 +2,10 @@
 
 import zlib
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
+from app.runtime.storage.identities import identify
 from app.windows.console.setup.page import Choices
 
 if TYPE_CHECKING:
@@ -34,11 +35,12 @@ def connect(
     from app.runtime.sources import LslSource
     from feedback.audio.speaker import check_sound_files
 
+    participant, _ = identify(choices.out, choices.participant)
     if choices.stream:
         source: Source = LslSource(choices.stream)
         resources.callback(source.close)
     else:
-        source = simulator(choices.participant, resources)
+        source = simulator(participant, resources)
     plan = Plan(
         choices.protocol,
         choices.participant,
@@ -47,5 +49,6 @@ def connect(
         publish=choices.publish,
     )
     # Whatever is wrong with the choices comes out now, not after ten minutes of gelling.
-    check_sound_files(Course(plan, source.header.simulated).protocol)
+    with closing(Course(plan, source.header.simulated)) as course:
+        check_sound_files(course.protocol)
     return plan, source

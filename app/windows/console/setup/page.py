@@ -74,7 +74,7 @@ class SetupPage(QWidget):
         self._channels = button("Correct its channels…", lambda: self._go(True))
         self._connect = button("Connect and check the signal", lambda: self._go(False), "primary")
         self._lay_out()
-        self.streams.changed.connect(self._update)
+        self.streams.changed.connect(self._follow_stream)
         self.protocols.changed.connect(self._update)
         self.starts.changed.connect(self._follow_start)
         self.participant.textChanged.connect(self.look_up_participant)
@@ -83,7 +83,9 @@ class SetupPage(QWidget):
         self.look_up_participant()
 
     def look_up_participant(self) -> None:
-        self.starts.ask_about(self._out_folder(), self.participant.text().strip())
+        self.starts.ask_about(
+            self._out_folder(), self.participant.text().strip(), self._is_simulated()
+        )
 
     def _lay_out(self) -> None:
         self.protocols.buttons.addWidget(self._edit)
@@ -112,6 +114,14 @@ class SetupPage(QWidget):
         except RuntimeError:  # A name that starts with ~ and is nobody's home.
             return str(Path(typed).absolute())
 
+    def _is_simulated(self) -> bool:
+        stream = self.streams.stream
+        return stream.header.simulated if stream else self.streams.has_choice
+
+    def _follow_stream(self) -> None:
+        self.starts.use_stream(self._is_simulated())
+        self._update()
+
     def _follow_start(self) -> None:
         if self.starts.history or not self.participant.text().strip():
             self.protocols.follow(self.starts.protocol)
@@ -126,6 +136,7 @@ class SetupPage(QWidget):
             "Type the participant's ID.": self.participant.text().strip(),
             "Choose a folder to save in.": self._out_folder(),
             "Choose a protocol.": self.protocols.protocol,
+            "This participant cannot be started now.": not self.starts.problem,
             "Checking the participant's ID.": self.starts.history,
         }
         return next((hint for hint, is_met in needs.items() if not is_met), None)

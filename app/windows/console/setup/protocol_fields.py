@@ -80,12 +80,23 @@ def one_of(options: Sequence[str], names: Sequence[str] = ()) -> Editor:
     return make
 
 
-def words(value: Any, write: Write) -> QWidget:
+def words(value: Any, write: Write) -> QLineEdit:
     """An editor of a line of text."""
     line = QLineEdit(value)
     line.setCursorPosition(0)
     line.textChanged.connect(write)
     return line
+
+
+def hinted_words(hint: str) -> Editor:
+    """An editor of a line of text, which says what leaving it empty means."""
+
+    def make(value: Any, write: Write) -> QWidget:
+        line = words(value, write)
+        line.setPlaceholderText(hint)
+        return line
+
+    return make
 
 
 def folder(value: Any, write: Write) -> QWidget:

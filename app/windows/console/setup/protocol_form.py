@@ -18,6 +18,7 @@ from app.windows.console.setup.protocol_fields import (
     Editor,
     RowsEditor,
     folder,
+    hinted_words,
     number,
     one_of,
     switch,
@@ -63,7 +64,8 @@ _RUNS: list[Field] = [
 _CONDITIONS: list[Field] = [
     ("Name", "name", words),
     ("Feedback", "feedback", one_of(("real", "sham", "yoked"))),
-    ("Yoked to", "yoked_to", folder),
+    ("Donors from", "donor_condition", hinted_words("Any real condition")),
+    ("Or yoked to", "yoked_to", folder),
     ("Bar", "bar", switch()),
     *_CHANNELS,
 ]
@@ -143,11 +145,7 @@ class ProtocolForm(Dialog):
             "hold": hold if hold.pop("is_on") else None,
             "decoder": {**decoder, "name": self._first_decoder},
         }
-        protocol = with_decoder(validate(document, "This"), decoder["name"])
-        for condition in protocol.study.conditions:
-            if condition.feedback == "yoked" and not condition.yoked_to.strip():
-                raise ProtocolError(f"Choose the session that '{condition.name}' is yoked to.")
-        return protocol
+        return with_decoder(validate(document, "This"), decoder["name"])
 
     def submit(self) -> None:
         protocol = self.protocol()
@@ -177,7 +175,8 @@ class ProtocolForm(Dialog):
         about_trial = "Times within a trial count from the cross."
         about_study = (
             "Each new participant gets the next condition of a list that the seed shuffles. "
-            "A channel that a condition turns off is off in every run."
+            "A channel that a condition turns off is off in every run. A yoked participant gets "
+            "the feedback of an earlier one, their donor, or else that of a session that you name."
         )
         tabs: dict[str, list[Part]] = {
             "Runs": [Text(about_runs, "quiet"), self.runs],
@@ -239,7 +238,7 @@ def _option_field(key: str, option: Option) -> Field:
 def _in_the_forms_words(problem: str) -> str:
     """A protocol's errors name its keys, which someone at the form has never seen."""
     captions = {"imagery_s": "Imagery", "between_s": "Interval", "period_s": "Relax sound"}
-    for caption, key, _ in (*_TRIAL, *_MUSCLES, *_GEOMETRY, *_RUNS):
+    for caption, key, _ in (*_TRIAL, *_MUSCLES, *_GEOMETRY, *_RUNS, *_CONDITIONS):
         captions.setdefault(key.rpartition(".")[2], caption)
 
     def rename(key: re.Match[str]) -> str:

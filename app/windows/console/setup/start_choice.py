@@ -1,7 +1,7 @@
 """New, continued or resumed: what a participant's earlier sessions allow, and which is likely."""
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -11,6 +11,8 @@ from PyQt5.QtWidgets import QRadioButton, QWidget
 
 from acquisition.errors import InputError
 from app.runtime.storage.checkpoints import continuable, resumable
+from app.runtime.storage.identities import identify
+from app.runtime.storage.locks import who_records
 from app.runtime.storage.paths import SessionFolder
 from app.windows.console.widgets.parts import STRETCH, Text, column, row
 from app.windows.console.workers import Worker
@@ -19,6 +21,7 @@ from protocols.definition.schema import Protocol
 # The same as the runtime's, which is too slow to import before the first window.
 Start = Literal["new", "continue", "resume"]
 TYPING_PAUSE_MS = 200
+LOOK_AGAIN_MS = 1500
 # After this long the cap has been off, and resuming would treat the day as the same.
 SAME_SITTING_S = 6 * 3600
 _LABELS: dict[Start, str] = {"new": "New calibration", "continue": "Continue", "resume": "Resume"}
@@ -31,16 +34,27 @@ class History:
     offers: dict[Start, str]
     suggested: Start = "new"
     protocols: dict[Start, Protocol] = field(default_factory=dict)
+    notice: str | None = None
 
 
-def look_up(out: Path, participant: str) -> History:
-    """The starts that a participant's sessions in `out` allow."""
-    if not (sessions := SessionFolder.existing(out, participant)):
+def look_up(out: Path, typed: str, simulated: bool) -> History:
+    """The starts that a participant's sessions in `out` allow, with a real or a simulated stream.
+
+    Raises InputError while another console or command is recording them.
+    """
+    participant, notice = identify(out, typed)
+    if holder := who_records(out, participant):
+        raise InputError(holder)
+    return replace(_history(out, participant, simulated), notice=notice)
+
+
+def _history(out: Path, participant: str, simulated: bool) -> History:
+    if (number := SessionFolder.next_session(out, participant)) == 1:
         return History({"new": "A new participant: this will be session 1."})
-    number = sessions[-1].number + 1
     history = History({"new": f"Session {number}, from scratch: it starts with a calibration."})
     try:
-        with_model, unfinished = continuable(out, participant), resumable(out, participant)
+        with_model = continuable(out, participant, simulated)
+        unfinished = resumable(out, participant, simulated)
     except InputError as error:
         return History({"new": f"{history.offers['new']} {error}"})
     if with_model:
@@ -65,7 +79,7 @@ def look_up(out: Path, participant: str) -> History:
 class StartChoice(QWidget):
     """The choice between a new, a continued and a resumed session.
 
-    `history` is None until the participant has been looked up.
+    `history` is None until the participant has been looked up, or while there is a `problem`.
     """
 
     changed = pyqtSignal()
@@ -73,11 +87,12 @@ class StartChoice(QWidget):
     def __init__(self, files: Worker) -> None:
         super().__init__()
         self.history: History | None = None
+        self.problem = ""
         self.options = {start: QRadioButton(label) for start, label in _LABELS.items()}
         self.about = Text(role="quiet")
         self.setLayout(column(row(*self.options.values(), STRETCH, gap=18), self.about, gap=4))
         self._files = files
-        self._asked = ("", "")
+        self._asked = ("", "", False)
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._look_up)
@@ -92,9 +107,9 @@ class StartChoice(QWidget):
     def protocol(self) -> Protocol | None:
         return self.history.protocols.get(self.start) if self.history else None
 
-    def ask_about(self, out: str, participant: str) -> None:
+    def ask_about(self, out: str, participant: str, simulated: bool) -> None:
         """Look the participant up, once the typing has paused."""
-        self._asked, self.history = (out, participant), None
+        self._asked, self.history, self.problem = (out, participant, simulated), None, ""
         if out and participant:
             self._timer.start(TYPING_PAUSE_MS)
         else:
@@ -102,15 +117,25 @@ class StartChoice(QWidget):
             self._show(self._asked, None)
         self.changed.emit()
 
-    def _look_up(self) -> None:
-        out, participant = self._asked
-        show = partial(self._show, self._asked)
-        self._files.submit(partial(look_up, Path(out), participant), show, partial(show, None))
+    def use_stream(self, simulated: bool) -> None:
+        """Look again if need be: real and simulated sessions never follow on from one another."""
+        if simulated != self._asked[2]:
+            self.ask_about(*self._asked[:2], simulated)
 
-    def _show(self, asked: tuple[str, str], history: History | None, problem: str = "") -> None:
+    def _look_up(self) -> None:
+        out, participant, simulated = self._asked
+        show = partial(self._show, self._asked)
+        job = partial(look_up, Path(out), participant, simulated)
+        self._files.submit(job, show, partial(show, None))
+
+    def _show(
+        self, asked: tuple[str, str, bool], history: History | None, problem: str = ""
+    ) -> None:
         if asked != self._asked:
             return
-        self.history = history
+        self.history, self.problem = history, problem
+        if problem:  # Whoever is recording the participant may be about to stop.
+            self._timer.start(LOOK_AGAIN_MS)
         for start, option in self.options.items():
             option.setEnabled(history is not None and start in history.offers)
         self.options[history.suggested if history else "new"].setChecked(True)
@@ -119,5 +144,8 @@ class StartChoice(QWidget):
 
     def _describe(self) -> None:
         if self.history:
-            self.about.say(self.history.offers[self.start], "quiet")
+            offer, notice = self.history.offers[self.start], self.history.notice
+            self.about.say(
+                f"{notice} {offer}" if notice else offer, "warning" if notice else "quiet"
+            )
         self.changed.emit()

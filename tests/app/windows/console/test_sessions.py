@@ -170,12 +170,12 @@ def test_closing_in_a_run_asks_first_and_the_session_resumes_with_its_calibratio
     user.click("Finish and write")
     user.see("The session is finished")
     assert kinds(user) == ["feedback"] and user.session.course.folder.number == 1
-    assert resumable(user.out, "<i>Zoë</i>") is None
+    assert resumable(user.out, "<i>Zoë</i>", simulated=True) is None
 
 
 def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
     run_session(user.out, amended(brief(runs=2), name="mine"))
-    learnt = continuable(user.out, "P01")[1].learner
+    learnt = continuable(user.out, "P01", simulated=True)[1].learner
     user.fill_in()
     user.see("As last time (mine)")
     user.click("New calibration")
@@ -190,7 +190,7 @@ def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
     assert first.learner.thresholds_uv2["muscle"] == learnt.thresholds_uv2["muscle"]
     user.see("Session 2 is unfinished")
     os.utime(user.out / "sub-P01" / "ses-2", (0, 0))
-    assert look_up(user.out, "P01").suggested == "continue"
+    assert look_up(user.out, "P01", simulated=True).suggested == "continue"
 
 
 def watch_a_study(user, condition, blind):

@@ -187,10 +187,11 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
     form.tabs.setCurrentIndex(4)
     for _ in range(3):
         user.click("Add a condition")
-    form.conditions.table.cellWidget(0, 7).click()
+    form.conditions.table.cellWidget(0, 8).click()
     form.conditions.table.cellWidget(1, 1).setCurrentText("yoked")
-    user.see("is yoked to")
-    form.conditions.table.cellWidget(1, 1).setCurrentText("sham")
+    form.conditions.table.cellWidget(1, 2).setText("group 9")
+    user.see("no condition named 'group 9' gives real feedback")
+    form.conditions.table.cellWidget(1, 2).setText("Group 2")
     for key in ("study.blind", "hold.is_on", "display.photodiode"):
         form.editors[key].click()
     pick(tmp_path / "protocol.toml")
@@ -202,7 +203,8 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
 
     calibration, feedback = (run.model_dump() for run in original.runs)
     feedback["trials_per_class"] = 7
-    conditions = [{"name": "group 2"}, {"name": "group 3", "feedback": "sham"}]
+    yoked = {"name": "group 3", "feedback": "yoked", "donor_condition": "group 2"}
+    conditions = [{"name": "group 2"}, yoked]
     assert load_protocol(tmp_path / "protocol.toml") == original
     assert load_protocol(tmp_path / "study.toml") == amended(
         original,
