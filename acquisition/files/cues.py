@@ -74,10 +74,10 @@ class _Trial:
 
 @dataclass(frozen=True)
 class _Offer:
-    """The trials that one source gives, and the markers that cue them."""
+    """The trials that one source gives, and the markers that cue them with their classes."""
 
     source: MarkerSource
-    texts: frozenset[str]
+    cues: frozenset[tuple[str, str]]
     trials: list[_Trial]
 
 
@@ -124,7 +124,7 @@ def find_cues(
         own = {text: name for (origin, text), name in classes.items() if origin == source.name}
         if own:
             offers.append(
-                _Offer(source, frozenset(own), _trials(source.markers, own, trial_samples))
+                _Offer(source, frozenset(own.items()), _trials(source.markers, own, trial_samples))
             )
     chosen = _unrivalled(recording, offers, trial_samples, [] if notices is None else notices)
     trials: list[_Trial] = []
@@ -295,14 +295,14 @@ def _unrivalled(
 
     chosen: list[_Offer] = []
     for offer in sorted(
-        offers, key=lambda it: (-len(it.texts), -len(it.trials), it.trials[0].first)
+        offers, key=lambda it: (-len(it.cues), -len(it.trials), it.trials[0].first)
     ):
-        rival = next((it for it in chosen if it.texts & offer.texts), None)
+        rival = next((it for it in chosen if it.cues & offer.cues), None)
         if rival is None:
             chosen.append(offer)
         elif repeats(offer, rival):
             continue
-        elif offer.texts < rival.texts:
+        elif offer.cues < rival.cues:
             notices.append(
                 f"The cues are taken from '{printable(rival.source.name)}'. Some of their markers "
                 f"are also in '{printable(offer.source.name)}', which is not used."

@@ -125,7 +125,7 @@ class SampleStore:
 
 def _separator(row: str) -> str:
     """A comma and a space is one of its own: under some locales, `1,5, 2,5` is two numbers."""
-    if ", " in row and _DECIMAL_COMMA.search(row) and not re.search(r"[;\t]|\d\.\d+,", row):
+    if ", " in row and _DECIMAL_COMMA.search(row) and not re.search(r"[;\t]|,\s*-?\d+\.\d+,", row):
         return ", "
     is_spaced = len(row.split()) > 2 and all(map(_NUMBER.fullmatch, row.split()))
     return " " if is_spaced and "\t" not in row else next((it for it in ";\t," if it in row), " ")

@@ -152,10 +152,12 @@ def _analogue_codes(steps: _Steps) -> list[tuple[int, str, str]]:
 
 def _idle(steps: _Steps) -> float:
     """The level that the line keeps coming back to."""
-    levels, which, visits = np.unique(steps.levels, return_inverse=True, return_counts=True)
+    levels, which = np.unique(steps.levels, return_inverse=True)
+    visits = np.bincount(which, steps.lengths > _SETTLING_SAMPLES)
     shares = np.bincount(which, steps.lengths) / steps.line.length
-    shares[(levels == 0) & (shares > 0.1)] = 2
-    return levels[np.argmax(np.where(visits >= 0.8 * visits.max() - 1, shares, 0))].item()
+    # Where a single code comes as often, zero is the likelier, and next the level at the start.
+    merits = shares + (shares > 0.1) * (2 * (levels == 0) + (levels == steps.levels[0]))
+    return levels[np.argmax(np.where(visits >= 0.8 * visits.max() - 1, merits, 0))].item()
 
 
 def _settled(steps: _Steps) -> _Steps:
