@@ -48,7 +48,7 @@ def _not_found(name: str, streams: list[lsl.FoundStream]) -> str:
     names = ", ".join(f"'{stream.header.name}'" for stream in streams) or "none"
     return (
         f"No signal stream is called '{name}'. Streams found: {names}. Start the amplifier's LSL "
-        f"program. {lsl.LOOK_FURTHER}"
+        f"program. {lsl.search_advice()}"
     )
 
 
@@ -87,7 +87,7 @@ class Amplifier:
         except lsl.StreamLost:
             raise InputError(
                 f"The stream '{stream.header.name}' was found but does not answer. Restart its "
-                "program, and let LSL's ports (16571 to 16604) through the firewall."
+                f"program. {lsl.FIREWALL}"
             ) from None
         self.header = self._inlet.header
         self.ring = RingBuffer(self.header)

@@ -1,7 +1,9 @@
 """Lab Streaming Layer. The only module that imports pylsl, and never before configuring it."""
 
+import sys
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from types import ModuleType
 from typing import Any
@@ -11,15 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader
-from acquisition.live.lsl_config import config_text
+from acquisition.live.lsl_config import DEFAULT_RTT_S, Reach, config_text, is_known_host
+from acquisition.live.query_relay import QueryRelay
 
 CONNECT_TIMEOUT_S = 5.0
 BUFFER_S = 120
 SIMULATOR_ID = "bcicoach-simulator:"
-LOOK_FURTHER = (
-    "Only this machine is searched unless you say otherwise. For an amplifier on another "
-    "computer add --peer HOST, or --network lab to search the whole local network."
-)
+# The time for streams to answer, once liblsl has asked them.
+ANSWER_S = 0.2
+FIREWALL = "The firewall must let LSL use ports 16571 to 16604, by UDP and TCP."
 OPEN_PORTS = (
     "LSL has no authentication: while a stream is published, any computer that can reach this "
     "one can read it."
@@ -50,15 +52,66 @@ def _pylsl() -> ModuleType:
         try:
             import pylsl
         except (OSError, RuntimeError) as error:
-            raise InputError(
-                f"liblsl cannot be loaded ({error}). Reinstall pylsl 1.18.6 or later; on Linux "
-                "it needs glibc 2.35."
-            ) from error
+            raise InputError(_why_not_loaded(error)) from error
         if _config_in_force is None:
             text = _wanted_config or config_text()
             pylsl.set_config_content(text)
             _config_in_force = text
     return pylsl
+
+
+def _why_not_loaded(error: Exception) -> str:
+    cause = " ".join(str(error).partition("\n")[0].split())
+    if "could not be loaded" not in cause and not isinstance(error, OSError):
+        remedy = "Reinstall pylsl 1.18.6 or later."
+    elif sys.platform == "win32":
+        remedy = (
+            "It needs the Microsoft Visual C++ Redistributable: install it from "
+            "https://aka.ms/vs/17/release/vc_redist.x64.exe and start bcicoach again."
+        )
+    else:
+        remedy = "On Linux it needs glibc 2.35. Update the system, or name a liblsl in PYLSL_LIB."
+    return f"liblsl cannot be loaded ({cause.rstrip('.')}). {remedy}"
+
+
+def reach() -> Reach:
+    """Where streams are looked for."""
+    return Reach.of(_config_in_force or _wanted_config or config_text())
+
+
+def searched() -> str:
+    """What a search covers, and what could hide a stream there. It may wait for a name server."""
+    now = reach()
+    places = ["the whole local network" if now.whole_network else "this computer"]
+    places += [p if is_known_host(p) else f"{p} (no computer has that name)" for p in now.peers]
+    return f"Searched: {', '.join(places)}. {FIREWALL}"
+
+
+def search_advice() -> str:
+    """For a command whose search failed: what was searched, and the options that widen it."""
+    now = reach()
+    if now.whole_network:
+        further = "A computer beyond a router has to be named, with --peer HOST."
+        return searched() if now.peers else f"{searched()} {further}"
+    if now.peers:
+        return f"{searched()} Check it on each computer, or try --network lab."
+    return (
+        f"{searched()} For an amplifier on another computer add --peer HOST, or --network lab to "
+        "search the whole local network."
+    )
+
+
+def announce_locally() -> ExitStack:
+    """Let any program on this computer find the open outlets, until the result is closed.
+
+    Only the default configuration needs help: a wider one hears searches itself, and a user's
+    own is obeyed.
+    """
+    stack = ExitStack()
+    if reach().is_default:
+        with suppress(OSError):  # The port is held exclusively, so no LSL search can use it.
+            stack.callback(QueryRelay().close)
+    return stack
 
 
 def local_clock() -> float:
@@ -92,9 +145,14 @@ class FoundStream:
 
 
 def find_streams(wait_s: float = 1.5) -> list[FoundStream]:
-    """Every stream in reach whose header is within our limits."""
+    """Every stream in reach whose header is within our limits.
+
+    The wait is longer by as much as the configuration delays liblsl's questions.
+    """
+    pylsl, rtt_s = _pylsl(), reach().rtt_s
+    wait_s = max(wait_s + max(rtt_s - DEFAULT_RTT_S, 0), rtt_s + ANSWER_S)
     found = []
-    for info in _pylsl().resolve_streams(wait_s):
+    for info in pylsl.resolve_streams(wait_s):
         try:
             found.append(FoundStream(StreamHeader.from_xml(info.as_xml()), info.uid(), info))
         except (InputError, UnicodeDecodeError):

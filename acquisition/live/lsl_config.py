@@ -9,7 +9,9 @@ import difflib
 import ipaddress
 import os
 import re
+import socket
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from acquisition.errors import InputError
@@ -17,6 +19,9 @@ from acquisition.text import read_text
 
 Settings = dict[str, dict[str, str]]
 NETWORKS = ("machine", "lab")
+DEFAULT_RTT_S = 0.5
+_LONGEST_RTT_S = 60.0
+_THIS_COMPUTER = ("127.0.0.1", "localhost", "::1")
 _HOST = re.compile(r"[A-Za-z0-9]([A-Za-z0-9._-]{0,251}[A-Za-z0-9])?")
 
 
@@ -29,7 +34,9 @@ def _is_address(text: str) -> bool:
 
 
 def _is_host(text: str) -> bool:
-    return bool(_HOST.fullmatch(text)) or _is_address(text)
+    # The system would read a mistyped 192.168.1 as 192.168.0.1.
+    is_name = _HOST.fullmatch(text) and not text.replace(".", "").isdigit()
+    return bool(is_name) or _is_address(text)
 
 
 Rule = tuple[Callable[[str], object], str]
@@ -70,6 +77,49 @@ _RULES: dict[str, dict[str, Rule]] = {
 }
 
 
+@dataclass(frozen=True)
+class Reach:
+    """Where a configuration makes liblsl search, and how soon.
+
+    `peers` leaves this computer out. liblsl asks them, and this computer's streams one by one,
+    only `rtt_s` into a search. `is_default` is our own loopback configuration, unwidened.
+    """
+
+    peers: tuple[str, ...]
+    whole_network: bool
+    rtt_s: float
+    is_default: bool
+
+    @classmethod
+    def of(cls, text: str) -> "Reach":
+        """What the result of `config_text` asks for."""
+        values = dict(line.split(" = ", 1) for line in text.splitlines() if " = " in line)
+        peers = [p for p in _items(values.get("KnownPeers", "")) if p not in _THIS_COMPUTER]
+        rtt = values.get("MulticastMinRTT", "")
+        rtt_s = float(rtt) if rtt[:1].isdigit() else DEFAULT_RTT_S
+        whole_network = values.get("ResolveScope") != "machine"
+        is_default = text == _as_text(_loopback())
+        return cls(tuple(peers), whole_network, min(rtt_s, _LONGEST_RTT_S), is_default)
+
+
+def is_known_host(peer: str) -> bool:
+    """Whether the system finds an address for this name. liblsl silently passes over others."""
+    try:
+        return _is_address(peer) or bool(socket.getaddrinfo(peer, None, socket.AF_INET))
+    except (OSError, UnicodeError):
+        return False
+
+
+def check_peers(peers: Sequence[str]) -> None:
+    """Raise InputError for a name that no computer has."""
+    for peer in peers:
+        if _is_host(peer) and not is_known_host(peer):
+            raise InputError(
+                f"No computer called {peer!r} is known here. Check the spelling of --peer and "
+                "that the computer is on, or give its IP address."
+            )
+
+
 def config_text(peers: Sequence[str] = (), network: str | None = None) -> str:
     """Loopback only, unless the arguments or a configuration file of the user's say otherwise."""
     if network not in (None, *NETWORKS):
@@ -85,11 +135,17 @@ def config_text(peers: Sequence[str] = (), network: str | None = None) -> str:
         if not _is_host(peer):
             raise InputError(f"--peer {peer!r} is not a host. Give a name or an IP address.")
         lab["KnownPeers"] = "{" + ", ".join([*_items(lab.get("KnownPeers", "")), peer]) + "}"
+        if ":" in peer and settings.get("ports", {}).get("IPv6", "").startswith("disable"):
+            settings["ports"]["IPv6"] = "allow"
     if network == "lab":
         multicast["ResolveScope"] = "site"
     if peers or network == "lab":
         multicast.pop("ListenAddress", None)
         multicast.pop("Interfaces", None)
+    return _as_text(settings)
+
+
+def _as_text(settings: Settings) -> str:
     return "".join(
         f"[{section}]\n" + "".join(f"{key} = {value}\n" for key, value in values.items())
         for section, values in settings.items()

@@ -18,7 +18,7 @@ def streams(
     """List the LSL streams in reach."""
     from acquisition.live import lsl
 
-    lsl.configure(peers or (), network)
+    configure_lsl(peers, network)
     found = [
         {
             "name": stream.header.name,
@@ -34,7 +34,7 @@ def streams(
         for stream in lsl.find_streams(wait)
     ]
     if not found:
-        remark(f"No streams found. Start the amplifier's LSL program. {lsl.LOOK_FURTHER}")
+        remark(f"No streams found. Start the amplifier's LSL program. {lsl.search_advice()}")
     if as_json:
         print_json({"streams": found})
     elif found:
@@ -63,12 +63,13 @@ def simulate(
     from acquisition.simulator import DEFAULT_LABELS, SimulatedParticipant, cap_labels
     from acquisition.simulator.server import SimulationServer
 
-    lsl.configure(peers or (), network)
+    configure_lsl(peers, network)
     labels = cap_labels(channels) if channels else DEFAULT_LABELS
     participant = SimulatedParticipant(
         seed=seed, skill=skill, kind=kind, labels=labels, rate_hz=rate
     )
     server = SimulationServer(participant, name)
+    announcement = lsl.announce_locally()
     try:
         remark(lsl.OPEN_PORTS)
         say(
@@ -82,4 +83,14 @@ def simulate(
     except KeyboardInterrupt:
         remark("Stopped.")
     finally:
+        announcement.close()
         server.close()
+
+
+def configure_lsl(peers: list[str] | None, network: str | None) -> None:
+    """Apply `--peer` and `--network`, refusing a name that no computer has."""
+    from acquisition.live import lsl
+    from acquisition.live.lsl_config import check_peers
+
+    check_peers(peers or ())
+    lsl.configure(peers or (), network)

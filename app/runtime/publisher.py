@@ -62,6 +62,7 @@ class Publisher:
             for name, columns in tables.items()
         ]
         self._outlets = {header.name: open_outlet(header) for header in headers}
+        self._announcement = lsl.announce_locally()
 
     def take(self, event: Event, stamp: float | None = None) -> None:
         """Send an event on the stream that carries its kind, stamped now unless told."""
@@ -80,4 +81,5 @@ class Publisher:
                     self._outlets[MARKERS].push([[text]], stamps)
 
     def close(self) -> None:
+        self._announcement.close()
         self._outlets.clear()

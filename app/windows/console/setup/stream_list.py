@@ -71,11 +71,10 @@ class StreamList(Card):
 
     def _search(self) -> None:
         if not self._workers.search.pending:
-            self._workers.search.submit(
-                partial(lsl.find_streams, SEARCH_S), self._show, partial(self.hint.say, role="bad")
-            )
+            self._workers.search.submit(_search, self._show, partial(self.hint.say, role="bad"))
 
-    def _show(self, found: list[lsl.FoundStream]) -> None:
+    def _show(self, result: tuple[list[lsl.FoundStream], str]) -> None:
+        found, searched = result
         signals = {stream.uid: stream for stream in found if is_signal(stream.header)}
         for index, stream in reversed(list(enumerate(self._streams))):
             misses = 0 if signals.pop(stream.uid, None) else self._misses.get(stream.uid, 0) + 1
@@ -89,7 +88,7 @@ class StreamList(Card):
             self._suggest()
         empty = (
             " No amplifier yet: start its LSL program, and it will appear here.\n\n"
-            f"{lsl.LOOK_FURTHER} “Look further…” saves either as a setting."
+            f"{searched} For an amplifier on another computer, click “Look further…”."
         )
         self.hint.say(self._reach + ("" if self._streams else empty), "quiet")
 
@@ -116,6 +115,10 @@ class StreamList(Card):
             self.hint.say(self._reach)
 
         ReachDialog(self, self._preferences, self._workers, saved).open()
+
+
+def _search() -> tuple[list[lsl.FoundStream], str]:
+    return lsl.find_streams(SEARCH_S), lsl.searched()
 
 
 def _describe(stream: lsl.FoundStream) -> str:

@@ -22,12 +22,15 @@ from tests.app.windows.console.driving import HeldSource
 
 def test_the_list_follows_streams_as_they_come_and_go(user):
     streams = user.console.setup.streams
-    user.see(lsl.LOOK_FURTHER)
+    user.see(f"Searched: this computer. {lsl.FIREWALL}")
     markers = lsl.Outlet(StreamHeader("cues", "Markers", 1, 0.0, "string"))
     server = SimulationServer(small_participant(), "<b>amp</b>")
     try:
         user.wait(lambda: streams.stream)
-        assert streams.rows.count() == 2 and lsl.LOOK_FURTHER not in user.text()
+        assert (
+            streams.rows.count() == 2
+            and f"Searched: this computer. {lsl.FIREWALL}" not in user.text()
+        )
         assert streams.rows.item(0).text().startswith("<b>amp</b> (simulated)\nEEG · 16 channels")
         user.console.setup.out.setText(str(user.out))
         user.console.setup.participant.setText("P01")
