@@ -16,7 +16,7 @@ from acquisition.live import lsl
 from acquisition.live.lsl_config import own_config_file
 from app.runtime.storage.paths import check_writable
 from app.screen import screen_problem
-from feedback.audio.speaker import audio_problem, output_devices
+from feedback.audio.devices import audio_problem, output_devices
 
 # An hour of 64 channels at 1 kHz.
 MIN_FREE_BYTES = 10**9
@@ -52,12 +52,11 @@ def run_checks(out: Path, configure_lsl: Callable[[], None]) -> list[Check]:
 def _lsl(configure: Callable[[], None]) -> str:
     configure()
     name = f"bcicoach-doctor-{uuid.uuid4().hex[:8]}"
-    remedy = "Let Python use ports 16571 to 16604 (UDP and TCP) in the firewall."
     try:
         outlet = lsl.Outlet(StreamHeader(name, "Test", 1, 10.0, source_id=name))
         found = [s for s in lsl.find_streams() if s.header.name == name]
         if not found:
-            raise InputError(f"A test stream on this computer was not found. {remedy}")
+            raise InputError(f"A test stream on this computer was not found. {lsl.FIREWALL}")
         inlet = lsl.Inlet(found[0])
         started_s = time.perf_counter()
         outlet.push(np.ones((1, 1)))
@@ -65,7 +64,7 @@ def _lsl(configure: Callable[[], None]) -> str:
     except (lsl.StreamLost, RuntimeError):
         stamps = np.empty(0)
     if not len(stamps):
-        raise InputError(f"A test sample did not arrive. {remedy}")
+        raise InputError(f"A test sample did not arrive. {lsl.FIREWALL}")
     took_ms = 1e3 * (time.perf_counter() - started_s)
     own = f" Configured by {path}." if (path := own_config_file()) else ""
     return f"liblsl {lsl.library_version()} carried a test sample in {took_ms:.1f} ms.{own}"

@@ -4,6 +4,7 @@ import gc
 import time
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from app.runtime.publisher import Publisher
 from app.runtime.refitter import Refitter
 from app.runtime.sources import Source
 from app.runtime.storage.recorder import Recorder
+from feedback.audio.speaker import SoundOutput
 from protocols.engine.engine import Engine
 from protocols.engine.trainer import Trainer
 from protocols.messages.events import Event, Mark, RefitDue, TrialEnded, Update
@@ -65,6 +67,7 @@ class LiveRun:
         self._stamp_s = 1.0
         self._stamp_step = 1 / layout.rate_hz
         self._problem: str | None = None
+        self._sound_output: SoundOutput | None = None
         self._awaits_refit = False
 
     def submit(self, given: Input) -> None:
@@ -103,6 +106,7 @@ class LiveRun:
         try:
             self._start = ring.listen(recorder.samples)
             while not self.engine.finished and recorder.error is None:
+                self._record_sound_output(recorder)
                 self._take_inputs()
                 self._take_samples()
                 while not source.in_real_time and recorder.backlog > MAX_BACKLOG:
@@ -118,6 +122,12 @@ class LiveRun:
             recorder.close()
         if recorder.error:
             raise recorder.error
+
+    def _record_sound_output(self, recorder: Recorder) -> None:
+        if (output := self._monitor.sound_output) != self._sound_output:
+            self._sound_output = output
+            facts = asdict(output) if output else {"device": None}
+            recorder.log(self._stamp, {"kind": "audio", "sample": self.engine.sample, **facts})
 
     def _take_inputs(self) -> None:
         if (problem := self._source.problem) != self._problem:

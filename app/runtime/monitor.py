@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from feedback.audio.speaker import SoundOutput
 from protocols.messages.events import ElectrodesChanged, Event, Notice, TrialEnded, Update
 from protocols.messages.outcome import Outcome
 from protocols.messages.scene import Scene
@@ -39,6 +40,8 @@ class Monitor:
         self.updates: deque[Update] = deque(maxlen=RECENT_UPDATES)
         self.latencies_ms: deque[float] = deque(maxlen=RECENT_UPDATES)
         self.notices: list[str] = []
+        self.sound_output: SoundOutput | None = None
+        self._sound_problem: str | None = None
         self.on_scene: list[Callable[[], None]] = []
 
     def latest_scene(self) -> Scene:
@@ -78,6 +81,13 @@ class Monitor:
             event = replace(event, training=None)  # Kept, it would grow with the session.
         if self.outcome:
             self.outcome.take(event)
+
+    def follow_sound(self, output: SoundOutput | None, problem: str | None) -> None:
+        """Keep the sound's state for the run's record, and tell of each failure and recovery."""
+        self.sound_output = output
+        if problem != self._sound_problem and (problem or output):
+            self._sound_problem = problem
+            self.tell(problem or f"The sound is back, on {output and output.device}.")
 
     def tell(self, text: str) -> None:
         """Add a notice for the experimenter."""

@@ -6,77 +6,61 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from feedback.audio.devices import NoLibrary, NoSound, cannot_open, portaudio, routes_to
 from feedback.audio.sound_files import check_sound_files
 from feedback.audio.synthesiser import Synthesiser
 from protocols.definition.schema import Protocol
 from protocols.messages.scene import Scene
 
-__all__ = ["Speaker", "audio_problem", "check_sound_files", "output_devices"]
+__all__ = ["SoundOutput", "Speaker", "check_sound_files"]
 
-BLOCK_S = 0.01
-# The callback waits for the GIL, so the shortest buffer that a device offers would crackle.
-LEAST_LATENCY_S = 0.04
 OPEN_TIMEOUT_S = 3.0
 FIRST_BLOCK_S = 15.0
 STALLED_S = 2.0
 RING_OUT_S = 1.3
 CLOSE_TIMEOUT_S = 2.0
+RETRY_S = 3.0
+WATCH_S = 0.25
 
 _STOPPED = (
-    "The sound has stopped: the audio device was unplugged or no longer answers. "
-    "Reconnect it and restart bcicoach."
+    "The sound has stopped: the audio device was unplugged or no longer answers. Reconnect it."
 )
 
 
-class _NoSound(Exception):
-    """Its message gives the cause and the remedy."""
+@dataclass(frozen=True)
+class SoundOutput:
+    """The stream that is playing. `latency_ms` is what PortAudio reports for it once open."""
 
-
-def output_devices() -> list[str]:
-    """The names that `Speaker` accepts. Empty where there can be no sound."""
-    try:
-        return list(_outputs(_library()))
-    except _NoSound:
-        return []
-
-
-def audio_problem() -> str | None:
-    """Why the default device cannot play, with the remedy, or None if it can."""
-    try:
-        library = _library()
-        settings = _stream_settings(library, None)
-        try:
-            library.check_output_settings(
-                settings["device"], settings["channels"], "float32", None, settings["samplerate"]
-            )
-        except library.PortAudioError as error:
-            return _cannot_open(error)
-    except _NoSound as problem:
-        return str(problem)
-    return None
+    device: str
+    interface: str
+    latency_ms: float
 
 
 class Speaker:
     """An audio device playing what the newest scene calls for.
 
     `latest` runs on the audio thread, and must be quick. A thread of its own makes every call to
-    PortAudio, any of which can hang on a device that has been unplugged.
+    PortAudio, any of which can hang on a device that has been unplugged. While there is no device,
+    it looks for one again every few seconds.
     """
 
     def __init__(
         self, protocol: Protocol, latest: Callable[[], Scene], device: str | None = None
     ) -> None:
+        self.output: SoundOutput | None = None
         self._protocol = protocol
         self._latest = latest
         self._device = device
         self._synthesiser: Synthesiser | None = None
         self._failure: str | None = None
         self._block_due_s = math.inf
+        self._is_broken = False
         self._test_wanted = False
         self._started = threading.Event()
         self._closing = threading.Event()
@@ -88,7 +72,7 @@ class Speaker:
         """What is wrong with the sound now, and what to do about it."""
         if self._failure:
             return self._failure
-        if time.monotonic() > self._block_due_s and not self._closing.is_set():
+        if self._is_stalled():
             return _STOPPED
         return self._synthesiser.problem if self._synthesiser else None
 
@@ -115,37 +99,66 @@ class Speaker:
             if handler:
                 atexit.unregister(handler)
 
-    def _run(self) -> None:
-        try:
-            self._play()
-        except _NoSound as problem:
-            self._failure = str(problem)
-        except Exception as error:  # Drivers fail in many ways, and none may end the run.
-            self._failure = _cannot_open(error)
-        finally:
-            self._started.set()
+    def _is_stalled(self) -> bool:
+        return time.monotonic() > self._block_due_s and not self._closing.is_set()
 
-    def _play(self) -> None:
-        library = _library()
-        settings = _stream_settings(library, self._device)
-        self._synthesiser = Synthesiser(self._protocol, settings["samplerate"])
-        stream = library.OutputStream(
-            **settings, dtype="float32", callback=self._fill, finished_callback=self._finished
-        )
+    def _run(self) -> None:
+        while True:
+            try:
+                with portaudio() as library:
+                    self._play(library)
+            except NoSound as problem:
+                self._is_broken = self._is_broken or isinstance(problem, NoLibrary)
+                self._failure = self._failure or str(problem)
+            except Exception as error:  # Drivers fail in many ways, and none may end the run.
+                self._failure = self._failure or cannot_open(error)
+            self._started.set()
+            if self._is_broken or self._closing.wait(RETRY_S):
+                return
+
+    def _play(self, library: ModuleType) -> None:
+        stream = self._open(library)
         try:
-            stream.start()
-            self._closing.wait()
+            while not self._closing.wait(WATCH_S):
+                if self._silent.is_set() or self._is_stalled():
+                    self._failure = self._failure or _STOPPED
+                    return
             if self._silent.wait(RING_OUT_S):
                 stream.stop()
         finally:
+            self.output = None
             stream.close()
+
+    def _open(self, library: ModuleType) -> Any:
+        """A running stream, by the first route to the device that works."""
+        errors = []
+        for route in routes_to(library, self._device):
+            stream = None
+            try:
+                self._synthesiser = Synthesiser(self._protocol, route.settings["samplerate"])
+                stream = library.OutputStream(
+                    **route.settings, callback=self._fill, finished_callback=self._finished
+                )
+                self._silent.clear()
+                self._block_due_s = time.monotonic() + FIRST_BLOCK_S
+                self.output = SoundOutput(route.device, route.interface, 1e3 * stream.latency)
+                stream.start()
+            except library.PortAudioError as error:
+                errors.append(error)
+                self.output = None
+                if stream:
+                    stream.close()
+            else:
+                return stream
+        raise errors[0]
 
     def _fill(self, out: np.ndarray, frames: int, times: object, status: object) -> None:
         self._block_due_s = time.monotonic() + STALLED_S
         synthesiser, closing = self._synthesiser, self._closing.is_set()
-        if synthesiser is None or self._failure or self._silent.is_set():
+        if synthesiser is None or self._silent.is_set():
             out.fill(0)
             return
+        self._failure = None
         try:
             synthesiser.follow(self._latest())
             if self._test_wanted:
@@ -156,6 +169,7 @@ class Speaker:
             synthesiser.render(out)
         except Exception as error:  # PortAudio would only print it, and nobody would know.
             out.fill(0)
+            self._is_broken = True
             self._failure = f"The sound has stopped on an error ({error!r}). Restart bcicoach."
         if not self._started.is_set():
             self._started.set()
@@ -167,62 +181,3 @@ class Speaker:
             self._failure = self._failure or _STOPPED
         self._started.set()
         self._silent.set()
-
-
-def _library() -> ModuleType:
-    try:
-        import sounddevice
-    except Exception as error:  # OSError without PortAudio, or PortAudio's own error as it starts.
-        remedy = (
-            "Install PortAudio (on Debian or Ubuntu: sudo apt install libportaudio2)."
-            if sys.platform == "linux"
-            else "Reinstall it: pip install --force-reinstall sounddevice."
-        )
-        raise _NoSound(
-            f"There is no sound, because the audio library did not load ({error}). {remedy}"
-        ) from None
-    return sounddevice
-
-
-def _outputs(library: ModuleType) -> dict[str, dict[str, Any]]:
-    """By name. Windows lists a device once for each of its audio interfaces: the first is kept."""
-    outputs: dict[str, dict[str, Any]] = {}
-    try:
-        for device in library.query_devices():
-            if device["max_output_channels"]:
-                outputs.setdefault(device["name"], device)
-    except library.PortAudioError as error:
-        raise _NoSound(_cannot_open(error)) from None
-    return outputs
-
-
-def _stream_settings(library: ModuleType, name: str | None) -> dict[str, Any]:
-    outputs = _outputs(library)
-    if not outputs:
-        raise _NoSound(
-            "There is no sound, because no audio device was found. "
-            "Connect speakers or headphones and restart bcicoach."
-        )
-    if name and name not in outputs:
-        raise _NoSound(
-            f"There is no sound, because the audio device '{name}' was not found. "
-            f"Connect it and restart bcicoach, or choose one of: {', '.join(outputs)}."
-        )
-    try:
-        device = outputs[name] if name else library.query_devices(kind="output")
-    except library.PortAudioError as error:
-        raise _NoSound(_cannot_open(error)) from None
-    return {
-        "device": device["index"],
-        "samplerate": device["default_samplerate"],
-        "channels": min(device["max_output_channels"], 2),
-        "blocksize": round(BLOCK_S * device["default_samplerate"]),
-        "latency": max(device["default_low_output_latency"], LEAST_LATENCY_S),
-    }
-
-
-def _cannot_open(error: Exception) -> str:
-    return (
-        f"There is no sound, because the audio device could not be opened ({error}). "
-        "Close other programs that use it, or choose another device."
-    )

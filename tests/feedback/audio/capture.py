@@ -8,7 +8,8 @@ import threading
 import time
 from dataclasses import replace
 
-from feedback.audio.speaker import BLOCK_S, Speaker, audio_problem, output_devices
+from feedback.audio.devices import BLOCK_S, audio_problem, output_devices
+from feedback.audio.speaker import Speaker
 from protocols.messages.scene import Scene
 from tests.feedback.audio.listening import CLOSED, OPEN, PART_S, SCRIPT, SOUSA, scripted
 
@@ -26,11 +27,12 @@ def play(scene_at, length_s, device, meanwhile=lambda: None):
 
     speaker = Speaker(SOUSA, latest, device)
     speaker.start()
+    output = speaker.output and vars(speaker.output)
     meanwhile()
     done.clear()
     finished = speaker.problem is None and done.wait(60)
     speaker.close()
-    return {"finished": finished, "problem": speaker.problem}
+    return {"finished": finished, "problem": speaker.problem, "output": output}
 
 
 def hold_the_gil():

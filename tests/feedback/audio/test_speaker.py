@@ -2,16 +2,19 @@ import json
 import os
 import subprocess
 import sys
-import threading
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from app.runtime.monitor import Monitor
 from feedback.audio import sounds
 from feedback.audio import speaker as speaker_module
-from feedback.audio.speaker import Speaker, audio_problem, output_devices
+from feedback.audio.devices import audio_problem, output_devices
+from feedback.audio.speaker import Speaker
 from protocols.messages.scene import Scene
+from tests.app.sessions import wait_for
+from tests.feedback.audio.faulty import DIRECT_SOUND, KERNEL, MME, WASAPI, FaultyLibrary
 from tests.feedback.audio.listening import PART_S, SOUSA, check_script, click_size
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="the virtual device is ALSA's")
@@ -48,6 +51,7 @@ def test_a_real_stream_carries_each_sound_only_when_it_should(capture):
     report, sound, rate_hz = capture("script")
     assert report["finished"] and report["problem"] is None and report["doctor"] is None
     assert "capture" in report["devices"]
+    assert report["output"]["interface"] == "ALSA" and 10 < report["output"]["latency_ms"] < 150
     # PortAudio fills its buffer with silence before it asks for the first block.
     primed = np.flatnonzero(sound)[0] - 1 - round(PART_S * rate_hz)
     assert 0 <= primed < 0.15 * rate_hz
@@ -87,41 +91,6 @@ def test_a_missing_library_is_a_notice(monkeypatch, tmp_path):
     assert audio_problem() == speaker.problem and output_devices() == []
 
 
-class FaultyLibrary:
-    """Stands in for sounddevice, for the faults that a virtual device cannot be given."""
-
-    PortAudioError = RuntimeError
-
-    def __init__(self):
-        self.busy = False
-        self.answers = threading.Event()
-        self.answers.set()
-
-    def query_devices(self, kind=None):
-        device = {
-            "name": "USB headset",
-            "index": 0,
-            "max_output_channels": 1,
-            "default_samplerate": 16000.0,
-            "default_low_output_latency": 0.01,
-        }
-        return device if kind else [device, {"name": "microphone", "max_output_channels": 0}]
-
-    def check_output_settings(self, *settings):
-        if self.busy:
-            raise RuntimeError("Device unavailable")
-
-    def OutputStream(self, callback, finished_callback, **settings):
-        self.check_output_settings()
-        self.callback, self.die = callback, finished_callback
-        return SimpleNamespace(start=self.block, stop=self.answers.wait, close=self.answers.wait)
-
-    def block(self):
-        out = np.ones((160, 1), np.float32)
-        self.callback(out, 160, None, None)
-        return out
-
-
 @pytest.fixture
 def library(monkeypatch):
     monkeypatch.setitem(sys.modules, "sounddevice", library := FaultyLibrary())
@@ -152,7 +121,7 @@ def test_an_absent_device_is_named_with_those_that_are_there(started):
 
 
 def test_a_busy_device_is_a_notice(started, library):
-    library.busy = True
+    library.busy_interfaces = {MME}
     assert "Device unavailable" in started().problem and "Device unavailable" in audio_problem()
 
 
@@ -184,3 +153,73 @@ def test_a_stream_that_hangs_is_a_notice_and_closing_does_not_hang(started, libr
 def test_an_error_in_the_callback_gives_silence_and_a_notice(started, library):
     speaker = started(latest=lambda: 1 / 0)
     assert not library.block().any() and "ZeroDivisionError" in speaker.problem
+
+
+SPEAKERS, HEADSET = "Speakers (Realtek High Definition Audio)", "Headset (USB)"
+ON_WINDOWS = [
+    ("Mappeur de sons Microsoft - Out", MME),
+    (SPEAKERS[:31], MME),
+    (HEADSET, MME),
+    ("Périphérique audio principal", DIRECT_SOUND),
+    (SPEAKERS, DIRECT_SOUND),
+    (HEADSET, DIRECT_SOUND),
+    (HEADSET, WASAPI),
+    (SPEAKERS, WASAPI),
+    ("Speakers (Realtek HD Audio output)", KERNEL),
+]
+
+
+def test_windows_devices_are_listed_once_by_their_whole_names(library):
+    library.connected = ON_WINDOWS
+    assert output_devices() == [HEADSET, SPEAKERS]
+
+
+@pytest.mark.parametrize(
+    ("saved", "device", "interface"),
+    [
+        (None, HEADSET, "Windows WASAPI"),
+        (SPEAKERS, SPEAKERS, "Windows WASAPI"),
+        (SPEAKERS[:31], SPEAKERS, "Windows WASAPI"),
+        (ON_WINDOWS[0][0], HEADSET, "Windows WASAPI"),
+        (ON_WINDOWS[3][0], HEADSET, "Windows WASAPI"),
+        (ON_WINDOWS[8][0], ON_WINDOWS[8][0], "Windows WDM-KS"),
+    ],
+)
+def test_every_name_that_could_be_saved_still_plays(started, library, saved, device, interface):
+    library.connected = ON_WINDOWS
+    speaker = started(device=saved)
+    assert (speaker.output.device, speaker.output.interface) == (device, interface)
+    assert speaker.output.latency_ms == pytest.approx(1e3 * library.opened[0]["latency"] + 2)
+
+
+def test_where_wasapi_refuses_the_same_device_plays_through_mme(started, library):
+    library.connected, library.busy_interfaces = ON_WINDOWS, {WASAPI}
+    speaker = started(device=SPEAKERS)
+    assert (speaker.output.device, speaker.output.interface) == (SPEAKERS[:31], "MME")
+    assert speaker.problem is None and audio_problem() is None
+
+
+def test_a_device_is_found_whenever_it_is_plugged_in(started, library, monkeypatch):
+    monkeypatch.setattr(speaker_module, "RETRY_S", 0.01)
+    monkeypatch.setattr(speaker_module, "STALLED_S", 600)
+    monitor, headset = Monitor(), [(HEADSET, WASAPI)]
+
+    def until_told(words):
+        def is_told():
+            monitor.follow_sound(speaker.output, speaker.problem)
+            return monitor.notices and words in monitor.notices[-1]
+
+        wait_for(is_told)
+
+    library.connected = []
+    assert output_devices() == []
+    speaker = started(device=HEADSET)
+    until_told("no audio device was found")
+    library.connected = headset
+    until_told(f"The sound is back, on {HEADSET}")
+    library.connected = []
+    library.die()
+    until_told("unplugged")
+    library.connected = headset
+    until_told("The sound is back")
+    assert len(monitor.notices) == 4 and output_devices() == [HEADSET]

@@ -1,9 +1,9 @@
 """Where the feedback goes: the participant's screen, the sound device and LSL."""
 
-from functools import partial
+from typing import cast
 
-from PyQt5.QtCore import Qt, QTimer
-from PyQt5.QtWidgets import QCheckBox
+from PyQt5.QtCore import QEvent, QObject, Qt, QTimer
+from PyQt5.QtWidgets import QCheckBox, QWidget
 
 from acquisition.live import lsl
 from acquisition.text import printable
@@ -11,7 +11,8 @@ from app.windows.console.screens import screens_by_name
 from app.windows.console.settings import Settings
 from app.windows.console.widgets.parts import Card, Text, button, choice, form, row, stretched
 from app.windows.console.workers import Worker
-from feedback.audio.speaker import Speaker, output_devices
+from feedback.audio.devices import full_name, output_devices
+from feedback.audio.speaker import Speaker
 from feedback.visual.qt import application
 from protocols.definition.loading import builtin
 from protocols.definition.schema import Protocol
@@ -50,7 +51,15 @@ class OutputsCard(Card):
         self.publish.setChecked(saved.publish)
         self.publish.toggled.connect(self._remark)
         self._remark()
-        QTimer.singleShot(0, partial(sound.submit, output_devices, self._list_devices))
+        self._device_list = cast(QWidget, self.devices.view())
+        self._device_list.installEventFilter(self)
+        QTimer.singleShot(0, self._look_for_devices)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """Opening the list of sound devices looks for them afresh."""
+        if event and event.type() == QEvent.Type.Show:
+            self._look_for_devices()
+        return False
 
     def use_protocol(self, protocol: Protocol | None) -> None:
         self._protocol = protocol
@@ -82,10 +91,23 @@ class OutputsCard(Card):
         """What the user chose, not what was fallen back on while a screen was unplugged."""
         return self._wanted_screen
 
+    def _look_for_devices(self) -> None:
+        self.release_sound()  # New devices are seen only while none is open.
+        self._sound.submit(output_devices, self._list_devices)
+
     def _list_devices(self, names: list[str]) -> None:
-        for name in names:
-            if self.devices.findData(name) < 0:
-                self.devices.addItem(printable(name), name)
+        """The choice stays listed while it is unplugged, so that it is not lost."""
+        chosen = full_name(self.devices.currentData(), names)
+        wanted = list(dict.fromkeys(filter(None, [*names, chosen])))
+        if wanted == [self.devices.itemData(at) for at in range(1, self.devices.count())]:
+            return
+        while self.devices.count() > 1:
+            self.devices.removeItem(1)
+        for name in wanted:
+            self.devices.addItem(printable(name), name)
+        self.devices.setCurrentIndex(self.devices.findData(chosen))
+        if self._device_list.isVisible():
+            self.devices.showPopup()  # Fits the open list to its new length.
 
     def _test_sound(self) -> None:
         self.release_sound()
