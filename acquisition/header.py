@@ -47,6 +47,8 @@ class StreamHeader:
     simulated: bool = False
     # Left out of comparison: it holds identifiers that change whenever a stream restarts.
     xml: str = field(default="", compare=False, repr=False)
+    # Only written: it tells pyxdf not to spread the stamps evenly.
+    can_drop_samples: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if not 0 <= self.channel_count <= limits.MAX_CHANNELS:
@@ -114,6 +116,8 @@ class StreamHeader:
     def _describe(self, desc: Element) -> None:
         if self.simulated:
             _add(desc, "simulated", "true")
+        if self.can_drop_samples:
+            _add(SubElement(desc, "synchronization"), "can_drop_samples", "true")
         described = {"label": self.labels, "unit": self.units, "type": self.channel_types}
         if count := max(map(len, described.values())):
             channels = SubElement(desc, "channels")

@@ -11,7 +11,7 @@ from typing import IO
 from acquisition import limits
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader, parse_xml
-from acquisition.xdf.format import BOUNDARY_SIGNATURE, MAGIC, Tag, read_varint
+from acquisition.xdf.format import BOUNDARY_SIGNATURE, HIDDEN_MARK, MAGIC, Tag, read_varint
 from acquisition.xdf.samples import string_samples, whole_numeric_samples
 
 _READ_BYTES = 2**21
@@ -29,6 +29,7 @@ class IndexedStream:
 
     id: int
     header: StreamHeader
+    hidden: bool = False
     # Runs of samples, as flat triples of file position, size in bytes and sample count.
     runs: "array[int]" = field(default_factory=lambda: array("q"))
     sample_count: int = 0
@@ -105,13 +106,16 @@ class _Scanner:
         except (ValueError, KeyError, struct.error):
             return None
 
-    def _take_chunk(self, at: int) -> int:
+    def _take_chunk(self, at: int, wrapper_end: int | None = None) -> int:
         head = self._read(at, _HEAD_BYTES)
         length, tag_at = read_varint(head, 0)
         (tag,) = struct.unpack_from("<H", head, tag_at)
         start, end = at + tag_at + 2, at + tag_at + length
         _require(start <= end <= self._index.size and length <= limits.MAX_CHUNK_BYTES)
-        if tag == Tag.BOUNDARY:
+        _require(wrapper_end is None or (end == wrapper_end and tag != Tag.BOUNDARY))
+        if tag == Tag.BOUNDARY and head.startswith(HIDDEN_MARK, tag_at + 2):
+            self._take_chunk(start + len(HIDDEN_MARK), end)
+        elif tag == Tag.BOUNDARY:
             _require(length == 18 and self._read(start, 16) == BOUNDARY_SIGNATURE)
         elif tag == Tag.FILE_HEADER:
             parse_xml(xml := self._xml(start, end))
@@ -124,6 +128,7 @@ class _Scanner:
                 self._take_samples(self._by_stored_id[stored_id], count, at + first, end)
             elif tag == Tag.STREAM_HEADER:
                 self._take_header(stored_id, start + 4, end)
+                self._by_stored_id[stored_id].hidden = wrapper_end is not None
             else:
                 self._take_about_stream(tag, self._by_stored_id[stored_id], start + 4, end)
         return end

@@ -9,7 +9,7 @@ import tempfile
 import threading
 import weakref
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -81,14 +81,24 @@ def read_xdf(path: str | os.PathLike[str]) -> XdfFile:
     return XdfFile(streams, notices, _started(index.file_header))
 
 
-def recover(path: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> Recovery:
-    """Copy every whole chunk to `out`, or to NAME-recovered.xdf. No file is ever replaced."""
+def recover(
+    path: str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    hide: Callable[[StreamHeader], bool] | None = None,
+) -> Recovery:
+    """Copy every whole chunk to `out`, or to NAME-recovered.xdf. No file is ever replaced.
+
+    `hide` chooses the streams that other readers do not see. Without it they stay as they are.
+    """
     path = Path(path)
     with _indexed(path) as (file, index, notices):
         if not index.streams:
             raise InputError(
                 f"{path} ends before its first stream, so it holds nothing to recover."
             )
+        if hide:
+            for stream in index.streams:
+                stream.hidden = hide(stream.header)
         beside = path.with_name(f"{XDF_SUFFIX.sub('', path.name)}-recovered.xdf")
         target = free_name(beside) if out is None else Path(out)
         try:
@@ -255,7 +265,7 @@ def _write_copy(file: IO[bytes], index: XdfIndex, target: Path) -> None:
 def _copy_streams(file: IO[bytes], streams: list[IndexedStream], writer: XdfWriter) -> None:
     decoders, runs = {}, []
     for stream in streams:
-        stream_id = writer.add_stream(stream.header)
+        stream_id = writer.add_stream(stream.header, hidden=stream.hidden)
         decoders[stream_id] = SampleDecoder(stream.header)
         runs.append(zip(stream.each_run(), itertools.repeat(stream_id)))
         for collection_time, offset in credible_offsets(stream.clock_offsets):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 OWN_TYPE = "bcicoach"
 MARKERS = "bcicoach-markers"
 LOG = "bcicoach-log"

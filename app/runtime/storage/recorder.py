@@ -27,7 +27,7 @@ OFFSET_INTERVAL_S = 5.0
 _SIGNAL = "signal"
 
 
-def own_headers(protocol: Protocol, simulated: bool) -> dict[str, StreamHeader]:
+def own_headers(protocol: Protocol, signal: StreamHeader) -> dict[str, StreamHeader]:
     """The streams beside the signal, in the order in which they must be written.
 
     The log comes before the updates, so a file that is cut never holds an update without the
@@ -38,13 +38,18 @@ def own_headers(protocol: Protocol, simulated: bool) -> dict[str, StreamHeader]:
         LATENCY: run_format.LATENCY_COLUMNS,
         PAINTING: run_format.PAINTING_COLUMNS,
     }
-    header = partial(StreamHeader, rate_hz=0.0, simulated=simulated)
+    # MNELAB shows each row of a stream without a rate as an event. But viewers resample all to the
+    # rate that has most channels, and that must be the signal's.
+    signal_leads = signal.channel_count > sum(map(len, tables.values()))
+    rate_hz = 1 / protocol.signal.step_s if signal_leads else 0.0
+    header = partial(StreamHeader, simulated=signal.simulated)
+    table = partial(header, rate_hz=rate_hz, channel_format="double64", can_drop_samples=True)
     return {
-        LOG: header(LOG, run_format.OWN_TYPE, 1, channel_format="string"),
-        MARKERS: header(MARKERS, "Markers", 1, channel_format="string"),
+        LOG: header(LOG, run_format.OWN_TYPE, 1, 0.0, "string"),
+        MARKERS: header(MARKERS, "Markers", 1, 0.0, "string"),
         **{
-            name: header(name, run_format.OWN_TYPE, len(at), channel_format="double64", labels=at)
-            for name, at in tables.items()
+            name: table(name, run_format.OWN_TYPE, len(columns), labels=columns)
+            for name, columns in tables.items()
         },
     }
 
@@ -69,6 +74,7 @@ class Recorder:
         self.error: BaseException | None = None
         self.samples_written = 0
         self._class_names = protocol.class_names
+        self._headers = own_headers(protocol, header)
         self._clock_offset_s = clock_offset_s
         self._queue: deque[tuple[str, Any, Any]] = deque()
         self._checksum = 0
@@ -77,8 +83,10 @@ class Recorder:
         self._closing = threading.Event()
         self._writer = XdfWriter(path)
         try:
-            headers = {_SIGNAL: header, **own_headers(protocol, header.simulated)}
-            self._ids = {name: self._writer.add_stream(h) for name, h in headers.items()}
+            self._ids = {
+                _SIGNAL: self._writer.add_stream(header),
+                LOG: self._writer.add_stream(self._headers[LOG], hidden=True),
+            }
             self._writer.write_samples(self._ids[LOG], [about[0]], [[_as_json(about[1])]])
         except BaseException:
             self._close_file()
@@ -112,6 +120,10 @@ class Recorder:
     def input(self, stamp: float, sample: int, given: Input) -> None:
         """Queue an input, with the sample at which it took effect."""
         self._queue.append((LOG, stamp, partial(input_record, sample, given)))
+
+    def log(self, stamp: float, record: Record) -> None:
+        """Queue a fact about the run that the engine neither takes nor gives."""
+        self._queue.append((LOG, stamp, lambda: record))
 
     def timing(self, stream: str, stamp: float, row: tuple[float, ...]) -> None:
         """Queue a row of the latency or the painting stream."""
@@ -151,10 +163,17 @@ class Recorder:
             rows[name].append([_as_json(row())] if name == LOG else row)
         if rows[_SIGNAL]:
             self._write_signal(np.concatenate(stamps[_SIGNAL]), np.concatenate(rows[_SIGNAL]))
-        for name, stream_id in self._ids.items():
-            if name != _SIGNAL:
-                self._writer.write_samples(stream_id, stamps[name], rows[name])
+        for name in self._headers:
+            if rows[name]:
+                self._writer.write_samples(self._id_of(name), stamps[name], rows[name])
         self._write_clock_offsets()
+
+    def _id_of(self, name: str) -> int:
+        """A stream is declared with its first sample, since an empty one trips other readers."""
+        if name not in self._ids:
+            self._ids[name] = self._writer.add_stream(self._headers[name])
+            self._offset_due_s = 0.0
+        return self._ids[name]
 
     def _write_signal(self, stamps: NDArray[np.float64], raw: NDArray[Any]) -> None:
         self._writer.write_samples(self._ids[_SIGNAL], stamps, raw)
