@@ -5,13 +5,14 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.files.recording import read_recording
 from acquisition.text import unreadable
 from analysis.runs.first_records import RunHead, read_head
+from analysis.runs.participants import one_person, participant_key
 
 _RECORDING = re.compile(r"[^.].*\.(xdf|xdfz|xdf\.gz|edf|bdf|gdf|fif|fif\.gz|vhdr)", re.IGNORECASE)
 _OWN_NAME = re.compile(r"sub-.*_ses-[0-9]+_run-[0-9]+\.xdf")
@@ -183,8 +184,48 @@ def _batches(
         for home, files in others.items()
         if files
     ]
-    batches = _told_apart(found, notices)
+    batches = _told_apart(_joined(found, own, notices), notices)
     return sorted(batches, key=lambda b: (natural_order(b.participant), b.participant, b.session))
+
+
+def _joined(
+    found: list[tuple[Batch, Path]], own: dict[Path, RunHead], notices: list[str]
+) -> list[tuple[Batch, Path]]:
+    """Spellings of one ID are one person, unless two folders each hold a session of one number."""
+    numbers = Counter((participant_key(it.participant), it.own, it.session) for it, _ in found)
+    clashing = {key[:2] for key, count in numbers.items() if count > 1}
+    people: dict[object, list[tuple[Batch, Path]]] = defaultdict(list)
+    for batch, home in found:
+        key = (participant_key(batch.participant), batch.own)
+        people[key, home.parent if key in clashing else None].append((batch, home))
+    joined = []
+    for theirs in people.values():
+        if len({batch.participant for batch, _ in theirs}) == 1:
+            joined += theirs
+            continue
+        if theirs[0][0].own:
+            theirs.sort(
+                key=lambda it: (own[it[0].files[0]].started, it[0].session, it[0].participant)
+            )
+        batches = _as_one_person([batch for batch, _ in theirs], notices)
+        joined += [(batch, theirs[0][1]) for batch in batches]
+    return joined
+
+
+def _as_one_person(batches: list[Batch], notices: list[str]) -> list[Batch]:
+    """Batches, oldest first, under the first one's ID and with session numbers that rise."""
+    first, joined, moved = batches[0], list[Batch](), []
+    if first.own:
+        for batch in batches:
+            number = max(batch.session, joined[-1].session + 1 if joined else 1)
+            joined.append(replace(batch, participant=first.participant, session=number))
+            if number != batch.session:
+                moved.append(f"Session {batch.session} of '{batch.participant}' is now {number}.")
+    else:
+        joined = [replace(first, files=tuple(file for it in batches for file in it.files))]
+    opening = one_person(dict.fromkeys(batch.participant for batch in batches))
+    notices.append(" ".join([opening, f"They are joined as '{first.participant}'.", *moved]))
+    return joined
 
 
 def _told_apart(found: list[tuple[Batch, Path]], notices: list[str]) -> list[Batch]:

@@ -36,7 +36,8 @@ def _own_runs(batch: Batch) -> tuple[list[RecordedRun], list[str]]:
         except BAD_INPUT as error:
             problems.append(f"{file.name} is left out: {error}")
         else:
-            runs.append(replace(run, participant=batch.participant))
+            setup = replace(run.setup, session=batch.session)
+            runs.append(replace(run, participant=batch.participant, setup=setup))
     return runs, problems
 
 

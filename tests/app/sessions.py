@@ -67,3 +67,58 @@ def run_session(out, protocol=None, participant="P01", simulated=None, **plan):
     """A finished session: its files are in `.course.folder.path`, its runs in `.status.done`."""
     plan = Plan(protocol or brief(), participant, out, **{"seed": 1, "report": False, **plan})
     return fly(Session(plan, SimulatedSource(simulated or small_participant())))
+
+
+def tiny(trials=2, runs=1, **changes):
+    """The least that still calibrates and gives feedback: a trial is eight steps."""
+    protocol = amended(
+        brief(trials=trials, runs=runs),
+        timing={"beep_s": None, "cue_s": 0.5, "feedback_s": 1.0, "end_s": 1.75, "lead_in_s": 0.5},
+        signal={
+            "window_s": 0.5,
+            "step_s": 0.25,
+            "imagery_s": (0.25, 1.25),
+            "task_s": (0.25, 1.25),
+            "rest_s": (-0.5, 0.0),
+        },
+        decoder={"name": "mdm"},
+    )
+    return amended(protocol, **changes)
+
+
+def tiny_participant(**settings):
+    return small_participant(**{"labels": ("C3", "Cz", "C4", "Fz"), **settings})
+
+
+class Prompted(SimulatedSource):
+    """Calls each of `prompts` once, when the scene is at its (run, trial, phase)."""
+
+    def __init__(self, participant):
+        super().__init__(participant)
+        self.prompts = {}
+
+    def follow(self, scene):
+        super().follow(scene)
+        if prompt := self.prompts.pop((scene.run_number, scene.trial, scene.phase), None):
+            prompt()
+
+
+def open_session(out, protocol=None, participant="P01", simulated=None, **plan):
+    """A session on a tiny protocol that waits for its first order."""
+    plan = Plan(protocol or tiny(), participant, out, **{"seed": 1, "report": False, **plan})
+    idle(session := Session(plan, Prompted(simulated or tiny_participant())))
+    return session
+
+
+def do(session, *orders):
+    """Give these orders one after another, and return the status after the last."""
+    for order in orders:
+        getattr(session, order)()
+        idle(session)
+    return session.status
+
+
+def run_until(session, trial, interruption):
+    """Start a run, and call `interruption` at the cue of this trial."""
+    session.source.prompts[session.status.run_number, trial, "cue"] = interruption
+    return do(session, "start_run")

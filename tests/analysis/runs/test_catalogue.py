@@ -72,3 +72,9 @@ def test_no_recording_is_an_error(tmp_path):
         find_recordings([tmp_path])
     with pytest.raises(InputError, match="does not exist"):
         find_recordings([tmp_path / "absent"])
+
+
+def test_others_folders_that_spell_one_id_differently_are_one_participant(tmp_path):
+    touch(tmp_path, "sub-S 1/a.edf", "sub-s1/b.edf", "sub-S2/c.edf")
+    assert sorted(grouped(tmp_path)) == [("S2", ["c.edf"]), ("s1", ["b.edf", "a.edf"])]
+    assert "one person" in find_recordings([tmp_path]).notices[0]

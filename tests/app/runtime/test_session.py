@@ -18,7 +18,16 @@ from protocols.definition.loading import amended, builtin, resized
 from protocols.engine.engine import Engine
 from protocols.errors import ProtocolError
 from protocols.messages.events import update_columns
-from tests.app.sessions import assign, brief, fly, idle, run_session, small_participant, wait_for
+from tests.app.sessions import (
+    assign,
+    brief,
+    do,
+    fly,
+    idle,
+    run_session,
+    small_participant,
+    wait_for,
+)
 
 
 @pytest.fixture
@@ -34,13 +43,6 @@ def start(tmp_path):
     yield start
     for session in sessions:
         session.close()
-
-
-def do(session, *orders):
-    for order in orders:
-        getattr(session, order)()
-        idle(session)
-    return session.status
 
 
 def kinds(runs):
