@@ -94,6 +94,14 @@ class RingBuffer:
             count = min(round(length_s * self._rate_hz), self._size, self.written)
             return self._copy(self.written - count)
 
+    def between(self, start: int, stop: int) -> NDArray[Any]:
+        """The raw samples from `start` to `stop` that are still held, for a display.
+
+        It takes no lock, so that it can never keep the writer or a decision waiting.
+        """
+        positions = np.arange(max(start, self.written - self._size), min(stop, self.written))
+        return self._raw[positions % self._size]
+
     def position_now(self) -> int:
         """The position of the sample being measured at this moment, delivery delay aside."""
         with self._changed:

@@ -7,7 +7,6 @@ import numpy as np
 from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QImage, QPainter, QPainterPath, QPen
 
-from acquisition.channels.quality import ChannelCheck
 from app.windows.console.widgets.canvas import CENTRE, Canvas, write
 from app.windows.console.widgets.theme import BAD, FAINT, WARNING
 from feedback.visual.colours import BACKGROUND, TEXT
@@ -20,7 +19,7 @@ STATES = {
     "noisy": (WARNING, "◆"),
     "mains": ("#bda6f7", "▲"),
     "railed": (BAD, "■"),
-    "flat": ("#c9d2dc", "▼"),
+    "flat": ("#f58fc6", "▼"),
 }
 _CORNERS = {
     "◆": ((0, -1.25), (1.25, 0), (0, 1.25), (-1.25, 0)),
@@ -28,6 +27,9 @@ _CORNERS = {
     "■": ((-0.95, -0.95), (0.95, -0.95), (0.95, 0.95), (-0.95, 0.95)),
     "▼": ((0, 1.45), (1.35, -0.7), (-1.35, -0.7)),
 }
+KEY_PX = 22
+# The least radius that holds a label. An electrode at fault is never drawn smaller.
+LABELLED_PX = 11
 PATTERN_PIXELS = 64
 _LOW_MIDDLE_HIGH = np.array([(86, 180, 233), (43, 53, 66), (255, 138, 90)])
 
@@ -60,13 +62,14 @@ class QualityMap(Canvas):
     Channels without a position are listed under the head, or in place of it.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, with_key: bool = True) -> None:
         super().__init__()
         self.setMinimumSize(220, 170)
+        self._key_px = KEY_PX if with_key else 0
         self.states: list[tuple[str, str]] = []
 
-    def show_channels(self, channels: Sequence[ChannelCheck]) -> None:
-        states: list[tuple[str, str]] = [(channel.label, channel.state) for channel in channels]
+    def show_states(self, states: list[tuple[str, str]]) -> None:
+        """Show these electrodes, each as its label and one of `STATES`."""
         if states != self.states:
             self.states = states
             self.redraw()
@@ -77,13 +80,17 @@ class QualityMap(Canvas):
             return
         placed = flat_positions([label for label, _ in self.states])
         others = [state for row, state in enumerate(self.states) if row not in placed]
-        area = QRectF(0, 0, self.width(), self.height() - 22)
+        area = QRectF(0, 0, self.width(), self.height() - self._key_px)
         if others:
             room = area.height() * (0.25 if placed else 1)
             self._draw_grid(painter, others, QRectF(0, area.bottom() - room, area.width(), room))
             area.setHeight(area.height() - room)
         if placed:
             self._draw_cap(painter, placed, area)
+        if self._key_px:
+            self._draw_key(painter)
+
+    def _draw_key(self, painter: QPainter) -> None:
         width = self.width() / len(STATES)
         for index, (state, (colour, sign)) in enumerate(STATES.items()):
             box = QRectF(index * width, self.height() - 18, width, 18)
@@ -98,9 +105,11 @@ class QualityMap(Canvas):
         _draw_head(painter, centre, radius)
         points = np.array(list(placed.values()))
         apart = np.linalg.norm(points - points[:, None], axis=2) + 9 * np.eye(len(points))
-        size = float(np.clip(0.46 * radius * np.median(apart.min(axis=1)), 4, 0.115 * radius))
+        size = float(np.clip(0.46 * radius * np.median(apart.min(axis=1)), 2, 0.115 * radius))
         for row, (x, y) in sorted(placed.items(), key=lambda it: self.states[it[0]][1] != "good"):
-            _draw_electrode(painter, centre + QPointF(x, y) * radius, size, *self.states[row])
+            label, state = self.states[row]
+            its_size = size if state == "good" else max(size, min(LABELLED_PX, 0.16 * radius))
+            _draw_electrode(painter, centre + QPointF(x, y) * radius, its_size, label, state)
 
     def _draw_grid(self, painter: QPainter, states: list[tuple[str, str]], area: QRectF) -> None:
         step = 54.0

@@ -9,6 +9,8 @@ from PyQt5.QtWidgets import QPlainTextEdit, QStackedWidget, QWidget
 from acquisition.text import printable
 from app.runtime.monitor import Monitor
 from app.windows.console.panels.accuracy import AccuracyCard
+from app.windows.console.panels.eeg import EegCard
+from app.windows.console.panels.envelope import Feed
 from app.windows.console.panels.mirror import Mirror
 from app.windows.console.panels.run_plots import SHOWN_S, OutputPlot, PowerPlot
 from app.windows.console.panels.skill import SkillCard
@@ -22,7 +24,7 @@ MOST_NOTICES = 500
 
 
 class RunPanels(QWidget):
-    """The mirror, accuracy, plots and skill of the run that a monitor follows.
+    """The mirror, accuracy, EEG, plots and skill of the run that a monitor follows.
 
     `middle` holds the plots, and whatever a page shows in their place.
     """
@@ -31,12 +33,13 @@ class RunPanels(QWidget):
         super().__init__()
         self._protocol = builtin("coach")
         self.mirror, self.accuracy, self.skill = Mirror(self._protocol), AccuracyCard(), SkillCard()
-        self.output, self.power = OutputPlot(), PowerPlot()
+        self.eeg, self.output, self.power = EegCard(), OutputPlot(), PowerPlot()
         self.plots, self.middle = QWidget(), QStackedWidget()
-        self.plots.setLayout(stretched(column(self.output, self.power), 1, 1))
+        below = stretched(row(self.output, self.power), 1, 1)
+        self.plots.setLayout(stretched(column(self.eeg, below), 2, 1))
         self.middle.addWidget(self.plots)
         left = stretched(column(self.mirror, self.accuracy), 1, 1)
-        self.setLayout(stretched(row(left, self.middle, self.skill), 27, 45, 28))
+        self.setLayout(stretched(row(left, self.middle, self.skill), 25, 50, 25))
         self._results_shown: tuple[Outcome | None, int] | None = None
         self._newest: Update | None = None
         self.power.features.activated.connect(self._forget_plots)
@@ -44,10 +47,12 @@ class RunPanels(QWidget):
     def use_protocol(self, protocol: Protocol) -> None:
         self._protocol, self._results_shown, self._newest = protocol, None, None
         self.mirror.view.set_protocol(protocol)
+        self.eeg.clear()
         self.output.use_protocol(protocol)
         self.power.use_protocol(protocol)
 
-    def refresh(self, monitor: Monitor) -> None:
+    def refresh(self, monitor: Monitor, feed: Feed | None) -> None:
+        """Show the newest state, with the signal of `feed` while there is a run."""
         setup, outcome, scene = monitor.setup, monitor.outcome, monitor.scene
         updates = list(monitor.updates.copy())
         if setup is not monitor.setup:  # Another run began between those reads.
@@ -57,6 +62,8 @@ class RunPanels(QWidget):
         if scene.cue in (None, *self._protocol.class_names):  # A replay may mix protocols.
             self.mirror.show_scene(scene)
         self._show_results(monitor, outcome, setup.run_number if setup else None)
+        if setup and feed and self.plots.isVisible():
+            self.eeg.show_run(feed, monitor.electrodes, "electrodes" not in setup.outdated_methods)
         if setup and updates and updates[-1] is not self._newest and self.plots.isVisible():
             self._newest = newest = updates[-1]
             first = newest.sample - SHOWN_S * setup.rate_hz

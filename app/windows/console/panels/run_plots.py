@@ -14,12 +14,12 @@ from protocols.messages.events import Update
 
 SHOWN_S = 20
 MOST_IN_LEGEND = 4
-_TICKS: dict[float, str] = {-20: "−20 s", -15: "−15 s", -10: "−10 s", -5: "−5 s", 0: "now"}
+_TICKS: dict[float, str] = {-18: "−18 s", -12: "−12 s", -6: "−6 s", 0: "now"}
 
 
 def _recent_plot() -> Plot:
     plot = Plot()
-    plot.fix_x(-SHOWN_S - 0.5, 0.3, _TICKS)
+    plot.fix_x(-SHOWN_S - 0.5, 0.9, _TICKS)
     return plot
 
 
@@ -93,7 +93,7 @@ class PowerPlot(Card):
         if threshold is not None:
             self.remark.say(f"— threshold {threshold:.3g}", "warning")
         else:
-            self.remark.say("no threshold yet" if known.size else "not measured", "quiet")
+            self.remark.say("no threshold" if known.size else "not measured", "quiet")
         # One clench must not flatten all the rest.
         usual = 1.3 * float(np.sort(known)[int(0.9 * known.size)]) if known.size else 0.0
         limit = self.plot.fit_y(max(usual, 1.5 * (threshold or 0)) or 1.0, symmetric=False)

@@ -2,11 +2,13 @@
 
 import math
 
+import numpy as np
 from PyQt5.QtCore import Qt, pyqtSignal
 from PyQt5.QtWidgets import QWidget
 
 from acquisition.text import printable
 from app.runtime.replay import Replay, ReplayStatus
+from app.windows.console.panels.envelope import Feed
 from app.windows.console.panels.run_figures import trial_text
 from app.windows.console.panels.run_panels import NoticeLog, RunPanels
 from app.windows.console.widgets.parts import (
@@ -78,6 +80,7 @@ class ReplayPage(QWidget):
 
     def detach(self) -> None:
         self._pulse.stop()
+        self.panels.eeg.clear()
         self.replay = None
 
     def _refresh(self) -> None:
@@ -102,7 +105,9 @@ class ReplayPage(QWidget):
         self.position.value.say(f"{clock_text(status.position_s)} of {clock_text(length_s)}")
         self.notices.refresh(replay.monitor)
         if not status.seeking:
-            self.panels.refresh(replay.monitor)
+            position = round(status.position_s * run.setup.rate_hz)
+            feed = Feed(run, run.layout, position, lambda a, b: np.asarray(run.recording.raw[a:b]))
+            self.panels.refresh(replay.monitor, feed)
 
     def _list_trials(self, replay: Replay, run: int) -> None:
         self._listed_run, self._shown_trial = run, None

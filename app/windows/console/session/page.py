@@ -12,6 +12,7 @@ from PyQt5.QtWidgets import QLineEdit, QMessageBox, QWidget
 
 from app.runtime.session import Session
 from app.runtime.status import Status
+from app.windows.console.panels.envelope import live_feed
 from app.windows.console.panels.run_figures import RunFigures
 from app.windows.console.panels.run_panels import NoticeLog, RunPanels
 from app.windows.console.session.between_runs import ReviewCard, SummaryCard
@@ -165,7 +166,9 @@ class SessionPage(QWidget):
             )
             middle.setCurrentWidget(self.summary)
         self.figures.refresh(session)
-        self.panels.refresh(session.monitor)
+        is_running = status.stage == "running"
+        feed = live_feed(session.source.ring, session.course.layout) if is_running else None
+        self.panels.refresh(session.monitor, feed)
 
     def _take_step(self) -> None:
         if self._guidance and (order := self._guidance.step[0]):

@@ -10,10 +10,12 @@ from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from acquisition.channels.layout import ChannelLayout
 from app.runtime.sources import Source
+from app.windows.console.panels.envelope import live_feed
 from app.windows.console.panels.head_maps import QualityMap
+from app.windows.console.panels.traces import Traces
 from app.windows.console.signal.channel_dialog import ChannelDialog
-from app.windows.console.signal.plots import Spectrum, Traces
-from app.windows.console.signal.snapshot import SignalSnapshot, read_quality, read_traces
+from app.windows.console.signal.snapshot import SignalSnapshot, read_quality
+from app.windows.console.signal.spectrum import Spectrum
 from app.windows.console.widgets.parts import (
     STRETCH,
     Card,
@@ -88,16 +90,17 @@ class SignalPage(QWidget):
 
     def _tick(self) -> None:
         source, worker = self._source, self._workers.signal
-        if source is None or worker.pending:
+        if source is None:
             return
-        failed = self._if_current(source, self._show_failure)
+        if reading := self.reading:
+            faults = {it.label: it.state for it in reading.check.channels if it.state != "good"}
+            self.traces.show_feed(live_feed(source.ring, reading.layout), faults)
+        if worker.pending:
+            return
         if self._ticks % TICKS_A_CHECK == 0:
-            job = partial(read_quality, source, self._in_use)
-            worker.submit(job, self._if_current(source, partial(self._show, source)), failed)
-        elif self.reading and (channels := self.traces.in_view(self.reading.check.channels)):
-            traces = partial(read_traces, source, self.reading.layout, [c.column for c in channels])
-            show = self._if_current(source, lambda got: self.traces.show_traces(channels, *got))
-            worker.submit(traces, show, failed)
+            show = self._if_current(source, partial(self._show, source))
+            failed = self._if_current(source, self._show_failure)
+            worker.submit(partial(read_quality, source, self._in_use), show, failed)
         self._ticks += 1
 
     def _if_current(self, source: Source, show: Callable[[Any], None]) -> Callable[[Any], None]:
@@ -112,7 +115,7 @@ class SignalPage(QWidget):
             self._show_nothing("Listening to the signal…", _NO_SAMPLES if waited else "")
             return
         self.reading, check = reading, reading.check
-        self.head.show_channels(check.channels)
+        self.head.show_states([(channel.label, channel.state) for channel in check.channels])
         self.spectrum.show_check(check)
         self.rate.value.say(f"{check.measured_rate_hz:.0f} Hz")
         delay_ms = 1e3 * reading.delay_s
@@ -132,7 +135,7 @@ class SignalPage(QWidget):
         self.reading = None
         self.hint.say(hint, role)
         self._advise([advice])
-        self.head.show_channels([])
+        self.head.show_states([])
         self.traces.clear()
         self.spectrum.clear()
         for figure in (self.rate, self.delay, self.mains):

@@ -24,6 +24,9 @@ QLabel[role="quiet"] {{ color: {QUIET_TEXT}; }}
 QLabel[role="good"] {{ color: {GOOD}; }}
 QLabel[role="warning"] {{ color: {WARNING}; }}
 QLabel[role="bad"] {{ color: {BAD}; }}
+QLabel[role="alarm"] {{
+    background: {BAD}; color: {BACKGROUND}; font-weight: bold; border-radius: 4px; padding: 3px 6px;
+}}
 QLabel[role="step"] {{ color: {FAINT}; padding: 4px 10px; }}
 QLabel[role="current"] {{ background: {SELECTED}; padding: 4px 10px; border-radius: 5px; }}
 QLabel[role="badge"] {{

@@ -33,7 +33,7 @@ def test_a_whole_session_from_an_empty_console_to_its_report(user, monkeypatch):
     user.click("Connect")
     user.see("All 16 channels look good")
     assert "160 Hz" in user.text() and "SIMULATED" in user.text()
-    user.wait(lambda: len(user.page.traces.curves["good"].xData))
+    user.wait(lambda: user.page.traces.chart.rows)
     user.click("Begin the session")
     user.click("Start run 1")
     user.see("of 12 trials right in cross-validation")
