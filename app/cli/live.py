@@ -8,6 +8,7 @@ import typer
 
 from acquisition.errors import InputError
 from app.cli import options
+from app.cli.streams import configure_lsl
 
 if TYPE_CHECKING:
     from app.runtime.autopilot import Autopilot
@@ -48,7 +49,8 @@ def demo(
         running = Demo(plan, participant, pace, resources)
         show = _show_of(running.autopilot)
         show.latest = running.latest_scene
-        present(show, Outputs(headless, sound and math.isfinite(pace)))
+        is_paced = math.isfinite(pace)
+        present(show, Outputs(headless, sound and is_paced, stay_awake=is_paced))
     _conclude(running.autopilot, show)
 
 
@@ -108,7 +110,7 @@ def run(
         publish=publish,
         report=report,
     )
-    lsl.configure(peers or (), network)
+    configure_lsl(peers, network)
     if publish:
         remark(lsl.OPEN_PORTS)
     with ExitStack() as resources:

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -41,6 +41,7 @@ def console(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
     peers: options.Peers = None,
     network: options.Network = None,
+    from_icon: Annotated[bool, typer.Option("--from-icon", hidden=True)] = False,
 ) -> None:
     """Train people to use a mental-imagery brain-computer interface.
 
@@ -55,13 +56,49 @@ def console(
         if peers or network:
             raise InputError("Put --peer and --network after the command's name.")
         return
+    try:
+        code = _open_console(peers or [], network)
+    except Exception as error:
+        if from_icon:
+            _alert(error)
+        raise
+    raise typer.Exit(code)
+
+
+def _open_console(peers: list[str], network: str | None) -> int:
+    from acquisition.live.lsl_config import check_peers
     from app.screen import screen_problem
 
+    check_peers(peers)
     if problem := screen_problem():
         raise InputError(f"{problem} `bcicoach demo --headless` needs no screen.")
     from app.windows.console import run_console
 
-    raise typer.Exit(run_console(peers or (), network))
+    return run_console(peers, network)
+
+
+def _alert(error: Exception) -> None:
+    """Started from an icon, there is no terminal in which an error could be read."""
+    from app.runtime.failures import describe_failure
+    from app.windows.alert import alert
+
+    alert(describe_failure(error))
+
+
+def _prepare_output() -> None:
+    if sys.stderr is sys.__stderr__ and sys.stderr is not None:
+        # sounddevice points descriptor 2 at nothing while it looks for devices.
+        sys.stderr = _text_output(os.dup(sys.stderr.fileno()), sys.stderr.encoding)
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:  # Under pythonw. Libraries write to it all the same.
+            setattr(sys, name, _text_output(os.open(os.devnull, os.O_WRONLY), "utf-8"))
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _text_output(descriptor: int, encoding: str) -> TextIO:
+    return open(descriptor, "w", 1, encoding, "backslashreplace", closefd=False)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -69,9 +106,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Our matrices are small: more BLAS threads only add latency. Set before numpy loads.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    _prepare_output()
     try:
         cli(arguments, prog_name="bcicoach")
     except Exception as error:

@@ -4,6 +4,7 @@ import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 
+from app.awake import StayAwake
 from app.cli.terminal import TerminalView
 from app.interrupts import on_interrupt
 from app.runtime.show import Show
@@ -22,6 +23,7 @@ class Outputs:
     audio_device: str | None = None
     screen: int | None = None
     terminal_is_dispensable: bool = False
+    stay_awake: bool = True
 
 
 def present(show: Show, outputs: Outputs) -> None:
@@ -37,6 +39,8 @@ def present(show: Show, outputs: Outputs) -> None:
         )
         stack.callback(terminal.close)
         stack.callback(show.close)  # Before the terminal's last lines, so that they are whole.
+        if outputs.stay_awake:
+            stack.callback(StayAwake(show.monitor.tell_once, screen=windowed).close)
         speaker = None
         if outputs.sound:
             if show.session:
@@ -46,10 +50,10 @@ def present(show: Show, outputs: Outputs) -> None:
             speaker.start()
 
         def tick() -> bool:
-            if speaker and (problem := speaker.problem):
-                show.monitor.tell_once(problem)
+            if speaker:
+                show.monitor.follow_sound(speaker.output, speaker.problem)
             is_over = show.tick()
-            terminal.refresh()
+            terminal.check()
             return is_over or show.interrupted
 
         if windowed:

@@ -8,6 +8,7 @@ import typer
 
 from acquisition.errors import InputError
 from app.cli import options
+from app.cli.streams import configure_lsl
 
 
 @options.with_reading
@@ -40,7 +41,7 @@ def replay(
     from app.runtime.show import Show
 
     if publish:
-        lsl.configure(peers or (), network)
+        configure_lsl(peers, network)
         remark(lsl.OPEN_PORTS)
     with progress_bar() as progress:
         programme = open_programme(files, progress=progress, **reading)
@@ -53,7 +54,8 @@ def replay(
         player.close,
         on_space=lambda: player.play() if player.status.paused else player.pause(),
     )
-    present(show, Outputs(headless, sound and not headless and math.isfinite(pace)))
+    is_paced = math.isfinite(pace)
+    present(show, Outputs(headless, sound and not headless and is_paced, stay_awake=is_paced))
     if player.status.error:
         raise InputError(player.status.error)
     if show.interrupted:

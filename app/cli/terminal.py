@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import threading
 from collections.abc import Callable
 
 from acquisition.text import printable
@@ -13,12 +14,14 @@ from protocols.messages.outcome import Outcome
 from protocols.messages.scene import Scene
 
 BAR_CELLS = 20
+REFRESH_S = 0.04
 
 
 class TerminalView:
-    """The lines that a session or replay prints as it goes.
+    """The lines that a session or replay prints as it goes, from a thread of its own.
 
-    `dispensable` lets a participant's session go on when stdout cannot be written.
+    Printing can block for as long as it likes: on Windows it does while text is selected in the
+    terminal. `dispensable` lets a participant's session go on when stdout cannot be written.
     """
 
     def __init__(
@@ -32,9 +35,33 @@ class TerminalView:
         self._runs_said = 0
         self._trials_said: int | None = None
         self._line = ""
+        self._failure: Exception | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._work, name="terminal", daemon=True)
+        self._thread.start()
 
-    def refresh(self) -> None:
-        """Print what has happened since the last call."""
+    def check(self) -> None:
+        """Raise, once, whatever stopped the printing."""
+        if failure := self._failure:
+            self._failure = None
+            raise failure
+
+    def close(self) -> None:
+        """Print all that is left, and wait for that."""
+        self._closing.set()
+        self._thread.join()
+        self.check()
+
+    def _work(self) -> None:
+        try:
+            while not self._closing.wait(REFRESH_S):
+                self._refresh()
+            self._refresh()
+            self._erase()
+        except Exception as error:
+            self._failure = error
+
+    def _refresh(self) -> None:
         try:
             self._catch_up()
         except OSError as error:
@@ -42,10 +69,6 @@ class TerminalView:
                 raise
             discard(sys.stdout)
             remark(f"Trials can no longer be listed ({error.strerror}). The session goes on.")
-
-    def close(self) -> None:
-        self.refresh()
-        self._erase()
 
     def _catch_up(self) -> None:
         for notice in self._monitor.notices[self._notices_said :]:

@@ -5,6 +5,7 @@ import time
 from PyQt5.QtCore import QObject, Qt, pyqtSlot
 from PyQt5.QtGui import QScreen
 
+from app.awake import StayAwake
 from app.runtime.session import Session
 from app.windows.console.screens import screens_by_name
 from app.windows.console.workers import Worker
@@ -46,6 +47,7 @@ class ParticipantSide(QObject):
         monitor.on_scene.append(self.window.wake)
         self.speaker = Speaker(session.protocol, monitor.latest_scene, audio)
         sound.submit(self.speaker.start)
+        self._awake = StayAwake(monitor.tell_once)
         self.reopen()
 
     @property
@@ -83,11 +85,11 @@ class ParticipantSide(QObject):
             self._home, self._has_paused = self.window.screen(), False
         else:
             self._pause()
-        if problem := self.speaker.problem:
-            self._session.monitor.tell_once(problem)
+        self._session.monitor.follow_sound(self.speaker.output, self.speaker.problem)
 
     def close(self) -> None:
         self._sound.submit(self.speaker.close)
+        self._awake.close()
         self._session.monitor.on_scene.remove(self.window.wake)
         application().screenRemoved.disconnect(self._on_screen_removed)
         self.window.closed.disconnect(self._pause)
