@@ -66,6 +66,8 @@ COLUMNS = {
         "discarded": "Whether this is a calibration that the model was not fitted on",
         "repeated": "Whether another attempt at the same planned run counts in its place",
         "trained_on_trials": "Scored trials whose EEG the decoder had learnt from, as in a copy",
+        "bad_channels": "The electrodes that were dead, railed or noisy at any time, joined by |",
+        "warnings": "The coach's warnings at the end, and mains_hum if hum was heavy, joined by |",
     },
     "trials": {
         **_KEYS,
@@ -89,6 +91,7 @@ COLUMNS = {
         "advice": "The coach's advice after this trial, whether or not it was shown",
         "advice_classes": "The classes that the advice is about, joined by |",
         "warnings": "The coach's standing warnings, joined by |",
+        "left_out": "The electrodes that were at fault in this trial, joined by |",
     },
     "windows": {
         **_KEYS,

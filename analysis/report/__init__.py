@@ -48,6 +48,8 @@ def write_report(paths: FilePath | Sequence[FilePath], out: FilePath, **options:
         imagery: The seconds after the cue that are scored, such as (0.5, 4) or "0.5:4".
         stream: The EEG stream's name, in a file that has several.
         profile: A device profile's file, for labels and units that the recording lacks.
+        days: The day of each of a participant's files, as in `(1, 1, 2)`.
+        cue_offset: Seconds to move every cue by.
 
     Returns:
         The path of the new file.
@@ -85,8 +87,8 @@ def measure(
     catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
     scope = Scope(ReadOptions(**reading).checked(catalogue), full, len(catalogue.participants) > 1)
     batches, sessions, problems = catalogue.batches, [], []
-    for done, (session, left_out) in enumerate(_measured(batches, scope, jobs, progress), 1):
-        sessions += [session] if session else []
+    for done, (measured, left_out) in enumerate(_measured(batches, scope, jobs, progress), 1):
+        sessions += measured
         problems += left_out
         if progress and len(batches) > 1:
             progress(f"Analysed {done} of {len(batches)}", done / len(batches))
@@ -97,7 +99,7 @@ def measure(
 
 def _measured(
     batches: list[Batch], scope: Scope, jobs: int | None, progress: Progress | None
-) -> Iterator[tuple[SessionResult | None, list[str]]]:
+) -> Iterator[tuple[list[SessionResult], list[str]]]:
     if len(batches) == 1:
         return iter([measure_batch(batches[0], scope, progress)])
     if progress:

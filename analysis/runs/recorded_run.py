@@ -14,6 +14,7 @@ from analysis.runs.standing import Standing
 from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial
 from processing.decoders.training import CrossValidation, cross_validate
+from processing.electrodes import position
 from processing.errors import DataError
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.engine import Engine, drive
@@ -95,6 +96,15 @@ class RecordedRun:
     def gaps(self) -> list[SignalGap]:
         return [given for _, given in self.inputs if isinstance(given, SignalGap)]
 
+    @property
+    def bad_channels(self) -> list[str]:
+        """The electrodes that were at fault from the start, and those that failed during the run.
+
+        A flat channel with no 10-05 name is taken for an input that nothing was plugged into.
+        """
+        dead = [dead.label for dead in self.layout.dead if position(dead.label) is not None]
+        return list(dict.fromkeys([*dead, *self.outcome.bad_channels]))
+
     @cached_property
     def decoder(self) -> Decoder:
         """The protocol's decoder, on this run's channels."""
@@ -171,10 +181,11 @@ class RecordedRun:
                 for key in ("trials", "class_dis", "rest_dis", "class_stab", "class_dis_by_region")
             },
             "advice": corrected["advice"],
-            "warnings": list(assessment.warnings),
+            "warnings": outcome.warnings,
             "simulated": setup.simulated,
             "notices": self.notices,
             **self.standing.columns(),
             "day": self.session,
+            "bad_channels": self.bad_channels,
             "trained_on_trials": self.trained_on_trials,
         }

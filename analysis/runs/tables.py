@@ -57,6 +57,8 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
         **_latencies(run),
         **run.standing.columns(),
         "trained_on_trials": run.trained_on_trials,
+        "bad_channels": "|".join(run.bad_channels) or None,
+        "warnings": "|".join(outcome.warnings) or None,
     }
 
 
@@ -153,6 +155,7 @@ def _trial_row(run: RecordedRun, trial: TrialEnded) -> Row:
         "advice": assessment.advice.kind,
         "advice_classes": "|".join(assessment.advice.classes) or None,
         "warnings": "|".join(assessment.warnings) or None,
+        "left_out": "|".join(trial.left_out) or None,
     }
 
 

@@ -188,7 +188,8 @@ class Engine:
             trial = self._timeline.ended.popleft()
             rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
             since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
-            ended = self._scorer.judge(trial, self.sample, self._watch.at_fault_since(since))
+            bad_rows = self._watch.at_fault_in(trial.number, since)
+            ended = self._scorer.judge(trial, self.sample, bad_rows)
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)
             self._events.append(ended)

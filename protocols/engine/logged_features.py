@@ -1,12 +1,13 @@
 """The band powers of a run that another version of the method measured."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from processing.windows import Frontend
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.features import Features
 from protocols.messages.logged import LoggedValues
-from protocols.messages.setup import RunSetup
+from protocols.messages.setup import Learner, RunSetup
 
 
 class LoggedFeatures(Features):
@@ -23,20 +24,16 @@ class LoggedFeatures(Features):
         logged: LoggedValues,
         now: Callable[[], int],
     ) -> None:
-        super().__init__(setup, choice, frontend)
-        self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
+        # Version 1 kept its thresholds from one day to the next.
+        renews = setup.new_day and setup.methods.get("features", 0) > 1
+        learner = Learner(thresholds_uv2=setup.learner.thresholds_uv2)
+        super().__init__(replace(setup, new_day=renews, learner=learner), choice, frontend)
+        self._meters.clear()
         self._logged = logged
         self._now = now
 
     def measure(self) -> tuple[float, ...]:
         return self._logged.powers(self._now())
-
-    def is_above(self, name: str, powers: tuple[float, ...]) -> bool:
-        threshold = self.thresholds_uv2.get(name)
-        return threshold is not None and powers[self.names.index(name)] > threshold
-
-    def learn(self, powers: tuple[float, ...], representative: bool) -> None:
-        """The log has all that was learnt."""
 
     def set_thresholds(self) -> None:
         self.thresholds_uv2 = dict(self._logged.final_thresholds_uv2 or self.thresholds_uv2)

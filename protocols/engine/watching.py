@@ -1,5 +1,7 @@
 """The electrode watch within a run: what it finds, as events for the experimenter."""
 
+from collections.abc import Container
+
 from processing.arrays import Array, NamedArrays
 from processing.decoders.base import Decoder
 from processing.electrode_watch import ElectrodeWatch, Fault
@@ -16,13 +18,13 @@ _TROUBLES: dict[Fault, tuple[str, str]] = {
 class RunWatch:
     """A run's watch. `left_out` has the rows that are at fault now.
 
-    A run that was recorded without this watch is replayed without it, as its scores were made.
+    A run that was recorded with another watch, or none, is replayed with the faults in its log.
     """
 
     def __init__(self, setup: RunSetup, decoder: Decoder) -> None:
         self.left_out: tuple[int, ...] = ()
         self._setup = setup
-        self._is_on = "electrodes" not in setup.outdated_methods
+        self._logged = setup.logged if "electrodes" in setup.outdated_methods else None
         state = None if setup.new_day else setup.learner.electrodes
         mains_hz = setup.protocol.signal.mains_hz
         self._watch = ElectrodeWatch(setup.labels, setup.rate_hz, mains_hz, state)
@@ -36,12 +38,10 @@ class RunWatch:
 
     def take(self, block: Array, sample: int) -> list[Occurrence]:
         """Watch the block that ends at `sample`. Returns events only if something has changed."""
-        if not (self._is_on and self._watch.push(block)):
+        if (now := self._verdict(block, sample)) is None:
             return []
         self._last_at_fault |= dict.fromkeys(self.left_out, sample)
-        self.left_out = tuple(sorted(self._watch.faults))
-        faults = {self._setup.labels[row]: self._watch.faults[row] for row in self.left_out}
-        before, now = self._told, ElectrodesChanged(sample, faults, self._watch.hum_hz)
+        self.left_out, before = self._rows(now.faults), self._told
         if (now.faults, now.hum_hz) == (before.faults, before.hum_hz):
             return []
         self._told = now
@@ -49,10 +49,23 @@ class RunWatch:
         when = f"Run {self._setup.run_number}, at {minutes}:{seconds:02}"
         return [now, *(Notice(sample, f"{when}: {text}") for text in self._news(before, now))]
 
-    def at_fault_since(self, sample: int) -> tuple[int, ...]:
-        """The rows at fault at any time since, and those that look so now but are not yet named."""
-        earlier = {row for row, last in self._last_at_fault.items() if last > sample}
+    def at_fault_in(self, trial: int, since: int) -> tuple[int, ...]:
+        """The rows at fault since a trial's rest began, with those that only look so as yet."""
+        if self._logged:
+            return self._rows(self._logged.left_out(trial))
+        earlier = {row for row, last in self._last_at_fault.items() if last > since}
         return tuple(sorted(earlier | self._watch.suspects))
+
+    def _verdict(self, block: Array, sample: int) -> ElectrodesChanged | None:
+        if self._logged:
+            return self._logged.electrode_changes.get(sample)
+        if not self._watch.push(block):
+            return None
+        faults = {self._setup.labels[row]: it for row, it in sorted(self._watch.faults.items())}
+        return ElectrodesChanged(sample, faults, self._watch.hum_hz)
+
+    def _rows(self, labels: Container[str]) -> tuple[int, ...]:
+        return tuple(row for row, label in enumerate(self._setup.labels) if label in labels)
 
     def _news(self, before: ElectrodesChanged, now: ElectrodesChanged) -> list[str]:
         failed = {label: fault for label, fault in now.faults.items() if label not in before.faults}

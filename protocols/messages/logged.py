@@ -7,7 +7,13 @@ from dataclasses import replace
 from processing.arrays import Array
 from processing.evidence import Assessment, Point
 from protocols.definition.schema import Protocol
-from protocols.messages.events import Occurrence, RunEnded, TrialEnded, update_columns
+from protocols.messages.events import (
+    ElectrodesChanged,
+    Occurrence,
+    RunEnded,
+    TrialEnded,
+    update_columns,
+)
 
 _TRIAL_FIELDS = {"coach": "assessment", "artefacts": "artefact", "lda_score": "lda_score"}
 
@@ -29,9 +35,12 @@ class LoggedValues:
         self._powers = updates[:, [columns.index(f"power_{name}") for name in protocol.features]]
         self._points = updates[:, [columns.index("point_x"), columns.index("point_y")]]
         self._trials: dict[int, TrialEnded] = {}
+        self.electrode_changes: dict[int, ElectrodesChanged] = {}
         for event in occurrences:
             if isinstance(event, TrialEnded):
                 self._trials[event.trial] = event
+            elif isinstance(event, ElectrodesChanged):
+                self.electrode_changes[event.sample] = event
             elif isinstance(event, RunEnded):
                 self.final_thresholds_uv2 = event.thresholds_uv2
 
@@ -52,6 +61,10 @@ class LoggedValues:
         """The coach's view after that many trials."""
         trial = self._trials.get(min(trials_ended, len(self._trials)))
         return trial.assessment if trial else self.opening
+
+    def left_out(self, trial: int) -> tuple[str, ...]:
+        """The electrodes that were at fault in a trial."""
+        return self._trials[trial].left_out if trial in self._trials else ()
 
     def amended(self, ended: TrialEnded, methods: set[str]) -> TrialEnded:
         """A recomputed trial, with the logged results of these methods in place of its own."""

@@ -9,7 +9,8 @@ import pytest
 from acquisition.files.recording import read_recording
 from analysis.runs.run_file import open_run, recorded_run
 from analysis.runs.verification import verify
-from app.runtime.storage.checkpoints import load_checkpoint
+from app.runtime.storage.checkpoints import latest_checkpoint
+from app.runtime.storage.paths import SessionFolder
 from protocols.engine.engine import Engine
 from protocols.engine.features import Features
 from protocols.messages.events import update_columns
@@ -18,7 +19,7 @@ from protocols.messages.run_format import LOG, UPDATES
 from protocols.messages.setup import Learner
 from tests.app.commands import call
 from tests.released import test_recorded_session as released
-from tests.released.test_recorded_session import RECORDED, RUNS
+from tests.released.test_recorded_session import RUNS
 
 
 def raise_versions(monkeypatch, *names):
@@ -89,7 +90,7 @@ def test_a_run_that_crashed_plays_past_the_end_of_its_log(all_changed):
 
 
 def test_an_old_state_keeps_its_model_and_loses_what_no_longer_means_the_same(monkeypatch):
-    old = load_checkpoint(max(RECORDED.rglob("*.npz"))).learner
+    old = latest_checkpoint(SessionFolder(RUNS[0].parent)).learner
     raise_versions(monkeypatch, "coach", "features")
     learner, notices = old.up_to_date()
     assert old.coach and old.thresholds_uv2

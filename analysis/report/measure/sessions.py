@@ -1,6 +1,6 @@
 """Measuring one session. Its result holds no signal, so it travels lightly between processes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -92,20 +92,23 @@ class SessionResult:
 
 def measure_batch(
     batch: Batch, scope: Scope, progress: Progress | None = None
-) -> tuple[SessionResult | None, list[str]]:
-    """The session, if any of it could be read, and a sentence for each file that is left out."""
+) -> tuple[list[SessionResult], list[str]]:
+    """The batch's sessions, and a sentence for each file that is left out.
+
+    Others' recordings give a session for each of their days.
+    """
     tell = progress or (lambda doing, done: None)
     with threadpool_limits(1):
         tell("Reading", 0.0)
         runs, problems = load_batch(batch, scope.options)
-        reviewed = []
+        reviewed = defaultdict(list)
         for index, run in enumerate(runs):
             tell(run.path.name, 0.2 + 0.4 * index / len(runs))
             if isinstance(hindsight := attempt(look_back, run), Missing):
                 problems.append(f"{run.path.name} is left out: {hindsight.reason}")
             else:
-                reviewed.append((run, hindsight))
-        return (_session(reviewed, scope, tell) if reviewed else None), problems
+                reviewed[run.session].append((run, hindsight))
+        return [_session(reviewed[day], scope, tell) for day in sorted(reviewed)], problems
 
 
 def _session(

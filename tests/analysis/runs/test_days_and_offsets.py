@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from acquisition.errors import InputError
+from analysis.report import measure
 from analysis.runs.cued_recordings import open_source, with_cues
 from analysis.runs.days import find_days
 from analysis.runs.read_options import ReadOptions
@@ -67,6 +68,8 @@ def test_given_days_overrule_the_dates_in_every_command(raws, tmp_path, capsys):
         assert [run["day"] for run in json.loads(out)["runs"]] == days
     runs = open_programme(files, events=HANDS, decoder="csp-lda", days=(1, 1, 2)).runs
     assert [run.setup.new_day for run in runs] == [False, False, True]
+    results = measure(files, events=HANDS, decoder="csp-lda", days="1,1,2")
+    assert [(it.number, len(it.runs)) for it in results.sessions] == [(1, 2), (2, 1)]
     (damaged := tmp_path / "P1" / "damaged.edf").write_bytes(b"not EEG")
     words = (damaged, *files, *QUICK, "--days", "7,1,1,2", "--out", tmp_path / "out")
     assert call(capsys, "export", *words)[0] == 0

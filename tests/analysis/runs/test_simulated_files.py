@@ -95,6 +95,18 @@ def test_a_run_keeps_the_attributes_that_programs_use(files):
     assert len(first.training) == len(first.cross_validation().true) == 12
 
 
+def test_each_run_names_its_bad_channels_and_hum(raws, files, tmp_path):
+    clean, later = evaluate(files).to_json()["runs"][1], raws[1].copy()
+    assert (clean["bad_channels"], clean["warnings"]) == ([], [])
+    later[:, :] = later.get_data() + 3e-4 * np.sin(2 * np.pi * 50 * later.times)
+    later["C4..", 30 * RATE_HZ :] = 0
+    first = raws[0].copy().apply_function(lambda volts: 0 * volts, picks=["Cz.."])
+    faulty = [saved(first, tmp_path / "first"), saved(later, tmp_path / "later")]
+    runs = evaluate(faulty).to_json()["runs"]
+    assert [run["bad_channels"] for run in runs] == [["Cz"], ["C4"]]
+    assert ["mains_hum" in run["warnings"] for run in runs] == [False, True]
+
+
 def test_help_explains_every_argument():
     for name in inspect.signature(bcicoach.evaluate).parameters:
         assert f"{name}: " in bcicoach.evaluate.__doc__
