@@ -43,7 +43,9 @@ class BandSignal:
         """Take one step's samples of all channels, shape (channels, samples)."""
         if self.steps >= self.window_steps:
             self.window_samples -= self.blocks[-self.window_steps].shape[1]
-        self.blocks.append(self._filter(block[self._rows]))
+        rows = self._rows
+        own = block[rows] if isinstance(rows, slice) else block.take(rows, axis=0)
+        self.blocks.append(self._filter(own))
         self.steps += 1
         self.samples += block.shape[1]
         self.window_samples += block.shape[1]

@@ -104,19 +104,16 @@ class Adaptive(Decoder):
 
     def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
         filters = model["directions"] @ _reference(model).whitener
-        bands = list(zip(signals, filters, map(spd.log_projection, model["weights"]), strict=True))
-
         if self._absent(model).any():
             stand_in = self._stand_in(model)
-            return lambda: _projected_scores(
-                model, filters, stand_in(self.describe(signals)[np.newaxis])
-            )[0]
+            return lambda: _projected_scores(model, filters, stand_in(self.describe(signals)))
+        bands = list(zip(signals, filters, map(spd.log_projection, model["weights"]), strict=True))
 
         def scores() -> Array:
             total = model["bias"]
             for signal, own, project in bands:
                 covariance = shrunk_window(signal.covariance(), COVARIANCE_SHRINKAGE)
-                total = total + project(own @ covariance @ own.T)
+                total = total + project(own.dot(covariance).dot(own.T))
             return total
 
         return scores
@@ -263,7 +260,7 @@ def _scores(model: Model, whitener: Array, examples: Array) -> Array:
 def _projected_scores(model: Model, filters: Array, examples: Array) -> Array:
     projected = filters @ shrunk(examples, COVARIANCE_SHRINKAGE) @ filters.mT
     logs = spd.logm(projected)
-    return np.einsum("ebij,bcij->ec", logs, model["weights"]) + model["bias"]
+    return np.einsum("...bij,bcij->...c", logs, model["weights"]) + model["bias"]
 
 
 def _reference(model: Model) -> Reference:

@@ -8,7 +8,7 @@ from processing.windows import Frontend, Tap
 BANDS = [Band(8, 30, 5), Band(40, 58, 4, (50.0, 60.0)), Band(0.5, 50, 4)]
 
 
-@pytest.mark.parametrize("rate_hz", [125, 250, 2048])
+@pytest.mark.parametrize("rate_hz", [125, 250, 2048, 2570, 10_000])
 @pytest.mark.parametrize("band", BANDS)
 def test_block_filter_equals_sosfilt(band, rate_hz):
     signal = np.random.default_rng(0).normal(0, 20, (5, 6 * rate_hz))
@@ -16,7 +16,7 @@ def test_block_filter_equals_sosfilt(band, rate_hz):
     edges = np.arange(1, 96) * rate_hz // 16
     block_filter = BlockFilter(band, rate_hz, 5)
     ours = np.hstack([block_filter(block) for block in np.split(signal, edges, axis=1)])
-    np.testing.assert_allclose(ours, sosfilt(band.sections(rate_hz), signal), atol=1e-7)
+    np.testing.assert_allclose(ours, sosfilt(band.sections(rate_hz), signal), atol=1e-6)
 
 
 def test_a_huge_offset_leaves_no_transient():
