@@ -15,7 +15,7 @@ from acquisition.files.formats.contents import Contents, annotation_source, real
 from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading
 from acquisition.files.markers.interruptions import is_break
 from acquisition.files.markers.sources import MarkerSource, marker_text
-from acquisition.text import listed, printable, read_text
+from acquisition.text import decode, listed, printable, unreadable
 
 EVENTS = "events.tsv"
 EXPORT_KEY = "bcicoach"
@@ -36,6 +36,19 @@ def bids_name(path: Path) -> BidsName | None:
     """Whose recording this is, if it is named as in BIDS. The file is not opened."""
     match = _NAME.fullmatch(path.name)
     return BidsName(match[1], match[2]) if match else None
+
+
+def is_own_export(folder: Path) -> bool:
+    """Whether a folder is the root of a BIDS dataset that bcicoach wrote."""
+    with suppress(InputError):
+        return '"Name": "bcicoach"' in _text(folder / "dataset_description.json")
+    return False
+
+
+def is_simulated(path: Path) -> bool:
+    """Whether this is a simulated run in our own export. Only its JSON sidecar is opened."""
+    sidecar = path.with_suffix(".json")
+    return sidecar.is_file() and '"SIMULATED. ' in _text(sidecar)
 
 
 def with_sidecars(path: Path, contents: Contents) -> Contents:
@@ -70,15 +83,14 @@ def _sidecar(path: Path, suffix: str, extension: str) -> Path | None:
 
 def _with_description(path: Path, contents: Contents, sidecar: Path) -> Contents:
     try:
-        described = dict(json.loads(read_text(sidecar)))
+        described = dict(json.loads(_text(sidecar)))
         exported = dict(described.get(EXPORT_KEY, {}))
     except (ValueError, TypeError, RecursionError):
         notice = f"{sidecar.name} is ignored: it is not a JSON object."
         return replace(contents, notices=[*contents.notices, notice])
     if described.get("RecordingType") == "epoched":
         raise InputError(f"{path} holds epochs, as {sidecar.name} says. {EPOCHS_REMEDY}")
-    simulated = str(described.get("TaskDescription")).startswith("SIMULATED. ")
-    header = replace(contents.header, simulated=simulated)
+    header = replace(contents.header, simulated=is_simulated(path))
     return replace(contents, header=header, exported=exported)
 
 
@@ -128,7 +140,7 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
     if not table.markers:
         return contents
     values = {marker_text(text): marker_text(value) for text, value in events["event_id"].items()}
-    has_values = "value" in _rows(sidecar)[0] if sidecar.stat().st_size < 2**20 else False
+    has_values = "value" in _rows(sidecar)[0]
     markers = [
         replace(it, alias=values.get(it.text, "") if has_values else "") for it in table.markers
     ]
@@ -151,7 +163,14 @@ def _acquired(path: Path) -> datetime | None:
     return None
 
 
+def _text(sidecar: Path) -> str:
+    try:
+        return decode(sidecar.read_bytes())
+    except OSError as error:
+        raise unreadable(sidecar, error) from error
+
+
 def _rows(table: Path) -> list[dict[str, str]]:
-    lines = read_text(table).splitlines()
+    lines = _text(table).splitlines()
     rows = csv.DictReader(lines, delimiter="\t", restval="", quoting=csv.QUOTE_NONE)
     return [{key.strip(): cell.strip() for key, cell in row.items() if key} for row in rows]

@@ -135,11 +135,6 @@ def find_cues(
     return [Cue(trial.first, trial.name) for trial in trials]
 
 
-def marker_counts(recording: Recording) -> dict[str, int]:
-    """How often each marker occurs."""
-    return counted(recording.markers)
-
-
 def why_no_markers(recording: Recording) -> str:
     """The cause and the remedy, for a recording without markers."""
     if not recording.sources:

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def inspect_file(
     markers: str | None = None,
 ) -> dict[str, Any]:
     """What a file holds, for JSON. Without usable EEG, `eeg` is None and a notice says why."""
-    path, contents = open_contents(file)
+    path, contents = open_contents(file, Path(file))
     try:
         recording = build_recording(path, contents, stream, profile, markers)
     except InputError as error:

@@ -22,32 +22,36 @@ _UNKNOWN = ("", "nan", "n/a")
 _GDF_CUES = {"1": "769", "2": "770", "3": "771", "4": "772"}
 
 
-def with_labels(
-    recordings: Sequence[Recording],
-    files: Sequence[str | os.PathLike[str]],
-    events: EventMap | None,
-) -> list[Recording]:
-    """The recordings, with the cues of those that a label file is for named by it.
+def pair_labels(
+    recordings: Sequence[Path], files: Sequence[str | os.PathLike[str]], hidden: Sequence[int] = ()
+) -> dict[int, Path]:
+    """Which label file is for which recording, by the recording's index.
 
-    A file goes with the recording whose name is in its own; the others go in order. A folder
-    stands for the files in it that are so named.
+    A file goes with the recording whose name is in its own, and a folder stands for the files in
+    it that are so named. The rest go in order: to all the other recordings, or else to those of
+    them whose cues are `hidden`.
     """
     paths = [Path(file) for file in files]
-    unnamed = [path for path in paths if not path.is_dir()]
-    searched = [it for path in paths if path.is_dir() for it in sorted(path.iterdir())]
-    known = unnamed + [path for path in searched if path.suffix.lower() in _SUFFIXES]
-    chosen = {recording: _named_for(recording, known) for recording in recordings}
-    if spare := [path for path in unnamed if path not in chosen.values()]:
-        without = [recording for recording, path in chosen.items() if path is None]
-        hidden = [it for it in without if GDF_UNKNOWN_CUE in counted(it.markers)]
-        if wanting := next((each for each in (without, hidden) if len(each) == len(spare)), None):
-            chosen |= dict(zip(wanting, spare, strict=True))
-        elif hidden or len(spare) == len(unnamed):
-            raise InputError(
-                f"--labels: it is not clear which recording {spare[0].name} is for. Give one "
-                "label file for each recording, in their order, or name each after its recording."
-            )
-    return [_labelled(it, path, events) if (path := chosen[it]) else it for it in recordings]
+    given = [path for path in paths if not path.is_dir()]
+    inside = [it for path in paths if path.is_dir() for it in sorted(path.iterdir())]
+    known = given + [path for path in inside if path.suffix.lower() in _SUFFIXES]
+    named = {index: _named_for(recording, known) for index, recording in enumerate(recordings)}
+    pairs = {index: path for index, path in named.items() if path}
+    spare = [path for path in given if path not in pairs.values()]
+    for wanting in (range(len(recordings)), hidden) if spare else ():
+        if len(without := [index for index in wanting if index not in pairs]) == len(spare):
+            return pairs | dict(zip(without, spare, strict=True))
+    if spare or not pairs:
+        raise InputError(
+            f"--labels: it is not clear which recording {(spare or paths)[0]} is for. Give one "
+            "label file for each recording, in their order, or name each after its recording."
+        )
+    return pairs
+
+
+def hides_its_cues(recording: Recording) -> bool:
+    """Whether it is an evaluation file of a competition, whose cues do not say their class."""
+    return any(marker.text == GDF_UNKNOWN_CUE for marker in recording.markers)
 
 
 def read_labels(path: Path) -> list[str]:
@@ -58,14 +62,15 @@ def read_labels(path: Path) -> list[str]:
     return [_plain(label) for label in labels]
 
 
-def _named_for(recording: Recording, files: list[Path]) -> Path | None:
-    stem = re.sub(r"(_raw|_eeg)?(\.gz)?$", "", recording.path.name.split(".")[0])
+def _named_for(recording: Path, files: list[Path]) -> Path | None:
+    stem = re.sub(r"(_raw|_eeg)?$", "", recording.name.split(".")[0])
     within = re.compile(rf"(?<![a-z0-9]){re.escape(stem)}(?![a-z0-9])", re.IGNORECASE)
-    others = (path for path in files if path.resolve() != recording.path.resolve())
+    others = (path for path in files if path.resolve() != recording.resolve())
     return next((path for path in others if within.search(path.stem)), None)
 
 
-def _labelled(recording: Recording, path: Path, events: EventMap | None) -> Recording:
+def with_labels(recording: Recording, path: Path, events: EventMap | None) -> Recording:
+    """The recording, with only its cues for markers, named by the label file."""
     labels = read_labels(path)
     cues = _cues(recording, path, len(labels), events)
     is_gdf = all(cue.text in (GDF_UNKNOWN_CUE, *_GDF_CUES.values()) for cue in cues)

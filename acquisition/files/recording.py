@@ -98,23 +98,17 @@ def read_recording(
     stream: str | None = None,
     profile: DeviceProfile | None = None,
     markers: str | None = None,
+    name: Path = Path("Raw"),
 ) -> Recording:
     """Read a file of any supported format, or take an MNE Raw.
 
     `stream` is the name or id of an XDF file's EEG stream, and `markers` names the only marker
-    source to use.
+    source to use. `name` stands in for the path of a Raw that has none.
     """
-    return build_recording(*open_contents(source), stream, profile, markers)
+    return build_recording(*open_contents(source, name), stream, profile, markers)
 
 
-def inspect_file(*arguments: Any, **options: Any) -> dict[str, Any]:
-    """What a file holds."""
-    from acquisition.files import inspection
-
-    return inspection.inspect_file(*arguments, **options)
-
-
-def open_contents(source: Readable) -> tuple[Path, XdfFile | Contents]:
+def open_contents(source: Readable, name: Path) -> tuple[Path, XdfFile | Contents]:
     """The name by which to call a recording, and what it holds."""
     if isinstance(source, str | os.PathLike):
         path = main_file(Path(source))
@@ -131,7 +125,7 @@ def open_contents(source: Readable) -> tuple[Path, XdfFile | Contents]:
             f"A {type(source).__name__} is not a recording. Give a list of paths or of MNE Raw "
             "objects, one for each run."
         )
-    path = Path(next(iter(source.filenames), None) or "Raw")
+    path = Path(next(iter(source.filenames), None) or name)
     return path, raw_contents(source, path.name)
 
 

@@ -11,10 +11,12 @@ import mne
 import mne_bids
 import numpy as np
 
+from acquisition.files.bids import EXPORT_KEY
 from acquisition.text import listed, printable
 from analysis.export.cells import as_text
 from analysis.export.events import run_events
 from analysis.export.labels import bids_label, subject_labels
+from analysis.runs.export_notes import export_note
 from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.run_format import versions
 
@@ -23,10 +25,11 @@ MAPPING_FORMAT = 1
 _README = """Mental-imagery EEG, exported by bcicoach.
 
 The signal is as it was received, in microvolts and unfiltered. Lost samples are not filled in.
-Channels that were flat or railed are marked bad. Electrode positions were not measured.
+Flat and railed channels are marked bad, as are any that were before. Positions were not measured.
 
 In the events, `cue/NAME` is the moment at which the task NAME was asked for. `BAD_void` covers a
-voided trial, and `BAD_gap` is where the signal resumed after a long gap.
+voided trial, and `BAD_gap` is where the signal resumed after a long gap. The entry `bcicoach`
+in each JSON sidecar has the protocol, and every gap with the seconds that it lost.
 
 sourcedata/participant_ids.json gives the original ID of each subject.
 """
@@ -138,4 +141,5 @@ def _described(run: RecordedRun) -> dict[str, Any]:
         "Manufacturer": "n/a",  # MNE-BIDS would name the maker of the file format.
         "TaskDescription": printable(warning + task.strip()),
         "RecordingType": "discontinuous" if run.gaps else "continuous",
+        EXPORT_KEY: export_note(run),
     }

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from acquisition.files.cues import OWN_CUE_PREFIX
+from acquisition.files.markers.interruptions import OWN_GAP, OWN_VOID, bare_text
 from analysis.runs.recorded_run import RecordedRun
 from protocols.engine.timeline import MAX_DISPLAY_DELAY_S
 from protocols.messages.events import Mark
@@ -24,13 +26,22 @@ def run_events(run: RecordedRun) -> list[BidsEvent]:
         events = [_as_seen(mark, run) for mark in run.outcome.marks]
     else:
         names = run.setup.protocol.class_names
-        events = [BidsEvent(marker.sample, marker.text) for marker in run.recording.markers]
+        events = [
+            BidsEvent(marker.sample, marker.text, marker.samples)
+            for marker in run.recording.markers
+            if not bare_text(marker.text).casefold().startswith((OWN_CUE_PREFIX, "bad"))
+        ]
+        events += [
+            BidsEvent(span.start, span.marker, span.stop - span.start)
+            for span in run.recording.interruptions.bad_spans
+            if span.marker
+        ]
         events += [
             BidsEvent(sample, f"cue/{names[index]}") for sample, index in run.setup.cues or ()
         ]
-    events += [BidsEvent(gap.at, "BAD_gap", 1) for gap in run.gaps if gap.long]
+    events += [BidsEvent(gap.at, OWN_GAP, 1) for gap in run.gaps if gap.long]
     events += [
-        BidsEvent(trial.cue_sample, "BAD_void", max(trial.sample - trial.cue_sample, 1))
+        BidsEvent(trial.cue_sample, OWN_VOID, max(trial.sample - trial.cue_sample, 1))
         for trial in run.outcome.voided
         if trial.cue_sample is not None
     ]

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from acquisition.errors import InputError
+from acquisition.files.bids import bids_name, is_own_export, is_simulated
+from acquisition.files.formats.kinds import FORMATS_READ, is_recording, recordings_in
 from acquisition.files.recording import read_recording
-from acquisition.text import unreadable
+from acquisition.text import listed, unreadable
 from analysis.runs.first_records import RunHead, read_head
 from analysis.runs.participants import one_person, participant_key
 
-_RECORDING = re.compile(r"[^.].*\.(xdf|xdfz|xdf\.gz|edf|bdf|gdf|fif|fif\.gz|vhdr)", re.IGNORECASE)
 _OWN_NAME = re.compile(r"sub-.*_ses-[0-9]+_run-[0-9]+\.xdf")
 _PART_OF_PARTICIPANT = re.compile(r"ses-.+|eeg", re.IGNORECASE)
 _NOT_SEARCHED = ("derivatives", "sourcedata")
@@ -69,10 +70,23 @@ def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
     if not catalogue.batches:
         problem = " ".join(catalogue.notices) or "No recording was found."
         raise InputError(
-            f"{problem} Give run files, a session, participant or study folder, or others' XDF, "
-            "EDF, BDF, GDF, FIF or BrainVision files."
+            f"{problem} Give run files, a session, participant or study folder, a BIDS dataset, "
+            f"or others' {FORMATS_READ} files."
         )
     return catalogue
+
+
+def one_participants_files(path: str | os.PathLike[str]) -> Sequence[str | os.PathLike[str]]:
+    """The recordings in a folder, in order. Any other path is given back as it is."""
+    if not os.path.isdir(path) or is_recording(Path(path)):  # noqa: PTH112 (it never raises)
+        return [path]
+    catalogue = find_recordings([path])
+    if len(names := catalogue.participants) > 1:
+        raise InputError(
+            f"{path} holds {len(names)} participants ({listed(names)}). Name the folder of one, "
+            "or use `bcicoach report` for them all."
+        )
+    return [file for batch in catalogue.batches for file in batch.files]
 
 
 def natural_order(text: object) -> list[tuple[int, str]]:
@@ -90,8 +104,8 @@ def _files(paths: list[Path]) -> dict[Path, Path]:
             path.stat()
         except OSError as error:
             raise unreadable(path, error) from error
-        if path.is_dir():
-            for file in _search(path, set()):
+        if path.is_dir() and not is_recording(path):
+            for file in list(_search(path, set(), exports=False)) or _search(path, set(), True):
                 found.setdefault(file, _named_home(file) or _home_under(path, file))
         else:
             shared_home = shared_home or path.parent
@@ -99,25 +113,28 @@ def _files(paths: list[Path]) -> dict[Path, Path]:
     return found
 
 
-def _search(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    """An export inside a study's folder is passed over, or its runs would count twice."""
+def _search(folder: Path, seen: set[Path], exports: bool) -> Iterator[Path]:
+    """Our `exports` are searched only if there is nothing else, or runs would count twice."""
     seen.add(folder.resolve())
+    recordings = recordings_in(folder)
     for path in sorted(folder.iterdir(), key=natural_order):
-        if not path.is_dir():
-            yield from [path] if _RECORDING.fullmatch(path.name) and path.is_file() else []
-        elif not (
+        if path in recordings:
+            yield path
+        elif path.is_dir() and not (
             path.name.startswith(".")
             or path.name in _NOT_SEARCHED
             or path.resolve() in seen
             or not os.access(path, os.R_OK | os.X_OK)
-            or (path / "dataset_description.json").exists()
+            or (not exports and is_own_export(path))
         ):
-            yield from _search(path, seen)
+            yield from _search(path, seen, exports)
 
 
 def _named_home(file: Path) -> Path | None:
     folder = next(it for it in file.parents if not _PART_OF_PARTICIPANT.fullmatch(it.name))
-    return folder if folder.name.startswith("sub-") else None
+    if folder.name.startswith("sub-"):
+        return folder
+    return folder / f"sub-{name.participant}" if (name := bids_name(file)) else None
 
 
 def _home_under(folder: Path, file: Path) -> Path:
@@ -147,8 +164,10 @@ def _leave_out_simulated(
 
 
 def _is_simulated(file: Path) -> bool:
-    """Whether other software recorded our simulator. Only a file that mentions it is opened."""
+    """Whether it is our simulator's, as other software recorded it or as we exported it."""
     with suppress(OSError, InputError), file.open("rb") as stream:
+        if bids_name(file) and is_simulated(file):
+            return True
         return b"<simulated>" in stream.read(_HEADERS_BYTES) and read_recording(file).simulated
     return False
 

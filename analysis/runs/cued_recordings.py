@@ -1,6 +1,8 @@
 """Recordings with their cues and gaps found, ready to be calibrated on."""
 
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +10,16 @@ import numpy as np
 from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
 from acquisition.files.cues import find_cues, parse_events
-from acquisition.files.recording import Recording, read_recording
+from acquisition.files.label_files import hides_its_cues, with_labels
+from acquisition.files.markers.interruptions import rejected_cues, spoilt_cues
+from acquisition.files.recording import Readable, Recording, read_recording
 from analysis.errors import blaming
-from analysis.runs.read_options import FilePath, ReadOptions
+from analysis.runs.export_notes import read_export_note
+from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import is_own_run, recorded_run
+from analysis.runs.standing import Standing
+from protocols.definition.schema import Protocol
 from protocols.messages.inputs import SignalGap
 
 
@@ -20,7 +27,9 @@ from protocols.messages.inputs import SignalGap
 class CuedRecording:
     """A recording with its cues found: not yet a run, since no protocol is applied to it.
 
-    `cues` are (sample, class name). `own` is set where bcicoach made the recording.
+    `cues` are (sample, class name). `own` is set where bcicoach made the recording, and `kind`
+    also where this is an export of such a one. `voids` says, by the sample of its cue, why a trial
+    is not to be used.
     """
 
     recording: Recording
@@ -29,6 +38,8 @@ class CuedRecording:
     gaps: tuple[SignalGap, ...]
     own: RecordedRun | None = None
     given_day: int | None = None
+    voids: Mapping[int, str] = field(default_factory=dict)
+    kind: str | None = None
 
     @property
     def class_names(self) -> set[str]:
@@ -45,11 +56,31 @@ class CuedRecording:
         return replace(self, cues=tuple(zip((s for s, _ in self.cues), names, strict=True)))
 
 
-def open_source(path: FilePath, options: ReadOptions) -> Recording | RecordedRun:
-    """A file as one of our own runs if it is one, and otherwise as a plain recording."""
+def open_sources(
+    sources: Sequence[Readable], options: ReadOptions
+) -> list[Recording | RecordedRun]:
+    """Each source as `open_source` gives it, with the cues that any label files name."""
+    opened = [open_source(source, options, number) for number, source in enumerate(sources, 1)]
+    recordings = [recording_of(source) for source in opened]
+    hidden = [index for index, recording in enumerate(recordings) if hides_its_cues(recording)]
+    events = parse_events(options.events) if options.events else None
+    for index, file in options.label_files([it.path for it in recordings], hidden).items():
+        with blaming(recordings[index].path):
+            opened[index] = with_labels(recordings[index], file, events)
+    return opened
+
+
+def open_source(source: Readable, options: ReadOptions, number: int = 1) -> Recording | RecordedRun:
+    """A file as one of our own runs if it is one, and otherwise as a plain recording.
+
+    An MNE Raw that comes from no file is called by its `number`.
+    """
     profile = options.device_profile()
-    with blaming(Path(path)):
-        recording = read_recording(path, stream=options.stream, profile=profile)
+    name = Path(source if isinstance(source, str | os.PathLike) else f"Raw {number}")
+    with blaming(name):
+        recording = read_recording(
+            source, stream=options.stream, profile=profile, markers=options.markers, name=name
+        )
         if not is_own_run(recording):
             return recording
         run = recorded_run(recording)
@@ -62,21 +93,51 @@ def recording_of(source: Recording | RecordedRun) -> Recording:
     return source.recording if isinstance(source, RecordedRun) else source
 
 
+def protocol_of(source: Recording | RecordedRun) -> Protocol | None:
+    """The protocol that one of our runs was recorded or exported with."""
+    if isinstance(source, RecordedRun):
+        return source.setup.protocol
+    with blaming(source.path):
+        return note.protocol if (note := read_export_note(source)) else None
+
+
+def standing_of(source: Recording | RecordedRun) -> Standing:
+    """What became of one of our runs in its session. Our export keeps that too."""
+    if isinstance(source, RecordedRun):
+        return source.standing
+    with blaming(source.path):
+        return note.standing if (note := read_export_note(source)) else Standing()
+
+
 def with_cues(
     source: Recording | RecordedRun, options: ReadOptions, trial_s: float
 ) -> CuedRecording:
-    """The source with its cues, from our log or else from its markers, moved by any offset."""
+    """The source with its cues, from our log or else from its markers, moved by any offset.
+
+    A trial is void if the file rejects it, or marks as bad any of its first `trial_s` seconds.
+    """
     recording = recording_of(source)
     events = parse_events(options.events) if options.events else None
     with blaming(recording.path):
         if isinstance(source, RecordedRun) and events is None:
             return _moved(_own_cues(source), options.cue_offset_s)
-        found = find_cues(recording, events, trial_s)
-        cues = tuple((cue.sample, cue.name.casefold()) for cue in found)
-        gaps = tuple(SignalGap(gap.sample, gap.lost_s, gap.long) for gap in recording.gaps)
+        notices, marked = list(recording.notices), recording.interruptions
+        found = find_cues(recording, events, trial_s, notices)
         own = source if isinstance(source, RecordedRun) else None
-        cued = CuedRecording(recording, source.layout, cues, gaps, own)
-        return _moved(cued, options.cue_offset_s)
+        origin = own or read_export_note(recording)
+        cued = CuedRecording(
+            replace(recording, notices=notices),
+            source.layout,
+            tuple((cue.sample, cue.name.casefold()) for cue in found),
+            tuple(SignalGap(gap.sample, gap.lost_s, gap.long) for gap in recording.gaps),
+            own,
+            voids=rejected_cues([cue.sample for cue in found], marked.rejected),
+            kind=origin.kind if origin else None,
+        )
+        cued = _moved(cued, options.cue_offset_s)
+    samples = [sample for sample, _ in cued.cues]
+    spoilt = spoilt_cues(samples, round(trial_s * cued.layout.rate_hz), marked.bad_spans)
+    return replace(cued, voids={**spoilt, **cued.voids})
 
 
 def _moved(cued: CuedRecording, offset_s: float) -> CuedRecording:
@@ -99,7 +160,12 @@ def _moved(cued: CuedRecording, offset_s: float) -> CuedRecording:
         cued = cued.with_notice(
             f"--cue-offset moves {outside} cue(s) outside the recording, and they are left out."
         )
-    return replace(cued, cues=cues)
+    voids = {
+        int(ticks.searchsorted(tick)): cued.voids[sample]
+        for (sample, _), (tick, _) in zip(cued.cues, moved, strict=True)
+        if sample in cued.voids
+    }
+    return replace(cued, cues=cues, voids=voids)
 
 
 def _own_cues(run: RecordedRun) -> CuedRecording:
@@ -107,4 +173,4 @@ def _own_cues(run: RecordedRun) -> CuedRecording:
     cues = tuple((sample, trial.cue) for sample, trial in run.outcome.cued)
     if not cues:
         raise InputError(f"{run.path} holds no finished trial. Leave it out.")
-    return CuedRecording(run.recording, run.layout, cues, tuple(run.gaps), run)
+    return CuedRecording(run.recording, run.layout, cues, tuple(run.gaps), run, kind=run.kind)

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,18 +10,27 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from acquisition.channels.columns import MARKED_BAD
 from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
-from acquisition.files.recording import Recording
+from acquisition.files.recording import Readable, Recording
+from acquisition.text import listed
 from analysis.errors import blaming
 from analysis.protocol_files import load_protocol, with_decoder
-from analysis.runs.cued_recordings import CuedRecording, open_source, recording_of, with_cues
+from analysis.runs.catalogue import one_participants_files
+from analysis.runs.cued_recordings import (
+    CuedRecording,
+    open_sources,
+    protocol_of,
+    recording_of,
+    standing_of,
+    with_cues,
+)
 from analysis.runs.days import Day, find_days
 from analysis.runs.protocol_overrides import leadfields_for, parse_span, with_classes, with_imagery
-from analysis.runs.read_options import FilePath, ReadOptions
+from analysis.runs.read_options import FilePath, Labels, ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.reused_trials import TrainedTrials, reuse_notice
-from analysis.runs.standing import Standing
 from processing.decoders.base import Model
 from processing.errors import DataError
 from protocols.definition.schema import Protocol, Run
@@ -70,7 +79,7 @@ class Evaluation:
 
 
 def evaluate(
-    files: FilePath | Sequence[FilePath],
+    files: "Readable | Sequence[Readable]",
     *,
     protocol: FilePath | Protocol | None = None,
     decoder: str | None = None,
@@ -80,6 +89,8 @@ def evaluate(
     profile: FilePath | DeviceProfile | None = None,
     days: str | Sequence[int] | None = None,
     cue_offset: str | float | None = None,
+    markers: str | None = None,
+    labels: Labels | None = None,
     shuffle_seed: int | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
@@ -88,10 +99,11 @@ def evaluate(
     The files pass through the live engine, so no decision uses a later sample or its own label.
 
     Args:
-        files: One path or several, in the order recorded: XDF, EDF, BDF, GDF, FIF or BrainVision.
-            A single file is split, and its first half calibrates.
+        files: One recording or several, in the order recorded. Each is a path or an MNE `Raw`; a
+            folder stands for one participant's files. A single recording is split, and its first
+            half calibrates.
         protocol: A built-in protocol's name or a TOML file. By default that of the first file if
-            bcicoach recorded it, and otherwise `coach`.
+            bcicoach recorded or exported it, and otherwise `coach`.
         decoder: A decoder's name, in place of the protocol's.
         events: Which markers are cues, as in `"T1=left,T2=right"`. A marker may hold `*` and `?`.
             bcicoach's own cues and OpenViBE's need no mapping.
@@ -101,6 +113,10 @@ def evaluate(
         days: The day of each file, as in `(1, 1, 2)` or `"1,1,2"`. By default it is taken from
             the file's session (ours or BIDS), or else from its date.
         cue_offset: Seconds to move every cue by: -1 if it appeared a second before its marker.
+        markers: The stream, channel or table that holds the cues, where a file has several.
+        labels: Text or .mat files with the class of each trial, or a folder of them. Each goes
+            with the recording that it is named after, or else in order. A dict from recordings'
+            paths to label files pairs them outright.
         shuffle_seed: Shuffle each file's labels with this seed, as a control.
         progress: Called with a file's name and the share of all the work that is done.
 
@@ -112,7 +128,7 @@ def evaluate(
         ProtocolError: The protocol is wrong, or does not fit the files.
         DataError: There are too few usable trials to calibrate on.
     """
-    paths = [files] if isinstance(files, str | os.PathLike) else list(files)
+    paths = _listed(files)
     if not paths:
         raise InputError("There is nothing to evaluate. Give at least one recording.")
     options = ReadOptions(
@@ -124,9 +140,11 @@ def evaluate(
         profile=profile,
         days=days,
         cue_offset=cue_offset,
+        markers=markers,
+        labels=labels,
     ).loaded()
     given_days = options.days_of(len(paths))
-    sources = [open_source(path, options) for path in paths]
+    sources = open_sources(paths, options)
     left_out = _left_out(sources)
     kept = [index for index in range(len(sources)) if index not in left_out]
     protocol = _protocol_for(sources[kept[0]], options)
@@ -138,8 +156,22 @@ def evaluate(
     protocol = with_classes(protocol, _class_names(cued))
     evaluator = _Evaluator(protocol, cued, progress)
     with threadpool_limits(1):
-        runs = [evaluator.next_run(os.fspath(paths[index])) for index in kept]
+        runs = [evaluator.next_run(_name(paths[index], sources[index])) for index in kept]
     return Evaluation(protocol, runs, list(left_out.values()))
+
+
+def _listed(files: Any) -> list[Readable]:
+    """Paths and Raw objects, with each folder's files in its place."""
+    is_one = isinstance(files, str | Mapping) or not isinstance(files, Iterable)
+    sources: list[Readable] = []
+    for file in [files] if is_one or hasattr(files, "info") else files:
+        is_path = isinstance(file, str | os.PathLike)
+        sources += one_participants_files(file) if is_path else [file]
+    return sources
+
+
+def _name(given: Readable, source: Recording | RecordedRun) -> str:
+    return os.fspath(given if isinstance(given, str | os.PathLike) else source.path)
 
 
 def _left_out(sources: list[Recording | RecordedRun]) -> dict[int, str]:
@@ -152,7 +184,7 @@ def _left_out(sources: list[Recording | RecordedRun]) -> dict[int, str]:
     discarded = {
         index: "it is a calibration that was discarded"
         for index, source in enumerate(sources)
-        if isinstance(source, RecordedRun) and source.standing.discarded
+        if standing_of(source).discarded
     }
     empty = {
         index: "it was stopped before its first trial ended"
@@ -169,9 +201,7 @@ def _protocol_for(first: Recording | RecordedRun, options: ReadOptions) -> Proto
     if isinstance(options.protocol, Protocol):
         protocol = options.protocol
     else:
-        protocol = (
-            first.setup.protocol if isinstance(first, RecordedRun) else load_protocol("coach")
-        )
+        protocol = protocol_of(first) or load_protocol("coach")
     protocol = with_decoder(protocol, options.decoder)
     if options.imagery is None:
         return protocol
@@ -204,7 +234,8 @@ class _Evaluator:
         self._protocol = protocol
         self._cued = cued
         self._progress = progress
-        self._labels = cued[0].layout.labels
+        self._doubted = _marked_bad(cued)
+        self._labels = tuple(it for it in cued[0].layout.labels if it not in self._doubted)
         self._leadfields = leadfields_for(protocol, self._labels)
         self._trainer = Trainer(protocol, self._labels, cued[0].layout.rate_hz)
         self._learner = Learner()
@@ -244,6 +275,8 @@ class _Evaluator:
         needs_model = kind == "calibration" or (kind == "feedback" and not self._learner.model)
         if needs_model and (self._trainer.can_fit() or self._done >= self._calibrations):
             self._learner = replace(self._learner, model=self._fit(file))
+        if doubted := [it for it in cued.layout.labels if it in self._doubted]:
+            cued = cued.with_notice(f"Left out, as another file marks it bad: {listed(doubted)}.")
         cued = cued.with_notice(day.notice).with_notice(reuse_notice(twins, len(outcome.scored)))
         return replace(
             run,
@@ -288,9 +321,11 @@ class _Evaluator:
             leadfields=self._leadfields,
             cues=tuple((sample, names.index(name)) for sample, name in cued.cues),
             calibration_trials=_first_half(cued) if len(self._cued) == 1 else None,
+            voids=cued.voids,
+            bad_spans=tuple((it.start, it.stop) for it in cued.recording.interruptions.bad_spans),
         )
         gaps: list[TimedInput] = [(gap.at, gap) for gap in cued.gaps]
-        standing = cued.own.standing if cued.own else Standing()
+        standing = standing_of(cued.own or cued.recording)
         return RecordedRun(
             file, cued.recording, layout, setup, gaps, Outcome(names), standing=standing
         )
@@ -299,17 +334,31 @@ class _Evaluator:
         if len(self._cued) > 1:
             if cued.own and cued.own.setup.run.kind == "stimulation":
                 return cued.own.setup.run
+            stimulations = [run for run in self._protocol.schedule if run.kind == "stimulation"]
+            if cued.kind == "stimulation" and stimulations:
+                return stimulations[0]
             if not self._learner.model or self._done < self._calibrations:
                 return Run(kind="calibration")
         return next(self._feedback_runs)
 
 
+def _marked_bad(cued: list[CuedRecording]) -> set[str]:
+    """The channels that any file marks bad. One decoder serves all the files, so it has none."""
+    dead = (channel for each in cued for channel in each.layout.dead)
+    labels = {channel.label for channel in dead if channel.state == MARKED_BAD}
+    if labels.issuperset(cued[0].layout.labels):
+        raise InputError(
+            "Every channel is marked bad in one file or another. Leave out the worst of the files."
+        )
+    return labels
+
+
 def _own_calibrations(cued: list[CuedRecording]) -> int:
     """How many files of our session precede its first feedback run, as after "Record more"."""
     for index, each in enumerate(cued):
-        if not each.own or each.own.path.parent != cued[0].recording.path.parent:
+        if not each.kind or each.recording.path.parent != cued[0].recording.path.parent:
             break
-        if each.own.kind == "feedback":
+        if each.kind == "feedback":
             return index
     return 0
 

@@ -3,19 +3,22 @@
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from acquisition.channels.profiles import DeviceProfile, load_profile
 from acquisition.errors import InputError
 from acquisition.files.cues import parse_events
+from acquisition.files.label_files import pair_labels
 from analysis.protocol_files import check_decoder, load_protocol
 from analysis.runs.catalogue import Catalogue
 from analysis.runs.protocol_overrides import parse_span
 from protocols.definition.schema import Protocol
 
 FilePath = str | os.PathLike[str]
+Labels = FilePath | Sequence[FilePath] | Mapping[Any, FilePath]
 LARGEST_CUE_OFFSET_S = 30.0
 
 
@@ -34,11 +37,13 @@ class ReadOptions:
     profile: FilePath | DeviceProfile | None = None
     days: str | Sequence[int] | None = None
     cue_offset: str | float | None = None
+    markers: str | None = None
+    labels: Labels | None = None
 
     @property
     def flags(self) -> list[str]:
         """The options that are given, as the command line spells them."""
-        given = (name for name, value in vars(self).items() if value not in (None, ""))
+        given = (name for name, value in vars(self).items() if value not in (None, "", []))
         return [f"--{name.replace('_', '-')}" for name in given]
 
     @property
@@ -73,6 +78,17 @@ class ReadOptions:
             )
         return list(days)
 
+    def label_files(
+        self, recordings: Sequence[Path], hidden: Sequence[int] = ()
+    ) -> dict[int, Path]:
+        """The label file of each recording that has one, by index. See `pair_labels`."""
+        if isinstance(self.labels, Mapping):
+            given = {Path(key).resolve(): Path(file) for key, file in self.labels.items()}
+            found = {index: given.get(path.resolve()) for index, path in enumerate(recordings)}
+            return {index: file for index, file in found.items() if file}
+        files = [self.labels] if isinstance(self.labels, str | os.PathLike) else self.labels
+        return pair_labels(recordings, files, hidden) if files else {}
+
     def device_profile(self) -> DeviceProfile | None:
         """The profile, read from its file if need be."""
         if self.profile is None or isinstance(self.profile, DeviceProfile):
@@ -105,7 +121,15 @@ class ReadOptions:
                 f"Runs of bcicoach are taken as recorded, without {', '.join(loaded.flags)}. "
                 "`bcicoach evaluate` tries other settings on them."
             )
-        return loaded
+        # Paired once, so that no participant gets the labels of another.
+        files = [file for batch in catalogue.batches if not batch.own for file in batch.files]
+        try:
+            pairs = loaded.label_files(files)
+        except InputError:
+            if len(catalogue.batches) > 1:
+                raise
+            return loaded
+        return replace(loaded, labels={files[n]: file for n, file in pairs.items()} or None)
 
     def without_file(self, index: int) -> "ReadOptions":
         """The options for the same files less one."""

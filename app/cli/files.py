@@ -83,13 +83,15 @@ def inspect(
     file: File,
     stream: options.FileStream = None,
     profile: options.Profile = None,
+    markers: options.Markers = None,
     as_json: options.Json = False,
 ) -> None:
     """List a recording's streams and markers, and anything odd about it."""
     from acquisition.channels.profiles import load_profile
-    from acquisition.files.recording import inspect_file
+    from acquisition.files.inspection import inspect_file
 
-    document = inspect_file(file, stream=stream, profile=load_profile(profile) if profile else None)
+    device = load_profile(profile) if profile else None
+    document = inspect_file(file, stream=stream, profile=device, markers=markers)
     if as_json:
         print_json(document)
         return
@@ -103,12 +105,31 @@ def inspect(
     if eeg := document["eeg"]:
         simulated = "Simulated " if eeg["simulated"] else ""
         say(f"{simulated}EEG: {eeg['duration_s']:.1f} s of {', '.join(eeg['labels'])}")
-    if markers := list(document["markers"].items()):
-        print_table(("Marker", "Count"), ((text[:80], n) for text, n in markers[:MARKERS_SHOWN]))
-        if len(markers) > MARKERS_SHOWN:
-            say(f"{len(markers) - MARKERS_SHOWN} rarer markers are listed by --json.")
+        if eeg["bad_spans"] or eeg["rejected_trials"]:
+            say(
+                f"The file marks {len(eeg['bad_spans'])} span(s) as bad, and "
+                f"{eeg['rejected_trials']} trial(s) as rejected."
+            )
+    _print_markers(document["marker_sources"])
     for notice in document["notices"]:
         say(f"Note: {notice}")
+
+
+def _print_markers(sources: list[dict[str, Any]]) -> None:
+    rows = [
+        (text[:80], count, source["name"] + ("" if source["declared"] else " (?)"))
+        for source in sources
+        for text, count in list(source["markers"].items())[:MARKERS_SHOWN]
+    ]
+    if rows:
+        print_table(("Marker", "Count", "Source"), rows)
+    if rarer := sum(len(source["markers"]) for source in sources) - len(rows):
+        say(f"{rarer} rarer markers are listed by --json.")
+    if any(source["markers"] and not source["declared"] for source in sources):
+        say("A source with (?) is used only if the others lack the cues, or --markers names it.")
+    for source in sources:
+        if not source["markers"]:
+            say(f"The source '{source['name']}' holds no markers.")
 
 
 def recover(

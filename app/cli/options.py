@@ -13,7 +13,9 @@ from processing.decoders.registry import BUILT_IN
 
 DEFAULT_OUT = Path("recordings")
 
-Files = Annotated[list[Path], typer.Argument(help="XDF, EDF, BDF, GDF, FIF or BrainVision files.")]
+Files = Annotated[
+    list[Path], typer.Argument(help="Recordings: XDF, EDF, GDF, FIF, EEGLAB and more.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the recordings.")]
 ProtocolName = Annotated[
@@ -45,6 +47,14 @@ Days = Annotated[
 CueOffset = Annotated[
     str | None,
     typer.Option(metavar="S", help="Move the cues: -1 if they came a second before their markers."),
+]
+Markers = Annotated[
+    str | None,
+    typer.Option(metavar="SOURCE", help="Which stream or channel of a file holds the cues."),
+]
+Labels = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE", help="The trials' classes, in text or .mat. One for each file."),
 ]
 Speed = Annotated[str, typer.Option(metavar="N|max", help="A multiple of real time.")]
 Headless = Annotated[bool, typer.Option("--headless", help="Use the terminal, not a window.")]
@@ -83,6 +93,8 @@ READING: dict[str, Any] = {
     "profile": Profile,
     "days": Days,
     "cue_offset": CueOffset,
+    "markers": Markers,
+    "labels": Labels,
 }
 
 

@@ -99,7 +99,7 @@ class TrialScorer:
             trial.number,
             self._setup.protocol.class_names[trial.class_index],
             trial.anchor,
-            void=trial.void or self._reason_to_void(gathered, lost_s),
+            void=trial.void or self._reason_to_void(trial, gathered, lost_s),
             lost_s=lost_s,
             left_out=tuple(self._setup.labels[row] for row in bad_rows),
         )
@@ -136,7 +136,9 @@ class TrialScorer:
                 lost_s += gap.lost_s
         return lost_s
 
-    def _reason_to_void(self, gathered: _Gathered, lost_s: float) -> str | None:
+    def _reason_to_void(self, trial: Trial, gathered: _Gathered, lost_s: float) -> str | None:
+        if trial.anchor is not None and trial.anchor in self._setup.voids:
+            return self._setup.voids[trial.anchor]
         if lost_s > self._spans.max_lost_share * self._spans.imagery_s[1]:
             return f"{lost_s:.1f} s of its signal was lost"
         if not gathered.updates:
@@ -217,7 +219,8 @@ class TrialScorer:
         start, stop = self._span(anchor, span_s)
         held_stop = min(stop, self._signal.samples)
         too_short = held_stop - start < MIN_SEGMENT_SHARE * (stop - start)
-        if too_short or any(gap.long and start < gap.at < stop for gap in self.gaps):
+        is_bad = any(first < stop and start < last for first, last in self._setup.bad_spans)
+        if too_short or is_bad or any(gap.long and start < gap.at < stop for gap in self.gaps):
             return None
         segment = self._signal.segment(start, held_stop)
         return segment if segment is not None and segment.any() else None

@@ -83,6 +83,8 @@ class RunSetup:
     beamformers, and cover the channels that have a position. `yoked` is another participant's
     feedback, shape (trials, steps, 2): classes away from the cue, and length. `methods` has the
     versions that the run was made with, and `logged` stands in for those that have since changed.
+    `voids` says why others' trials are not to be used, by the sample of the cue, and `bad_spans`
+    are the (start, stop) samples that their file marks as bad.
     """
 
     protocol: Protocol
@@ -103,6 +105,8 @@ class RunSetup:
     calibration_trials: int | None = None
     methods: Mapping[str, int] = field(default_factory=method_versions)
     logged: LoggedValues | None = None
+    voids: Mapping[int, str] = field(default_factory=dict)
+    bad_spans: tuple[tuple[int, int], ...] = ()
 
     @property
     def outdated_methods(self) -> set[str]:

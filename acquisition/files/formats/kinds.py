@@ -51,6 +51,7 @@ _BY_THEIR_START: dict[str, tuple[bytes, str, Callable[[Path], Any]]] = {
 }
 _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}\d\d\D\d\d\D", re.DOTALL)
 _EDF_SUFFIXES, _HEADER_SUFFIXES = (".edf", ".bdf"), (".vhdr", ".ahdr")
+_FOLDER_SUFFIXES = (".ds", ".mff", ".mefd")
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
 # For each part of a recording that people pick, the files that stand for the whole.
 _MAIN_SUFFIXES = {
@@ -84,7 +85,8 @@ _CONVERSIONS = {
 def is_recording(path: Path) -> bool:
     """Whether a file met in a folder is a recording, and not a part of one or something else."""
     suffix = _suffix(path)
-    if XDF_SUFFIX.search(path.name) or suffix in (*_EDF_SUFFIXES, *_HEADER_SUFFIXES, *_THROUGH_MNE):
+    known = (*_EDF_SUFFIXES, *_HEADER_SUFFIXES, *_FOLDER_SUFFIXES, *_THROUGH_MNE, ".cdt")
+    if XDF_SUFFIX.search(path.name) or suffix in known:
         return True
     with suppress(OSError):
         if suffix in _BY_THEIR_START:
@@ -92,6 +94,34 @@ def is_recording(path: Path) -> bool:
         if suffix in _TEXT_SUFFIXES and (table := find_table(path)):
             return written_by(table) is not None
     return False
+
+
+def recordings_in(folder: Path) -> set[Path]:
+    """The recordings directly in a folder, each once, though some programs write two files."""
+    found = {
+        path
+        for path in folder.iterdir()
+        if not path.name.startswith(".")
+        and (path.is_file() or path.is_symlink() or _suffix(path) in _FOLDER_SUFFIXES)
+        and is_recording(path)
+    }
+    names = {path.name for path in found}
+    has_openbci = any(name.startswith("OpenBCI-RAW") for name in names)
+    return {
+        path
+        for path in found
+        if not (has_openbci and path.name.startswith("BrainFlow-RAW"))
+        and not (path.suffix == ".nedf" and f"{path.stem}.edf" in names)
+        and not _continues_another(path.name, names)
+    }
+
+
+def _continues_another(name: str, names: set[str]) -> bool:
+    """MNE splits a large FIF file, and reads the later parts with the first."""
+    first = re.sub(
+        r"(?<=_split-)\d+(?=_\w+\.fif$)", "01", re.sub(r"(?<=[_-](raw|eeg))-\d+(?=\.fif)", "", name)
+    )
+    return first != name and first in names
 
 
 def main_file(path: Path) -> Path:
@@ -105,7 +135,7 @@ def read_file(path: Path) -> XdfFile | Contents:
     """What a file holds, told by its first bytes where they say, and otherwise by its suffix."""
     suffix = _suffix(path)
     try:
-        start = b"" if suffix in (".ds", ".mff", ".mefd") and path.is_dir() else _start(path)
+        start = b"" if suffix in _FOLDER_SUFFIXES and path.is_dir() else _start(path)
         if start.startswith((b"version https://git-lfs", b"/annex/objects/", b"../")):
             raise InputError(
                 f"{path} is only a pointer to a recording. Fetch it with `git lfs pull` or "

@@ -23,6 +23,7 @@ class BadSpan:
     start: int
     stop: int
     reason: str
+    marker: str = ""
 
 
 @dataclass
@@ -69,23 +70,29 @@ def find_interruptions(sources: Sequence[MarkerSource], rate_hz: float) -> Inter
                 found.rejected.append(_trial_around(start, stop, starts))
             elif text.lower().startswith("bad"):
                 reason = f"the file marks it as {printable(text[:60])}"
-                found.bad_spans.append(BadSpan(start, stop, reason))
+                found.bad_spans.append(BadSpan(start, stop, reason, text))
                 if text.lower() == "bad_acq_skip":
                     found.gaps.append(Gap(stop, 0.0, long=True))
     return found
 
 
-def voided_cues(cues: Sequence[int], trial_samples: int, found: Interruptions) -> dict[int, str]:
-    """The reason for each void trial, by the sample of its cue. `cues` are in order.
+def rejected_cues(cues: Sequence[int], rejected: Sequence[BadSpan]) -> dict[int, str]:
+    """Why each rejected trial is void, by the sample of its cue. `cues` are in order."""
+    reasons = {}
+    for span in rejected:
+        index = bisect_left(cues, span.start)
+        if index < len(cues) and (cues[index] < span.stop or span.stop == span.start):
+            reasons[cues[index]] = span.reason
+    return reasons
+
+
+def spoilt_cues(cues: Sequence[int], trial_samples: int, bad: Sequence[BadSpan]) -> dict[int, str]:
+    """Why each trial that overlaps a bad span is void, by the sample of its cue.
 
     A trial runs from its cue for `trial_samples`, or to the next cue if that comes sooner.
     """
     reasons: dict[int, str] = {}
-    for span in found.rejected:
-        index = bisect_left(cues, span.start)
-        if index < len(cues) and (cues[index] < span.stop or span.stop == span.start):
-            reasons.setdefault(cues[index], span.reason)
-    for span in found.bad_spans:
+    for span in bad:
         first = max(bisect_right(cues, span.start) - 1, 0)
         for cue in cues[first : bisect_left(cues, span.stop)]:
             if span.start < cue + trial_samples:

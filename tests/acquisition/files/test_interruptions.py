@@ -1,7 +1,7 @@
 import pytest
 from edfio import EdfAnnotation
 
-from acquisition.files.markers.interruptions import find_interruptions, voided_cues
+from acquisition.files.markers.interruptions import find_interruptions, rejected_cues, spoilt_cues
 from acquisition.files.markers.sources import Marker, MarkerSource
 from acquisition.files.recording import read_recording
 from acquisition.header import StreamHeader
@@ -15,8 +15,14 @@ SAMPLES = [sample for sample, _ in CUES]
 TAKE = Take(eeg_uv(seconds=40), CUES)
 
 
+def voided_by(found):
+    return sorted(
+        rejected_cues(SAMPLES, found.rejected) | spoilt_cues(SAMPLES, 1000, found.bad_spans)
+    )
+
+
 def voided(recording):
-    return sorted(voided_cues(SAMPLES, 1000, recording.interruptions))
+    return voided_by(recording.interruptions)
 
 
 @pytest.mark.parametrize(
@@ -36,7 +42,7 @@ def voided(recording):
 )
 def test_which_trials_a_mark_voids(markers, void):
     source = MarkerSource("m", [Marker(at, text, "m", samples) for at, text, samples in markers])
-    assert sorted(voided_cues(SAMPLES, 1000, find_interruptions([source], 250))) == void
+    assert voided_by(find_interruptions([source], 250)) == void
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif", "a.edf", "a.vhdr"])

@@ -4,7 +4,7 @@ from scipy.io import savemat
 
 from acquisition.errors import InputError
 from acquisition.files.cues import find_cues, parse_events
-from acquisition.files.label_files import read_labels, with_labels
+from acquisition.files.label_files import hides_its_cues, pair_labels, read_labels, with_labels
 from acquisition.files.recording import read_recording
 from tests.acquisition.files import writers
 from tests.acquisition.made_up import eeg_uv
@@ -20,7 +20,12 @@ def recording(path, codes, start=768):
 
 def classes(recordings, files, events=None):
     events = events and parse_events(events)
-    labelled = with_labels(recordings, files, events)
+    hidden = [index for index, it in enumerate(recordings) if hides_its_cues(it)]
+    pairs = pair_labels([it.path for it in recordings], files, hidden) if files else {}
+    labelled = [
+        with_labels(it, pairs[index], events) if index in pairs else it
+        for index, it in enumerate(recordings)
+    ]
     return [" ".join(cue.name for cue in find_cues(it, events, 4)) for it in labelled]
 
 

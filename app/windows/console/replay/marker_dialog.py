@@ -12,6 +12,7 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
+    QFileDialog,
     QLineEdit,
     QProgressBar,
     QTableWidgetItem,
@@ -19,7 +20,7 @@ from PyQt5.QtWidgets import (
 )
 
 from acquisition.errors import InputError
-from acquisition.files.cues import find_cues, marker_counts
+from acquisition.files.cues import find_cues, why_no_markers
 from acquisition.text import listed, printable
 from analysis.runs.cued_recordings import open_source, recording_of
 from analysis.runs.read_options import LARGEST_CUE_OFFSET_S, ReadOptions
@@ -30,7 +31,9 @@ from app.windows.console.widgets.parts import (
     STRETCH,
     Dialog,
     Label,
+    Line,
     Text,
+    button,
     choice,
     fixed_cell,
     form,
@@ -39,17 +42,23 @@ from app.windows.console.widgets.parts import (
 )
 from app.windows.console.workers import Workers
 
-MARKER, COUNT, CLASS = range(3)
+MARKER, COUNT, CLASS, SOURCE = range(4)
 MOST_MARKERS = 200
 USUAL_TRIAL_S = 4.0
 
 
 @dataclass
 class Survey:
-    """Counts over all the files: of their markers, and of the cues that need no mapping."""
+    """Counts over all the files: of their markers, and of the cues that need no mapping.
+
+    `markers` is keyed by source and text, and `shared` has the texts that two sources of one file
+    hold. The `doubtful` sources only look like sources of markers.
+    """
 
     files: list[Path]
-    markers: Counter[str] = field(default_factory=Counter)
+    markers: Counter[tuple[str, str]] = field(default_factory=Counter)
+    shared: set[str] = field(default_factory=set)
+    doubtful: set[str] = field(default_factory=set)
     known_cues: Counter[str] = field(default_factory=Counter)
 
 
@@ -60,16 +69,19 @@ def programme_or_survey(files: list[Path]) -> Programme | Survey:
         source = open_source(file, ReadOptions())
         recording = recording_of(source)
         own += [source] if isinstance(source, RecordedRun) else []
-        survey.markers.update(marker_counts(recording))
+        seen: set[str] = set()
+        for origin in recording.sources:
+            texts = {marker.text for marker in origin.markers}
+            survey.shared |= seen & texts
+            seen |= texts
+            survey.markers.update((origin.name, marker.text) for marker in origin.markers)
+            survey.doubtful.update([] if origin.declared else [origin.name])
         with suppress(InputError):
             survey.known_cues.update(cue.name for cue in find_cues(recording, None, USUAL_TRIAL_S))
     if len(own) == len(files):
         return as_recorded(own)
     if not survey.markers:
-        raise InputError(
-            f"There are no markers in {listed([file.name for file in files])}, so no trials can "
-            "be found. Use a recording that includes the marker stream."
-        )
+        raise InputError(why_no_markers(recording))
     return survey
 
 
@@ -83,7 +95,7 @@ class MarkerDialog(Dialog):
     _progressed = pyqtSignal(int)
 
     def __init__(self, parent: QWidget, survey: Survey, protocol: str, workers: Workers) -> None:
-        self.table = table(["Marker", "Count", "Class"])
+        self.table = table(["Marker", "Count", "Class", "Source"])
         self.classes: list[QComboBox] = []
         self.protocols = ProtocolPicker(protocol, workers.files)
         self.first = choice([printable(file.name) for file in survey.files])
@@ -93,6 +105,8 @@ class MarkerDialog(Dialog):
         self.days = QLineEdit()
         self.days.setPlaceholderText("From the files' sessions or dates; or type 1,1,2")
         self.days.setToolTip("A day for each file, in the order of the list above.")
+        self.label_files: list[str] = []
+        self._label_names = Line("None: the markers tell the classes", "quiet")
         self.progress = QProgressBar()
         span = row(self.imagery[0], Label("to"), self.imagery[1], Label("after the cue"), STRETCH)
         fields = form(
@@ -102,13 +116,14 @@ class MarkerDialog(Dialog):
                 "Move the cues by",
                 row(self.cue_offset, Label("negative if they came before their markers"), STRETCH),
             ),
+            ("Label files", row(button("Choose…", self._choose_labels), self._label_names)),
             ("Calibrate on", self.first if len(survey.files) > 1 else Label("The first half")),
             *([("Days", self.days)] if len(survey.files) > 1 else []),
         )
         about = Text(_explain(survey), "quiet")
         title = "Which markers are the cues?"
         super().__init__(parent, title, "Replay", about, self.table, fields, self.progress)
-        self.resize(720, 600)
+        self.resize(760, 640)
         self.progress.hide()
         self._survey = survey
         self._workers = workers
@@ -124,9 +139,8 @@ class MarkerDialog(Dialog):
 
     def submit(self) -> None:
         rules = self._rules()
-        if len({name.casefold() for _, name in rules}) < 2 and (
-            rules or not self._survey.known_cues
-        ):
+        needs_classes = (rules or not self._survey.known_cues) and not self.label_files
+        if needs_classes and len({name.casefold() for _, name in rules}) < 2:
             self.refuse("Give a class to the markers of at least two tasks.")
             return
         if odd := [name for _, name in rules if re.search("[,=|]", name)]:
@@ -147,6 +161,7 @@ class MarkerDialog(Dialog):
             imagery=[box.value() for box in self.imagery],
             days=[days[index] for index in order] if days[0] else None,
             cue_offset=self.cue_offset.value(),
+            labels=self.label_files or None,
             progress=self._tell_progress,
         )
         self.problem.say("")
@@ -155,15 +170,28 @@ class MarkerDialog(Dialog):
         self.progress.show()
         self._workers.chores.submit(job, self.while_open(self._open), self.while_open(self._fail))
 
+    def use_label_files(self, files: list[str]) -> None:
+        """Take the trials' classes from these files."""
+        self.label_files = files
+        self._label_names.say(listed([Path(file).name for file in files]) or "None")
+
+    def _choose_labels(self) -> None:
+        folder, kinds = str(self._survey.files[0].parent), "Labels (*.mat *.txt *.csv *.tsv)"
+        self.use_label_files(QFileDialog.getOpenFileNames(self, "Label files", folder, kinds)[0])
+
     def _fill(self) -> None:
-        markers = self._survey.markers.most_common(MOST_MARKERS)
+        doubtful, markers = self._survey.doubtful, self._survey.markers.most_common()
+        markers = sorted(markers, key=lambda entry: entry[0][0] in doubtful)[:MOST_MARKERS]
+        self._sources = [source for (source, _), _ in markers]
         self.table.setRowCount(len(markers))
-        for index, (marker, count) in enumerate(markers):
+        for index, ((source, marker), count) in enumerate(markers):
             self.classes.append(box := choice())
             box.setEditable(True)
             self.table.setItem(index, MARKER, QTableWidgetItem(marker))
             self.table.setItem(index, COUNT, fixed_cell(str(count)))
             self.table.setCellWidget(index, CLASS, box)
+            shown = printable(source) + (" (?)" if source in doubtful else "")
+            self.table.setItem(index, SOURCE, fixed_cell(shown))
 
     def _follow_protocol(self) -> None:
         protocol = self.protocols.protocol
@@ -183,9 +211,11 @@ class MarkerDialog(Dialog):
         for index, box in enumerate(self.classes):
             cell, name = self.table.item(index, MARKER), box.currentText().strip()
             if cell and name:
-                text = cell.text()
+                source, text = self._sources[index], cell.text()
                 # In a map, `=` ends a marker, so one that holds it goes in as a pattern.
-                is_awkward = "=" in text and text in self._survey.markers
+                is_awkward = "=" in text and (source, text) in self._survey.markers
+                if text in self._survey.shared:
+                    text = f"{source}:{text}"
                 rules.append(((glob.escape(text) if is_awkward else text).replace("=", "?"), name))
         return rules
 
@@ -214,7 +244,10 @@ def _seconds() -> QDoubleSpinBox:
 def _explain(survey: Survey) -> str:
     how = (
         "Choose or type a class for each marker that is a cue, and leave the rest empty. "
-        "Double-click a marker to make it a pattern, such as switch,3,*."
+        "Double-click a marker to make it a pattern, such as switch,3,*. With label files, "
+        "type ? as the class of the cue."
     )
+    if survey.doubtful:
+        how += " A source with (?) is not declared to hold the markers."
     known = listed([f"{name} ({count})" for name, count in survey.known_cues.items()])
     return f"Known cues: {known}. To use them, just press Replay. {how}" if known else how

@@ -28,7 +28,10 @@ from app.windows.console.workers import Workers
 from protocols.definition.schema import Protocol
 
 LARGEST_SHEET = (1340, 720)
-RECORDINGS = "Recordings (*.xdf *.xdfz *.gz *.edf *.bdf *.gdf *.fif *.vhdr);;All files (*)"
+RECORDINGS = (
+    "Recordings (*.xdf *.xdfz *.gz *.edf *.bdf *.gdf *.fif *.vhdr *.set *.cnt *.nedf *.dat *.txt "
+    "*.csv);;All files (*)"
+)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,51 @@
+"""What our BIDS export notes of each run, so that it reads back with the same results."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from acquisition.errors import InputError
+from acquisition.files.recording import Recording
+from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.standing import Standing
+from protocols.definition.loading import to_document, validate
+from protocols.definition.schema import Protocol
+
+NOTE_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class ExportNote:
+    """How an exported run was treated. `kind` is None unless bcicoach also recorded it."""
+
+    protocol: Protocol
+    kind: str | None
+    standing: Standing
+
+
+def export_note(run: RecordedRun) -> dict[str, Any]:
+    """The note for a run's JSON sidecar. It says nothing of a study's conditions."""
+    protocol = to_document(run.setup.protocol)
+    protocol.pop("study", None)
+    return {
+        "format": NOTE_FORMAT,
+        "protocol": protocol,
+        "kind": run.kind if run.log else None,
+        "standing": asdict(run.standing),
+        "gaps": [{"sample": gap.at, "lost_s": gap.lost_s, "long": gap.long} for gap in run.gaps],
+    }
+
+
+def read_export_note(recording: Recording) -> ExportNote | None:
+    """The note that came with a recording, if it is from our own export."""
+    if not (note := recording.exported):
+        return None
+    try:
+        if note["format"] > NOTE_FORMAT:
+            raise ValueError("a newer bcicoach wrote it")
+        protocol = validate(note["protocol"], str(recording.path))
+        return ExportNote(protocol, note["kind"], Standing(**note["standing"]))
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{recording.path}: the `bcicoach` entry of its JSON sidecar cannot be read "
+            f"({str(error)[:200]}). Update bcicoach, or delete that entry."
+        ) from error
