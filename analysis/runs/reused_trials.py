@@ -9,8 +9,6 @@ is the phase spectrum after each cue. With U and V two trials' spectra at unit m
 It is near 1 for the same EEG, and near 0 for two trials of one person.
 """
 
-from collections import Counter
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,6 +18,7 @@ from protocols.messages.events import TrialEnded
 SEGMENT_S = 2.0
 FREQUENCIES_HZ = np.arange(5.0, 30.0, 1 / SEGMENT_S)
 MOST_CHANNELS = 8
+CLIP_MEDIANS = 4.0
 # Converting a file moves its cues by a sample or two, and a causal filter delays its signal.
 LAGS_S = np.linspace(-0.1, 0.1, 51)
 # How far a trial's best match must stand above its usual one, which a cue-locked artefact raises.
@@ -60,7 +59,7 @@ def reuse_notice(twins: list[str], scored: int) -> str | None:
         return None
     return (
         f"{len(twins)} of its {scored} scored trials were trained on: the same EEG came earlier, "
-        f"in {', '.join(Counter(twins))}. Its accuracy is too high to be believed. Score a "
+        f"in {', '.join(dict.fromkeys(twins))}. Its accuracy is too high to be believed. Score a "
         "recording that shares no trial with those before it."
     )
 
@@ -74,9 +73,12 @@ def _phases(run: RecordedRun, trial: TrialEnded) -> Phases | None:
         return None
     segment = segment[np.unique(np.linspace(0, len(segment) - 1, MOST_CHANNELS).astype(int))]
     if len(segment) > 2:
-        segment = segment - segment.mean(axis=0)
-    # Differencing and tapering keep offsets and drift from leaking into the band.
-    tapered = np.diff(segment) * np.hanning(length)
+        segment = np.diff(segment, axis=0)  # Bipolar channels do not depend on the reference.
+    # Differencing and tapering keep offsets and drift from leaking into the band, and clipping
+    # keeps two trials from looking alike because an electrode popped in each.
+    slopes = np.diff(segment)
+    limit = CLIP_MEDIANS * np.median(np.abs(slopes), axis=1, keepdims=True)
+    tapered = slopes.clip(-limit, limit) * np.hanning(length)
     times_s = np.arange(length) / run.setup.rate_hz
     spectra = tapered @ np.exp(-2j * np.pi * np.outer(times_s, FREQUENCIES_HZ))
     return np.sign(spectra).astype(np.complex64)

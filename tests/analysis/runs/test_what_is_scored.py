@@ -81,6 +81,16 @@ def test_an_artefact_at_every_cue_is_not_taken_for_a_copy(tmp_path):
     assert last_run(*files).trained_on_trials == 0
 
 
+def test_an_electrode_that_pops_in_two_trials_does_not_make_them_copies(tmp_path):
+    files = []
+    for number in (0, 1):
+        raw = cued_raw(number, trials=6).pick(["C3..", "Cz..", "C4.."])
+        pop = raw.time_as_index(raw.annotations.onset[2] + 1)[0]
+        raw["Cz..", pop:] = raw.get_data("Cz..")[:, pop:] + 1e-3
+        files.append(saved(raw, tmp_path / f"run{number}"))
+    assert last_run(*files).trained_on_trials == 0
+
+
 def test_rehearsals_are_left_out_of_a_real_set_and_named(original, tmp_path):
     study = shutil.copytree(RECORDED, tmp_path / "study")
     assert find_recordings([study]).participants == ["P01"]
