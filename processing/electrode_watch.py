@@ -152,7 +152,8 @@ class ElectrodeWatch:
         named = self._named()
         peers = ~(named | silent)
         if not peers.any():
-            return named & ~silent, peers
+            was_noisy = np.array([self.faults.get(row) == "noisy" for row in range(len(named))])
+            return was_noisy & ~silent, np.zeros_like(named)
         # Two electrodes may come loose together, if the cap has enough others to tell.
         rank = 2 if peers.sum() > 4 else 1
         # One that has been loose all day must not pass for usual.
@@ -190,10 +191,12 @@ class ElectrodeWatch:
         hums_uv = np.sort(self._hums_uv, axis=0)[HUM_FRAMES // 4][:, in_use]
         on_most_uv = np.sort(hums_uv)[:, in_use.sum() // 2]
         heaviness = np.maximum(hums_uv.max(axis=1) / HUM_ON_ONE_UV, on_most_uv / HUM_ON_MOST_UV)
-        if self.hum_hz is None and heaviness.max() > 1:
-            self.hum_hz = self._mains_hz[int(heaviness.argmax())]
-        elif heaviness.max() < HUM_GONE:
-            self.hum_hz = None
+        heaviest = int(heaviness.argmax())
+        if self.hum_hz:
+            own = heaviness[self._mains_hz.index(self.hum_hz)]
+            if own >= HUM_GONE * max(1, heaviness[heaviest]):
+                return
+        self.hum_hz = self._mains_hz[heaviest] if heaviness[heaviest] > 1 else None
 
 
 class _Spectrum:

@@ -2,15 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
 from processing.filters import GUARD_HZ, Band, Stop
 
-# After the mains frequency itself, strongest first. Power supplies make more of the odd ones.
-HARMONICS = (3, 2, 5, 7, 4, 6)
-# A harmonic is left in where taking it out would leave less of the band than this.
-NARROWEST_HZ = 4.0
+# The harmonics, strongest first, each with how much of the band must be left for it to be cut out.
+NARROWEST_HZ = {3: 2.0, 2: 2.0, 5: 4.0, 7: 4.0, 4: 4.0, 6: 4.0}
 # A harmonic outside the band needs no stop if the band-pass takes it this far down.
 NEGLIGIBLE_GAIN = 0.01
 HUM_DB, HARMONIC_DB = 70.0, 45.0
@@ -22,26 +21,25 @@ def aliased_hz(frequency_hz: float, rate_hz: float) -> float:
 
 
 def clear_of_mains(band: Band, mains_hz: Sequence[float], rate_hz: float) -> Band | None:
-    """The band with a stop round the mains, its harmonics and their aliases; None if that is all.
+    """The band with a stop round the mains, its harmonics and their aliases; None if none is left.
 
     A band that ends well below the mains comes back as it is.
     """
     from scipy.signal import sosfreqz
 
-    lines_hz = [aliased_hz(hz, rate_hz) for hz in mains_hz if hz < band.high_hz + 2 * GUARD_HZ]
-    if not lines_hz:
+    if not any(hz < band.high_hz + 2 * GUARD_HZ for hz in mains_hz):
         return band
     band = replace(band, notches_hz=())
     sections = band.sections(rate_hz)
     stops = [Stop(aliased_hz(hz, rate_hz), HUM_DB) for hz in mains_hz]
-    width_hz = _width_left_hz(band, stops)
-    if width_hz < min(NARROWEST_HZ, (band.high_hz - band.low_hz) / 4):
+    if _width_left_hz(band, stops) < min(*NARROWEST_HZ.values(), (band.high_hz - band.low_hz) / 2):
         return None
-    for line_hz in (aliased_hz(order * hz, rate_hz) for order in HARMONICS for hz in mains_hz):
+    for order, hz in product(NARROWEST_HZ, mains_hz):
+        line_hz = aliased_hz(order * hz, rate_hz)
         passes = abs(sosfreqz(sections, [line_hz], fs=rate_hz)[1][0]) > NEGLIGIBLE_GAIN
         is_new = all(abs(line_hz - stop.centre_hz) > 0.5 for stop in stops)
         more = [*stops, Stop(line_hz, HARMONIC_DB)]
-        if passes and is_new and _width_left_hz(band, more) >= min(NARROWEST_HZ, width_hz):
+        if passes and is_new and _width_left_hz(band, more) >= NARROWEST_HZ[order]:
             stops = more
     return replace(band, stops=tuple(sorted(stops)))
 

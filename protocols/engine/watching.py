@@ -67,6 +67,11 @@ class RunWatch:
     def _rows(self, labels: Container[str]) -> tuple[int, ...]:
         return tuple(row for row, label in enumerate(self._setup.labels) if label in labels)
 
+    def _listed(self, labels: list[str]) -> str:
+        return (
+            "every electrode" if 2 < len(labels) == len(self._setup.labels) else ", ".join(labels)
+        )
+
     def _news(self, before: ElectrodesChanged, now: ElectrodesChanged) -> list[str]:
         failed = {label: fault for label, fault in now.faults.items() if label not in before.faults}
         news = []
@@ -76,10 +81,10 @@ class RunWatch:
                 if self._needed.intersection(labels):
                     name = self._setup.protocol.decoder.name
                     effect = f"The decoder {name} cannot do without it, so pause the run."
-                news.append(f"{trouble} on {', '.join(labels)} ({fault}). {effect} {remedy}")
+                news.append(f"{trouble} on {self._listed(labels)} ({fault}). {effect} {remedy}")
         if mended := [label for label in before.faults if label not in now.faults]:
-            news.append(f"the signal is sound again on {', '.join(mended)}.")
-        if now.hum_hz and not before.hum_hz:
+            news.append(f"the signal is sound again on {self._listed(mended)}.")
+        if now.hum_hz and now.hum_hz != before.hum_hz:
             news.append(
                 f"heavy mains hum at {now.hum_hz:g} Hz. Check the ground and the reference, and "
                 "move power cables away."
