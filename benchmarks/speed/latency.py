@@ -62,8 +62,8 @@ def _results(
     yield Result(
         f"Push to decision, {channels} channels: median and 99th percentile",
         f"{measured} ({len(ours_ms)} updates, {refits} refits)",
-        "within 2 and 8 ms of bare LSL, and below the peer" if channels == 64 else "",
-        bool(refits and (ours - bare <= [2, 8]).all() and (ours < theirs).all()),
+        "within 1 and 3 ms of bare LSL, and below the peer" if channels == 64 else "",
+        bool(refits and (ours - bare <= [1, 3]).all() and (ours < theirs).all()),
     )
     if channels == 64:
         bar = run.updates()["bar_length"]

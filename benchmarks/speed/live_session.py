@@ -86,6 +86,8 @@ def run_in_console(stream: str, out: Path, length_s: float) -> None:
     setup.participant.setText(PARTICIPANT)
     setup.protocols.select(str(out / "long.toml"))
 
+    traces_shown: list[bool] = []
+
     def click_next() -> None:
         for button in console.findChildren(QAbstractButton):
             if steps and button.isVisible() and button.isEnabled():  # noqa: SIM102
@@ -94,13 +96,20 @@ def run_in_console(stream: str, out: Path, length_s: float) -> None:
                     button.click()
         if console.session and console.session.live:
             timer.stop()
-            QTimer.singleShot(round(1000 * length_s), console.shut_down)
+            QTimer.singleShot(round(1000 * length_s), finish)
+
+    def finish() -> None:
+        chart = console.session_page.panels.eeg.chart
+        traces_shown.append(chart.isVisible() and len(chart.rows) > 0)
+        console.shut_down()
 
     timer = QTimer()
     timer.timeout.connect(click_next)
     timer.start(500)
     app.exec()
     console.workers.close()
+    if not any(traces_shown):
+        sys.exit("The console was timed without its EEG traces.")
 
 
 if __name__ == "__main__":
