@@ -98,9 +98,16 @@ def run(
     from app.runtime.course import Plan
     from app.runtime.session import Session
     from app.runtime.sources import LslSource
+    from app.runtime.storage.default_folders import note_use_of, other_homes
     from app.runtime.storage.paths import participant_folder
 
     participant_folder(out, participant)
+    note_use_of(out)
+    for other in other_homes(out, participant):
+        remark(
+            f"{participant} has sessions in {other}, and this one goes to {out.resolve()}. To keep "
+            f'them together, stop now and give --out "{other}".'
+        )
     plan = Plan(
         _chosen_protocol(protocol, decoder, trials, runs),
         participant,

@@ -9,9 +9,10 @@ from typing import Annotated, Any
 import typer
 
 from acquisition.errors import InputError
+from app.runtime.storage.default_folders import COMMANDS_FOLDER
 from processing.decoders.registry import BUILT_IN
 
-DEFAULT_OUT = Path("recordings")
+DEFAULT_OUT = COMMANDS_FOLDER
 
 Files = Annotated[
     list[Path], typer.Argument(help="Recordings: XDF, EDF, GDF, FIF, EEGLAB and more.")

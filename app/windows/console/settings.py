@@ -6,13 +6,12 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import platformdirs
-
 from acquisition.errors import InputError
 from acquisition.folders import settings_folder
 from acquisition.live import lsl
 from acquisition.live.lsl_config import own_config_file
 from acquisition.text import listed, read_text
+from app.runtime.storage.default_folders import console_folder
 
 SETTINGS_FORMAT = 1
 FILE_NAME = "console.json"
@@ -29,7 +28,7 @@ class Settings:
     stream: str = ""
     participant: str = ""
     protocol: str = "coach"
-    out: str = field(default_factory=lambda: str(platformdirs.user_documents_path() / "bcicoach"))
+    out: str = field(default_factory=lambda: str(console_folder()))
     screen: str | None = None
     audio: str = ""
     publish: bool = False

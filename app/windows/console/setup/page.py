@@ -7,6 +7,7 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from acquisition.live import lsl
+from app.runtime.storage.default_folders import default_folders
 from app.windows.console.settings import Preferences
 from app.windows.console.setup.outputs_card import OutputsCard
 from app.windows.console.setup.protocol_form import ProtocolForm
@@ -125,6 +126,15 @@ class SetupPage(QWidget):
         self.starts.use_stream(self._is_simulated())
         self._update()
 
+    def _session_folder(self) -> Path:
+        history = self.starts.history
+        return (history and history.out) or Path(self._out_folder())
+
+    def _recordings_folder(self) -> Path:
+        """Where to begin browsing: the first of the likely folders that holds sessions."""
+        folders = [self._session_folder(), *default_folders()]
+        return next((folder for folder in folders if any(folder.glob("sub-*"))), folders[0])
+
     def _follow_start(self) -> None:
         if self.starts.history or not self.participant.text().strip():
             self.protocols.follow(self.starts.protocol)
@@ -161,7 +171,7 @@ class SetupPage(QWidget):
             self.participant.text().strip(),
             self.starts.start,
             protocol,
-            Path(self._out_folder()),
+            self._session_folder(),
             outputs.screens.currentData(),
             outputs.devices.currentData() or None,
             outputs.publish.isChecked(),
@@ -170,7 +180,7 @@ class SetupPage(QWidget):
             stream=stream.header.name if stream else SIMULATOR,
             participant=choices.participant,
             protocol=self.protocols.source,
-            out=str(choices.out),
+            out=self._out_folder(),
             screen=outputs.screen_to_remember,
             audio=choices.audio or "",
             publish=choices.publish,
@@ -194,7 +204,7 @@ class SetupPage(QWidget):
 
     def _open_recordings(self) -> None:
         names, _ = QFileDialog.getOpenFileNames(
-            self, "Open one or more recordings", self._out_folder(), RECORDINGS
+            self, "Open one or more recordings", str(self._recordings_folder()), RECORDINGS
         )
         if names:
             self.recordings_chosen.emit(sorted(map(Path, names)))

@@ -11,6 +11,7 @@ from PyQt5.QtWidgets import QRadioButton, QWidget
 
 from acquisition.errors import InputError
 from app.runtime.storage.checkpoints import continuable, resumable
+from app.runtime.storage.default_folders import other_homes
 from app.runtime.storage.identities import identify
 from app.runtime.storage.locks import who_records
 from app.runtime.storage.paths import SessionFolder
@@ -29,23 +30,34 @@ _LABELS: dict[Start, str] = {"new": "New calibration", "continue": "Continue", "
 
 @dataclass
 class History:
-    """What each possible start would do, and the protocol that it would take up."""
+    """What each possible start would do, and the protocol that it would take up.
+
+    `out` is the folder that the session would be saved in.
+    """
 
     offers: dict[Start, str]
     suggested: Start = "new"
     protocols: dict[Start, Protocol] = field(default_factory=dict)
     notice: str | None = None
+    out: Path | None = None
 
 
 def look_up(out: Path, typed: str, simulated: bool) -> History:
     """The starts that a participant's sessions in `out` allow, with a real or a simulated stream.
 
-    Raises InputError while another console or command is recording them.
+    Someone who is not in this default folder but in another is taken up there, and so is not
+    split between the two. Raises InputError while another console or command is recording them.
     """
-    participant, notice = identify(out, typed)
+    others, notices = other_homes(out, typed), []
+    if others and not SessionFolder.existing(out, typed):
+        out = others.pop(0)
+        notices.append(f"{typed}'s sessions are in {out}, so this one is saved there too.")
+    notices += [f"{typed} also has sessions in {other}, which are not used." for other in others]
+    participant, spelling = identify(out, typed)
+    notice = " ".join(filter(None, [*notices, spelling])) or None
     if holder := who_records(out, participant):
         raise InputError(holder)
-    return replace(_history(out, participant, simulated), notice=notice)
+    return replace(_history(out, participant, simulated), notice=notice, out=out)
 
 
 def _history(out: Path, participant: str, simulated: bool) -> History:
