@@ -15,12 +15,15 @@ from app.windows.console.panels.mirror import Mirror
 from app.windows.console.panels.run_plots import SHOWN_S, OutputPlot, PowerPlot
 from app.windows.console.panels.skill import SkillCard
 from app.windows.console.widgets.parts import column, row, stretched
+from app.windows.console.widgets.wording import for_console
 from protocols.definition.loading import builtin
 from protocols.definition.schema import Protocol
 from protocols.messages.events import Update
 from protocols.messages.outcome import Outcome
 
 MOST_NOTICES = 500
+# Marks the experimenter's own words, which are shown as they were typed.
+NOTE_PREFIX = "Note: "
 
 
 class RunPanels(QWidget):
@@ -111,7 +114,7 @@ class NoticeLog(QPlainTextEdit):
     def refresh(self, monitor: Monitor) -> None:
         for notice in monitor.notices[self._shown :]:
             self._shown += 1
-            self._add(notice)
+            self._add(notice if notice.startswith(NOTE_PREFIX) else for_console(notice))
         if outcome := monitor.outcome:
             seen = self._trials_seen[1] if outcome is self._trials_seen[0] else 0
             trials = outcome.trials[seen:]

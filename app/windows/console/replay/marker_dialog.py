@@ -151,7 +151,7 @@ class MarkerDialog(Dialog):
         try:
             days = ReadOptions(days=self.days.text()).days_of(len(files))
         except InputError as error:
-            self.refuse(str(error).replace("--days", "Days"))
+            self.refuse(str(error))
             return
         job = partial(
             open_programme,

@@ -14,7 +14,7 @@ from app.runtime.session import Session
 from app.runtime.status import Status
 from app.windows.console.panels.envelope import live_feed
 from app.windows.console.panels.run_figures import RunFigures
-from app.windows.console.panels.run_panels import NoticeLog, RunPanels
+from app.windows.console.panels.run_panels import NOTE_PREFIX, NoticeLog, RunPanels
 from app.windows.console.session.between_runs import ReviewCard, SummaryCard
 from app.windows.console.session.guidance import Circumstances, Guidance, guide, question_before
 from app.windows.console.session.participant_side import ParticipantSide
@@ -233,7 +233,7 @@ class SessionPage(QWidget):
         self.setFocus()
         if text and session:
             self._workers.chores.submit(partial(session.note, text))
-            session.monitor.tell(f"Note: {text}")
+            session.monitor.tell(NOTE_PREFIX + text)
 
 
 def _void_trial(session: Session) -> None:

@@ -157,7 +157,7 @@ class ReachDialog(Dialog):
         try:
             config_text(peers)
         except InputError as error:
-            self.refuse(str(error).removeprefix("--peer "))
+            self.refuse(str(error))
             return
         self._preferences.change(peers=peers, whole_lab=self.whole_lab.isChecked())
         saved = self._saved

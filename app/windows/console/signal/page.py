@@ -27,6 +27,7 @@ from app.windows.console.widgets.parts import (
     row,
     stretched,
 )
+from app.windows.console.widgets.wording import for_console
 from app.windows.console.workers import Workers
 
 TICK_MS = 100
@@ -147,7 +148,7 @@ class SignalPage(QWidget):
         self._accept.setEnabled(is_possible or self._in_use is not None)
 
     def _advise(self, lines: list[str]) -> None:
-        text = "\n\n".join(lines).replace("(--profile)", "(“Correct the channels…”)")
+        text = for_console("\n\n".join(lines))
         if text != self.advice.toPlainText():
             self.advice.setPlainText(text)
 

@@ -28,6 +28,7 @@ from PyQt5.QtWidgets import (
 )
 
 from acquisition.text import printable
+from app.windows.console.widgets.wording import for_console
 
 GAP = 10
 MAX_CHARACTERS = 900
@@ -46,6 +47,7 @@ class Label(QLabel):
 
     def say(self, text: str, role: str | None = None) -> None:
         """Change the text, and the style if `role` is given."""
+        text = for_console(text)
         self.setText(text if len(text) <= MAX_CHARACTERS else text[:MAX_CHARACTERS] + "…")
         if role is not None and role != self.property("role"):
             self.setProperty("role", role)
@@ -73,7 +75,7 @@ class Line(Label):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
 
     def say(self, text: str, role: str | None = None) -> None:
-        self.whole = printable(text)
+        self.whole = printable(for_console(text))
         shown = self.fontMetrics().elidedText(self.whole, Qt.TextElideMode.ElideRight, self.width())
         super().say(shown, role)
         self.setToolTip("" if shown == self.whole else f"<p>{html.escape(self.whole)}</p>")
