@@ -25,7 +25,8 @@ MAPPING_FORMAT = 1
 _README = """Mental-imagery EEG, exported by bcicoach.
 
 The signal is as it was received, in microvolts and unfiltered. Lost samples are not filled in.
-Flat and railed channels are marked bad, as are any that were before. Positions were not measured.
+Channels that were dead, railed or noisy at any time in a run are marked bad, as are any that were
+before. Positions were not measured.
 
 In the events, `cue/NAME` is the moment at which the task NAME was asked for. `BAD_void` covers a
 voided trial, and `BAD_gap` is where the signal resumed after a long gap. The entry `bcicoach`
@@ -113,7 +114,8 @@ def _raw(run: RecordedRun) -> Any:
     columns, labels, scales_to_uv = zip(*sorted([*eeg, *dead, *eog]), strict=True)
     kinds = ["eog" if column in layout.eog_columns else "eeg" for column in columns]
     info = mne.create_info([*map(as_text, labels)], layout.rate_hz, kinds, verbose="error")
-    info["bads"] = [as_text(label) for _, label, _ in dead]
+    at_fault = {*(label for _, label, _ in dead), *run.outcome.bad_channels}
+    info["bads"] = [as_text(label) for label in labels if label in at_fault]
     if len(mains_hz := run.setup.protocol.signal.mains_hz) == 1:
         info["line_freq"] = mains_hz[0]
     volts = samples.T[list(columns)] * (1e-6 * np.array(scales_to_uv))[:, None]

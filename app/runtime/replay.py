@@ -4,17 +4,19 @@ import math
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from analysis.errors import BAD_INPUT
 from analysis.runs.cued_recordings import open_source
 from analysis.runs.evaluation import Progress, evaluate
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_file import open_run
 from app.runtime.failures import describe_failure
 from app.runtime.monitor import Monitor
 from app.runtime.replay_publisher import ReplayPublisher
@@ -36,11 +38,20 @@ class Programme:
 
 def as_recorded(runs: list[RecordedRun]) -> Programme:
     """Our own runs, to be played as the participant got them."""
-    for before, run in pairwise(runs):
-        follows = (before.path.parent, before.number + 1) == (run.path.parent, run.number)
-        if follows and run.setup.logged:
-            run.setup.logged.opening = replace(before.outcome.assessment, newest=None)
+    for run in runs:
+        logged = run.setup.logged if "coach" in run.setup.outdated_methods else None
+        if logged and (before := _run_before(run, runs)):
+            logged.opening = replace(before.outcome.assessment, newest=None)
     return Programme(runs)
+
+
+def _run_before(run: RecordedRun, opened: list[RecordedRun]) -> RecordedRun | None:
+    name = run.path.name.replace(f"_run-{run.number:02d}", f"_run-{run.number - 1:02d}")
+    if name != run.path.name:
+        path = run.path.with_name(name)
+        with suppress(*BAD_INPUT):
+            return next((it for it in opened if it.path == path), None) or open_run(path)
+    return None
 
 
 def open_programme(

@@ -9,6 +9,7 @@ import pytest
 from acquisition.files.recording import read_recording
 from analysis.runs.run_file import open_run, recorded_run
 from analysis.runs.verification import verify
+from app.runtime.replay import open_programme
 from app.runtime.storage.checkpoints import latest_checkpoint
 from app.runtime.storage.paths import SessionFolder
 from protocols.engine.engine import Engine
@@ -17,7 +18,8 @@ from protocols.messages.events import update_columns
 from protocols.messages.methods import METHODS
 from protocols.messages.run_format import LOG, UPDATES
 from protocols.messages.setup import Learner
-from tests.app.commands import call
+from tests.app.commands import call, started
+from tests.app.runtime.test_live import inlet_for, received
 from tests.released import test_recorded_session as released
 from tests.released.test_recorded_session import RUNS
 
@@ -37,6 +39,21 @@ def all_changed(monkeypatch):
 
 def test_replay_still_gives_what_the_participant_got(all_changed):
     released.test_replay_shows_and_plays_what_the_participant_got()
+
+
+def test_a_run_replayed_alone_opens_with_the_map_of_the_run_before(all_changed):
+    (run,) = open_programme(RUNS[3:]).runs
+    assert Engine(run.setup).scene.assessment.clouds == open_run(RUNS[2]).outcome.assessment.clouds
+
+
+def test_publishing_sends_the_values_and_the_advice_of_the_day():
+    with started("replay", RUNS[3], "--speed", 20, "--headless", "--publish") as process:
+        names = ("bcicoach-output", "bcicoach-markers", open_run(RUNS[3]).recording.header.name)
+        (output, _), (markers, _), _ = received(process, *map(inlet_for, names))
+    run = open_run(RUNS[3])
+    np.testing.assert_allclose(output, run.log.updates, rtol=1e-4, atol=1e-5)
+    advice = [text.split("/")[1] for (text,) in markers if text.startswith("advice/")]
+    assert advice == [trial.assessment.advice.kind for trial in run.outcome.trials]
 
 
 def test_verify_names_what_it_cannot_recompute_and_passes(all_changed, capsys):

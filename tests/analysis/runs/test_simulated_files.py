@@ -4,10 +4,12 @@ import inspect
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from pyriemann.estimation import Covariances
 
 import bcicoach
+from analysis.export import write_export
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.loaded_runs import load_batch
 from analysis.runs.read_options import ReadOptions
@@ -105,6 +107,9 @@ def test_each_run_names_its_bad_channels_and_hum(raws, files, tmp_path):
     runs = evaluate(faulty).to_json()["runs"]
     assert [run["bad_channels"] for run in runs] == [["Cz"], ["C4"]]
     assert ["mains_hum" in run["warnings"] for run in runs] == [False, True]
+    bids = write_export(faulty, tmp_path / "out", format="bids", events=HANDS).folders["bids"]
+    tables = [pd.read_csv(path, sep="\t") for path in sorted(bids.rglob("*_channels.tsv"))]
+    assert [list(table["name"][table["status"] == "bad"]) for table in tables] == [["Cz"], ["C4"]]
 
 
 def test_help_explains_every_argument():

@@ -72,7 +72,8 @@ class ReplayPage(QWidget):
         self.replay, self._listed_run, self._has_complained = replay, None, False
         self.runs.clear()
         for number, run in enumerate(replay.programme.runs, 1):
-            self.runs.addItem(f"File {number}: {run.setup.run.kind}")
+            fate = f" ({run.standing.label})" if run.standing.label else ""
+            self.runs.addItem(f"File {number}: {run.setup.run.kind}{fate}")
         self.speed.setCurrentIndex(list(SPEEDS.values()).index(replay.status.speed))
         self.panels.use_protocol(replay.programme.runs[replay.status.run].setup.protocol)
         self.notices.reset()
