@@ -14,5 +14,6 @@ def test_the_examples_in_the_docs_run_and_agree_with_each_other(data, monkeypatc
     batch = bcicoach.class_dis(names["left"], names["right"])
     assert names["skill"].class_dis == pytest.approx(batch, rel=0.01)
     assert names["runs"][1]["class_dis"] == pytest.approx(batch, rel=0.01)
+    assert names["marked"]["voided_trials"] == 1 and names["by_day"].runs[1].session == 2
     assert all(callable(getattr(bcicoach, name)) for name in bcicoach.__all__)
     assert all(name in page for name in bcicoach.__all__ if name != "Evaluation")

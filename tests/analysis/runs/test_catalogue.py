@@ -78,3 +78,20 @@ def test_others_folders_that_spell_one_id_differently_are_one_participant(tmp_pa
     touch(tmp_path, "sub-S 1/a.edf", "sub-s1/b.edf", "sub-S2/c.edf")
     assert sorted(grouped(tmp_path)) == [("S2", ["c.edf"]), ("s1", ["b.edf", "a.edf"])]
     assert "one person" in find_recordings([tmp_path]).notices[0]
+
+
+def test_bids_names_tell_participants_apart_wherever_the_files_lie(tmp_path):
+    touch(tmp_path, "sub-a_task-mi_eeg.set", "sub-a_task-mi_eeg.fdt", "sub-b_task-mi_eeg.edf")
+    touch(tmp_path, "ds/dataset_description.json", "ds/sub-c/ses-2/eeg/sub-c_ses-2_eeg.vhdr")
+    assert [name for name, _ in grouped(tmp_path)] == ["a", "b", "c"]
+
+
+def test_a_recording_that_is_in_two_files_is_found_once(tmp_path):
+    touch(tmp_path, "S1/a_raw.fif", "S1/a_raw-1.fif", "S1/b-1.fif", "S1/c.nedf", "S1/c.edf")
+    rows = "1\t2.5\t3.5\t1700000000.0\t0\n" * 4
+    for name, head in (
+        ("OpenBCI-RAW-1.txt", "%OpenBCI Raw EXG Data\n"),
+        ("BrainFlow-RAW_1.csv", ""),
+    ):
+        (tmp_path / "S1" / name).write_text(head + rows)
+    assert grouped(tmp_path) == [("S1", ["a_raw.fif", "b-1.fif", "c.edf", "OpenBCI-RAW-1.txt"])]

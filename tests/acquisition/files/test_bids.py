@@ -1,0 +1,82 @@
+import json
+import shutil
+from datetime import date
+
+import mne_bids
+import pytest
+
+from acquisition.errors import InputError
+from acquisition.files.cues import find_cues, parse_events
+from acquisition.files.recording import read_recording
+from tests.acquisition.files import writers
+from tests.acquisition.files.writers import Take, pulses
+from tests.acquisition.made_up import LABELS, eeg_uv
+
+CUES = [(500, 1), (2000, 2), (3500, 1)]
+EVENTS = "onset\tduration\ttrial_type\tvalue\n2.5\tn/a\tleft\t7\n8.5\t4\tright\t9\n9\t1\tBAD_x\t3\n"
+
+
+@pytest.fixture
+def run(tmp_path):
+    """An EDF whose own trigger line is half a second early, beside its corrected events."""
+    folder = tmp_path / "sub-07" / "ses-pre" / "eeg"
+    folder.mkdir(parents=True)
+    (tmp_path / "dataset_description.json").write_text("{}")
+    path = folder / "sub-07_ses-pre_task-mi_eeg.edf"
+    writers.edf(path, Take(eeg_uv(seconds=20), CUES, pulses(5000, CUES)))
+    beside(path, "events.tsv").write_text(EVENTS)
+    return path
+
+
+def beside(path, ending):
+    return path.with_name(path.name.replace("eeg.edf", ending))
+
+
+def cues(path, events, **options):
+    found = find_cues(read_recording(path, **options), parse_events(events), 4)
+    return [cue.sample for cue in found]
+
+
+def test_events_and_channels_are_as_mne_bids_reads_them(run):
+    types = dict.fromkeys(LABELS, "EEG") | {"Pz": "VEOG", "CP4": "EMG", "Trigger": "TRIG"}
+    rows = [f"{it}\t{kind}\tµV\t{'bad' if it == 'C4' else 'good'}" for it, kind in types.items()]
+    text = "\n".join(["name\ttype\tunits\tstatus", *rows])
+    beside(run, "channels.tsv").write_text(text, "utf-8-sig")
+    scans = f"filename\tacq_time\neeg/{run.name}\t2022-05-06T10:00:00Z\n"
+    (run.parent.parent / "sub-07_ses-pre_scans.tsv").write_text(scans)
+    recording = read_recording(run)
+    raw = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(run), verbose="error")
+    assert [(it.sample / 250, it.samples / 250, it.text) for it in recording.markers] == [
+        (it["onset"], it["duration"], it["description"]) for it in raw.annotations
+    ]
+    assert list(recording.layout.labels) == raw.pick("eeg", exclude="bads").ch_names
+    assert (recording.layout.eog_labels, recording.session) == (("Pz",), "pre")
+    assert recording.started.date() == date(2022, 5, 6)
+
+
+def test_the_table_outranks_the_files_own_markers_and_answers_to_its_values(run):
+    assert cues(run, "left=left,right=right") == cues(run, "7=left,9=right") == [625, 2125]
+    beside(run, "events.tsv").write_text(EVENTS.replace("left", "1").replace("right", "2"))
+    assert cues(run, "1=left,2=right") == [625, 2125]
+    assert cues(run, "1=left,2=right", markers="Trigger") == [500, 2000, 3500]
+
+
+def test_events_are_inherited_from_the_root(run, tmp_path):
+    shutil.move(beside(run, "events.tsv"), tmp_path / "task-mi_events.tsv")
+    assert cues(run, "left=left,right=right") == [625, 2125]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
+def test_events_that_a_spreadsheet_saved(run, encoding):
+    text = EVENTS.replace(".", ",").replace("left", "Fuß").replace("\n", "\r\n")
+    beside(run, "events.tsv").write_bytes(text.encode(encoding))
+    assert cues(run, "Fuß=feet,right=right") == [625, 2125]
+
+
+def test_faulty_sidecars_are_named(run):
+    beside(run, "events.tsv").write_text("start\tname\n1\tleft\n")
+    with pytest.raises(InputError, match=r"events\.tsv cannot be read.*onset, duration"):
+        read_recording(run)
+    beside(run, "eeg.json").write_text(json.dumps({"RecordingType": "epoched"}))
+    with pytest.raises(InputError, match="holds epochs"):
+        read_recording(run)
