@@ -3,6 +3,9 @@
 import csv
 import json
 import re
+import tempfile
+import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -14,7 +17,7 @@ from acquisition.errors import InputError
 from acquisition.files.formats.contents import Contents, annotation_source, real_date
 from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading
 from acquisition.files.markers.interruptions import is_break
-from acquisition.files.markers.sources import MarkerSource, marker_text
+from acquisition.files.markers.sources import MarkerSource, in_order, marker_text
 from acquisition.text import decode, listed, printable, unreadable
 
 EVENTS = "events.tsv"
@@ -36,13 +39,6 @@ def bids_name(path: Path) -> BidsName | None:
     """Whose recording this is, if it is named as in BIDS. The file is not opened."""
     match = _NAME.fullmatch(path.name)
     return BidsName(match[1], match[2]) if match else None
-
-
-def is_own_export(folder: Path) -> bool:
-    """Whether a folder is the root of a BIDS dataset that bcicoach wrote."""
-    with suppress(InputError):
-        return '"Name": "bcicoach"' in _text(folder / "dataset_description.json")
-    return False
 
 
 def is_simulated(path: Path) -> bool:
@@ -120,38 +116,70 @@ def _with_channels(contents: Contents, sidecar: Path) -> Contents:
 
 
 def _with_events(contents: Contents, sidecar: Path) -> Contents:
-    """The table stands for the file's own markers. Its pauses still hold."""
-    import mne_bids
+    """The table stands for the file's own markers, though the file's pauses still hold.
 
-    try:
-        with mne_reading(sidecar, "a table"):
-            events: dict[str, Any] = mne_bids.events_file_to_annotation_kwargs(
-                sidecar, verbose="error"
-            )
-    except InputError as error:
-        if not _rows(sidecar):
-            return contents
-        raise InputError(
-            f"{sidecar} cannot be read ({printable(str(error.__cause__)[:200])}). It needs the "
-            "columns onset, duration and trial_type, with a tab between the cells of each line."
-        ) from error
-    rows = zip(events["onset"], events["duration"], events["description"], strict=True)
-    table = annotation_source(EVENTS, rows, contents.header.rate_hz, contents.gaps)
-    if not table.markers:
+    Its other columns, in which some data sets keep the class, are sources that can be chosen.
+    """
+    if not (rows := _rows(sidecar)):
         return contents
+    events, rate_hz = _events(sidecar), contents.header.rate_hz
+    onsets_s = _exact_onsets_s(rows, rate_hz)
+
+    def source(name: str, texts: Iterable[object]) -> MarkerSource:
+        timed = zip(events["onset"], events["duration"], map(str, texts), strict=True)
+        annotations = [
+            (onsets_s.get(at, at), length, it) for at, length, it in timed if it != "n/a"
+        ]
+        return annotation_source(name, annotations, rate_hz, contents.gaps)
+
     values = {marker_text(text): marker_text(value) for text, value in events["event_id"].items()}
-    has_values = "value" in _rows(sidecar)[0]
     markers = [
-        replace(it, alias=values.get(it.text, "") if has_values else "") for it in table.markers
+        replace(marker, alias=values.get(marker.text, "") if "value" in rows[0] else "")
+        for marker in source(EVENTS, events["description"]).markers
     ]
+    extras = events["extras"] or [{}]
+    columns = {name: [row[name] for row in extras] for name in sorted(extras[0])}
+    others = [
+        replace(source(f"{EVENTS}/{name}", cells), declared=not markers)
+        for name, cells in columns.items()
+        if 1 < len(set(cells)) <= len(cells) / 2
+    ]
+    contents = replace(contents, sources=[*others, *contents.sources])
+    if not markers:
+        return contents
     listed_at = {marker.sample for marker in markers if is_break(marker.text)}
     markers += [
         replace(marker, source=EVENTS)
-        for source in contents.sources
-        for marker in source.markers
+        for marker in in_order(contents.sources)
         if is_break(marker.text) and marker.sample not in listed_at
     ]
     return replace(contents, table=MarkerSource(EVENTS, markers))
+
+
+def _events(sidecar: Path) -> dict[str, Any]:
+    """As MNE-BIDS reads the table, once that is in the encoding that BIDS prescribes."""
+    import mne_bids
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        (tidy := Path(folder, "events.tsv")).write_bytes(_text(sidecar).encode())
+        try:
+            return mne_bids.events_file_to_annotation_kwargs(tidy, verbose="error")
+        except (ValueError, LookupError) as error:
+            raise InputError(
+                f"{sidecar} cannot be read ({printable(str(error)[:200])}). It needs the columns "
+                "onset, duration and trial_type, with a tab between the cells of each line."
+            ) from error
+
+
+def _exact_onsets_s(rows: list[dict[str, str]], rate_hz: float) -> dict[float, float]:
+    """The times in the column `sample`, by their onsets, if those were rounded to seconds."""
+    with suppress(KeyError, ValueError):
+        pairs = [(float(row["onset"]), float(row["sample"]) / rate_hz) for row in rows]
+        errors_s = [abs(exact_s - onset_s) for onset_s, exact_s in pairs]
+        is_rounded = all(onset_s.is_integer() for onset_s, _ in pairs)
+        if is_rounded and 2 / rate_hz < max(errors_s) < 1 and len(dict(pairs)) == len(pairs):
+            return dict(pairs)
+    return {}
 
 
 def _acquired(path: Path) -> datetime | None:

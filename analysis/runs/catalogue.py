@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from acquisition.errors import InputError
-from acquisition.files.bids import bids_name, is_own_export, is_simulated
+from acquisition.files.bids import bids_name, is_simulated
 from acquisition.files.formats.kinds import FORMATS_READ, is_recording, recordings_in
 from acquisition.files.recording import read_recording
 from acquisition.text import listed, unreadable
@@ -105,7 +105,7 @@ def _files(paths: list[Path]) -> dict[Path, Path]:
         except OSError as error:
             raise unreadable(path, error) from error
         if path.is_dir() and not is_recording(path):
-            for file in list(_search(path, set(), exports=False)) or _search(path, set(), True):
+            for file in list(_search(path, set(), datasets=False)) or _search(path, set(), True):
                 found.setdefault(file, _named_home(file) or _home_under(path, file))
         else:
             shared_home = shared_home or path.parent
@@ -113,8 +113,8 @@ def _files(paths: list[Path]) -> dict[Path, Path]:
     return found
 
 
-def _search(folder: Path, seen: set[Path], exports: bool) -> Iterator[Path]:
-    """Our `exports` are searched only if there is nothing else, or runs would count twice."""
+def _search(folder: Path, seen: set[Path], datasets: bool) -> Iterator[Path]:
+    """BIDS `datasets` inside are searched only failing all else, or runs would count twice."""
     seen.add(folder.resolve())
     recordings = recordings_in(folder)
     for path in sorted(folder.iterdir(), key=natural_order):
@@ -125,9 +125,9 @@ def _search(folder: Path, seen: set[Path], exports: bool) -> Iterator[Path]:
             or path.name in _NOT_SEARCHED
             or path.resolve() in seen
             or not os.access(path, os.R_OK | os.X_OK)
-            or (not exports and is_own_export(path))
+            or (not datasets and (path / "dataset_description.json").exists())
         ):
-            yield from _search(path, seen, exports)
+            yield from _search(path, seen, datasets)
 
 
 def _named_home(file: Path) -> Path | None:

@@ -12,7 +12,7 @@ from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading, raw_
 from acquisition.files.markers.sources import Marker, MarkerSource
 from acquisition.text import decode, printable
 
-_MARKER = re.compile(r"^Mk\d+=([^,\n]*),([^,\n]*), *(\d+) *(?:, *(\d*)[^,\n]*)?(.*)", re.MULTILINE)
+_MARKER = re.compile(r"^Mk\d+=([^,\n]*),(.*?), *(\d+) *(?:, *(\d*)|$)", re.MULTILINE)
 _DATE = re.compile(r",(\d{14})\d{6}")
 _SEGMENTED = re.compile(r"^SegmentationType=(MARKERBASED|FIXTIME)|^Averaged=YES", re.MULTILINE)
 
@@ -69,7 +69,7 @@ def _companion(
 def _markers(text: str) -> list[Marker]:
     """Named `Type/Description`, as MNE names them. The segment that starts the file is left out."""
     markers = []
-    for kind, description, position, points, _ in _MARKER.findall(text):
+    for kind, description, position, points in _MARKER.findall(text.replace("\r", "")):
         name = f"{kind}/{description}".replace(r"\1", ",").strip()
         if kind != "New Segment" or int(position) > 1:
             samples = int(points or 0)

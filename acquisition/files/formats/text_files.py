@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -12,7 +12,7 @@ from acquisition.channels.columns import declared_kind
 from acquisition.errors import InputError
 from acquisition.files.formats.contents import Contents, real_date
 from acquisition.files.formats.text_tables import SampleStore, Table
-from acquisition.files.markers.lines import Line, surviving
+from acquisition.files.markers.lines import Line, possible_lines, surviving
 from acquisition.files.markers.sources import Marker, MarkerSource, marker_text
 from acquisition.header import StreamHeader
 from acquisition.timing.gaps import measured_rate_hz
@@ -43,7 +43,7 @@ class _Columns:
     rates_hz: tuple[float, ...] = ()
     time: int | None = None
     markers: dict[int, str] = field(default_factory=dict)
-    lines: dict[int, str] | None = None
+    lines: dict[int, str] = field(default_factory=dict)
     openvibe_events: int | None = None
 
 
@@ -66,8 +66,13 @@ def read_table(table: Table) -> Contents:
         None: _named_columns,
     }[written_by(table)](table)
     store, times = SampleStore(len(columns.signal)), [np.empty(0)]
-    lines = {it: Line(name, True, 0.0) for it, name in columns.markers.items()}
-    lines |= {it: Line(name, False, 0.0) for it, name in (columns.lines or {}).items()}
+    labels, places = tuple(columns.signal.values()), list(columns.signal)
+    header = StreamHeader(
+        table.path.name, "EEG", len(labels), 0, labels=labels, units=(columns.unit,)
+    )
+    lines = {places[index]: line for index, line in possible_lines(header).items()}
+    lines |= {it: Line(name, True, 0.0) for it, name in columns.markers.items()}
+    lines |= {it: Line(name, False, 0.0) for it, name in columns.lines.items()}
     words: dict[int, list[Marker]] = {column: [] for column in columns.markers}
     events: list[tuple[str, str, str]] = []
     first = columns.openvibe_events
@@ -79,13 +84,13 @@ def read_table(table: Table) -> Contents:
             # Epochs may overlap, and then repeat their samples.
             reached_s = np.fmax.accumulate(np.append(latest_s, frame[0]))
             frame, latest_s = frame[frame[0].to_numpy() > reached_s[:-1]], reached_s[-1]
-        store.extend(frame[list(columns.signal)].to_numpy(float))
+        store.extend(frame[places].to_numpy(float))
         if columns.time is not None:
             times.append(frame[columns.time].to_numpy(float))
         for column, line in lines.items():
             line.extend(
                 _codes(frame[column], line, words[column])
-                if line.declared
+                if column in words
                 else frame[column].to_numpy()
             )
         count += len(frame)
@@ -94,12 +99,8 @@ def read_table(table: Table) -> Contents:
         line.rate_hz = rate_hz or measured_rate_hz(stamps if stamps is not None else []) or 250.0
     sources = [MarkerSource(columns.markers[it], found) for it, found in words.items() if found]
     sources += [_stimulations(events, np.concatenate(times), rate_hz)] if event_columns else []
-    labels = tuple(columns.signal.values())
-    header = StreamHeader(
-        table.path.name, "EEG", len(labels), rate_hz, labels=labels, units=(columns.unit,)
-    )
     return Contents(
-        header,
+        replace(header, rate_hz=rate_hz),
         store.samples(),
         sources,
         surviving([line for column, line in lines.items() if not words.get(column)]),
@@ -138,7 +139,7 @@ def _openvibe_columns(table: Table) -> _Columns:
         return _Columns(dict(enumerate(names[1:-1], 1)), "", (rate_hz,) if rate_hz > 0 else (), 0)
     first = names.index(_OPENVIBE_EVENTS[0]) if set(_OPENVIBE_EVENTS) <= set(names) else None
     columns = _by_name(["", "", *names[2:first]])
-    return _Columns(columns.signal, "", (float(rate[1]),), 0, columns.markers, None, first)
+    return _Columns(columns.signal, "", (float(rate[1]),), 0, columns.markers, {}, first)
 
 
 def _brainflow_columns(table: Table) -> _Columns:
@@ -163,7 +164,8 @@ def _named_columns(table: Table) -> _Columns:
             f"{table.path} is a table whose columns have no names. Add a first line such as "
             "time,C3,Cz,C4,marker. If it holds the classes of trials, give it with --labels."
         )
-    return _by_name(list(table.names))
+    unnamed = {it: f"column {it + 1}" for it in range(len(table.names), table.width)}
+    return replace(_by_name(list(table.names)), lines=unnamed)
 
 
 def _by_name(names: list[str]) -> _Columns:

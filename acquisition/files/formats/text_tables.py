@@ -25,13 +25,17 @@ _DECIMAL_COMMA = re.compile(r",(?=\d)")
 
 @dataclass(frozen=True)
 class Table:
-    """How a text file is laid out. `names` is empty where no line names the columns."""
+    """How a text file is laid out. `names` is empty where no line names the columns.
+
+    `width` is that of the widest of its first lines.
+    """
 
     path: Path
     encoding: str
     comments: str
     names: tuple[str, ...]
     first_row: tuple[str, ...]
+    width: int
     separator: str
     lines_before: int
 
@@ -42,7 +46,7 @@ class Table:
         """
         import pandas as pd
 
-        width = max(len(self.names), len(self.first_row))
+        width = self.width
         with self.path.open(encoding=self.encoding, errors="replace") as file:
             lines = itertools.islice(file, self.lines_before, None)
             while some := list(itertools.islice(lines, max(256, PAGE_VALUES // width))):
@@ -85,15 +89,19 @@ def find_table(path: Path) -> Table | None:
     is_numbered = [cell for cell in first if cell] == [
         *map(str, range(len(first) - (not first[0])))
     ]
-    if not is_numbered and _is_mostly_numbers(first):
-        return Table(
-            path, encoding, "".join(lines[: rows[0]]), (), tuple(first), separator, rows[0]
-        )
-    if separator == ", ":
-        first = _cells(lines[rows[0]], ",")
-    names = () if is_numbered else tuple(first)
-    comments = "".join(lines[: rows[0]])
-    return Table(path, encoding, comments, names, tuple(second), separator, rows[1])
+    has_heading = is_numbered or not _is_mostly_numbers(first)
+    names = _cells(lines[rows[0]], "," if separator == ", " else separator)
+    names = names if has_heading and not is_numbered else []
+    return Table(
+        path,
+        encoding,
+        "".join(lines[: rows[0]]),
+        tuple(names),
+        tuple(second if has_heading else first),
+        max(len(names), *(len(_cells(lines[row], separator)) for row in rows[1:])),
+        separator,
+        rows[1] if has_heading else rows[0],
+    )
 
 
 class SampleStore:

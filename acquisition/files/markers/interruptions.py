@@ -13,7 +13,7 @@ from acquisition.timing.gaps import Gap
 GDF_TRIAL_START, GDF_UNKNOWN_CUE, _GDF_REJECTED, _GDF_NEW_RUN = "768", "783", "1023", "32766"
 _GDF_TRIAL_CODES = {GDF_TRIAL_START, GDF_UNKNOWN_CUE, "769", "770", "771", "772"}
 OWN_GAP, OWN_VOID = "BAD_gap", "BAD_void"
-_JOIN = re.compile(r"((bad|edge)[ _])?boundary|new segment/.*|break cnt", re.IGNORECASE)
+_JOIN = re.compile(r"((bad|edge)[ _]|\w+/)?boundary|new segment/.*|break cnt", re.IGNORECASE)
 
 
 @dataclass(frozen=True)

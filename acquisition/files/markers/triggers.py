@@ -118,7 +118,8 @@ def _in_codes(steps: _Steps) -> _Steps:
     elif peak >= 1e6 and np.abs(levels / 1e6 - np.rint(levels / 1e6)).max() < 1e-3:
         levels = levels / 1e6
     steps = steps.at(levels).rounded()
-    if steps.is_whole and -(2**15) <= steps.levels.min() < -(2**14) and _idle(steps) >= 0:
+    lowest = steps.levels.min()
+    if steps.is_whole and lowest >= -(2**15) and (lowest < -(2**14) or _idle(steps) <= -256):
         return steps.at(steps.levels & 0xFFFF)  # A 16-bit port, stored with a sign.
     return steps
 

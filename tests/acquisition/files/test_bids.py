@@ -73,6 +73,18 @@ def test_events_that_a_spreadsheet_saved(run, encoding):
     assert cues(run, "Fuß=feet,right=right") == [625, 2125]
 
 
+def test_onsets_that_were_rounded_to_seconds_give_way_to_the_samples(run):
+    rows = ["onset duration sample trial_type", "2 0 610 a", "9 0 2190 b"]
+    beside(run, "events.tsv").write_text("\n".join(rows).replace(" ", "\t"))
+    assert cues(run, "a=left,b=right") == [610, 2190]
+
+
+def test_the_class_may_be_in_another_column(run):
+    rows = [f"{2 + 4 * n}\t4\tcue\t{hand}" for n, hand in enumerate("LRRL")]
+    beside(run, "events.tsv").write_text("\n".join(["onset\tduration\ttrial_type\thand", *rows]))
+    assert cues(run, "L=left,R=right") == [500, 1500, 2500, 3500]
+
+
 def test_faulty_sidecars_are_named(run):
     beside(run, "events.tsv").write_text("start\tname\n1\tleft\n")
     with pytest.raises(InputError, match=r"events\.tsv cannot be read.*onset, duration"):

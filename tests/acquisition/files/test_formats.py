@@ -39,6 +39,13 @@ def test_renamed_brainvision_is_not_mixed_with_the_recording_that_took_its_name(
     assert_whole(tmp_path / "b.vhdr")
 
 
+def test_brainvision_markers_with_bare_commas_in_them(tmp_path):
+    writers.through_mne(tmp_path / "a.vhdr", EVENTS)
+    marks = tmp_path / "a.vmrk"
+    marks.write_bytes(marks.read_bytes().replace(b"Comment,", b"Comment,go,hand "))
+    assert assert_whole(tmp_path / "a.vhdr").markers[0].text == "Comment/go,hand 1"
+
+
 def test_brainvision_whose_header_alone_was_renamed_and_is_in_a_code_page(tmp_path):
     writers.through_mne(tmp_path / "a.vhdr", EVENTS)
     for old, new in (("a.vhdr", "é.vhdr"), ("a.vmrk", "a.vmrk")):
@@ -114,6 +121,13 @@ def test_openvibes_overlapping_epochs_are_one_signal(tmp_path):
     writers.openvibe(path := tmp_path / "a.csv", EVENTS)
     lines = path.read_text().splitlines(keepends=True)
     path.write_text("".join(lines[:1000] + lines[900:]))
+    assert_whole(path)
+
+
+def test_a_marker_column_that_has_no_name_and_starts_late(tmp_path):
+    writers.named_table(path := tmp_path / "a.csv", LINED)
+    lines = path.read_text().splitlines()
+    path.write_text("\n".join([line.rpartition(",")[0] for line in lines[:13]] + lines[13:]))
     assert_whole(path)
 
 

@@ -55,6 +55,12 @@ def test_a_16_bit_port_that_was_stored_with_a_sign():
     assert codes(pulses(3000, cues, 5).astype(np.int16)) == cues
 
 
+def test_a_high_byte_that_comes_and_goes_and_makes_the_line_negative():
+    line = LINE.copy()
+    line[1000:8000] |= 0xFF00
+    assert codes(line.astype(np.int16)) == CUES
+
+
 def test_a_line_that_another_program_resampled_as_eeg():
     result = decoded(resample(LINE[::2].astype(float), 10_000))
     found = result.sources[0].markers

@@ -82,8 +82,9 @@ def test_others_folders_that_spell_one_id_differently_are_one_participant(tmp_pa
 
 def test_bids_names_tell_participants_apart_wherever_the_files_lie(tmp_path):
     touch(tmp_path, "sub-a_task-mi_eeg.set", "sub-a_task-mi_eeg.fdt", "sub-b_task-mi_eeg.edf")
-    touch(tmp_path, "ds/dataset_description.json", "ds/sub-c/ses-2/eeg/sub-c_ses-2_eeg.vhdr")
-    assert [name for name, _ in grouped(tmp_path)] == ["a", "b", "c"]
+    assert [name for name, _ in grouped(tmp_path)] == ["a", "b"]
+    touch(tmp_path, "out/bids/dataset_description.json", "out/bids/sub-c/eeg/sub-c_eeg.vhdr")
+    assert grouped(tmp_path / "out") == [("c", ["sub-c_eeg.vhdr"])]
 
 
 def test_a_recording_that_is_in_two_files_is_found_once(tmp_path):

@@ -2,7 +2,6 @@
 
 import json
 
-import mne
 import numpy as np
 import pytest
 
@@ -37,7 +36,7 @@ def raws(takes):
 def results(run):
     trials = [(t.cue_sample, t.cue, t.predicted, t.correct_windows) for t in run.outcome.scored]
     skill = run.outcome.skill
-    return trials, run.gaps, pytest.approx([skill.class_dis, *skill.rest_dis.values()], rel=1e-3)
+    return trials, run.gaps, [f"{it:.3f}" for it in (skill.class_dis, *skill.rest_dis.values())]
 
 
 def test_a_trial_in_a_bad_span_is_void_and_its_signal_counts_for_nothing(raws):
@@ -73,8 +72,7 @@ def test_an_export_reads_back_with_the_same_trials_voids_gaps_and_results(takes,
     after = evaluate(tmp_path / "out").runs
     assert list(map(results, after)) == list(map(results, before))
     assert [[it.trial for it in run.outcome.voided] for run in after] == [[3], [4]]
-    marks = mne.read_annotations(after[0].path.with_suffix(".vmrk"))
-    assert round(1.5 * 250) in np.rint(marks.duration * 250)
+    assert "18.0\t1.5\tBAD_jaw" in next(after[0].path.parent.glob("*01_events.tsv")).read_text()
     assert len(find_recordings([tmp_path]).batches) == 1
 
 
