@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
-from processing.evidence import Advice, Assessment
+from acquisition.simulator.behaviour import TROUBLED_TASKS
+from processing.evidence import Assessment
 from protocols.definition.loading import builtin
 from protocols.definition.schema import Protocol
 from protocols.engine.engine import Engine
@@ -16,27 +17,28 @@ from protocols.messages.setup import Learner, RunSetup
 # The smallest cap with the coach's nine channels and the six muscle channels, at the lowest
 # usual rate that carries the muscle band.
 LABELS, RATE_HZ = cap_labels(18), 160.0
-
-
-RIGHT_ADVICE = {
-    "no-control": [Advice("like_rest", ("left",)), Advice("like_rest", ("right",))],
-    "like-rest": [Advice("like_rest", ("left",))],
-    "alike": [Advice("alike", ("left", "right"))],
-    "unstable": [Advice("unstable", ("left",))],
-    "tense": [Advice("tense")],
-    "good": [Advice("working")],
-    "shifted-cap": [Advice("working")],
-    "learning": [Advice("improving")],
+# The problem of each kind, as advice and as a tip beside praise. The others deserve praise alone.
+PROBLEMS = {
+    "no-control": ("like_rest", None),
+    "like-rest": ("like_rest", "weaker"),
+    "alike": ("alike", "confused"),
+    "unstable": ("unstable", "unstable"),
+    "tense": ("tense", "tense"),
 }
 RIGHT_WARNING = {"muscle-only": "muscle_confound", "eyes-only": "eye_confound"}
 
 
 def is_right(kind: str, assessment: Assessment) -> bool:
-    """Whether the coach said what this kind of simulated participant should hear."""
-    if kind in RIGHT_ADVICE:
-        return assessment.advice in RIGHT_ADVICE[kind]
-    praised = assessment.advice.kind in ("working", "improving")
-    return RIGHT_WARNING[kind] in assessment.warnings and not praised
+    """Whether the coach says of a simulated participant what is true of its kind."""
+    advice, praised = assessment.advice, assessment.advice.kind in ("working", "improving")
+    if kind in RIGHT_WARNING:
+        return RIGHT_WARNING[kind] in assessment.warnings and not praised
+    if kind not in PROBLEMS:
+        return advice.kind == "improving" if kind == "learning" else praised
+    problem = advice.tip or advice
+    about_one_task = kind in ("like-rest", "unstable")
+    named = not about_one_task or set(problem.classes) <= set(TROUBLED_TASKS)
+    return problem.kind in PROBLEMS[kind] and named
 
 
 def quick_protocol(name: str = "coach") -> Protocol:

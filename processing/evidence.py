@@ -6,6 +6,7 @@ from typing import Literal
 from processing.arrays import Array
 
 AdviceKind = Literal["listening", "like_rest", "alike", "unstable", "tense", "working", "improving"]
+TipKind = Literal["tense", "unstable", "weaker", "confused", "decoder_lags"]
 WarningKind = Literal["stale_decoder", "muscle_confound", "eye_confound"]
 Point = tuple[float, float]
 
@@ -14,11 +15,11 @@ Point = tuple[float, float]
 class TrialEvidence:
     """What the coach is told of a trial that was not voided.
 
-    Segments are band-passed, all channels, (channels, samples).
-    Powers are means over the imagery period, and None where the feature is off. `tense_share` is
-    the share of that period with muscle power above the participant's threshold, None until there
-    is one. `accuracy` is the share of windows classified right, None without a model.
-    `rest_muscle_power_uv2` is the mean before the cue, and shows who tenses for every task.
+    `task` is the imagery period and `rest` what came before the cue: band-passed, all channels,
+    (channels, samples). Powers are of the imagery period, and None where the feature is off.
+    `rest_muscle_power_uv2` shows who tenses for every task. `accuracy` is the share of windows
+    classified right. `scores` and `rest_scores` are the decoder's means over the two segments, in
+    lengths of the full bar. All three are None without a model.
     `bad_rows` are the electrodes that were at fault at any time from the rest to the trial's end.
     """
 
@@ -29,9 +30,10 @@ class TrialEvidence:
     accuracy: float | None = None
     muscle_power_uv2: float | None = None
     eye_power_uv2: float | None = None
-    tense_share: float | None = None
     rest_muscle_power_uv2: float | None = None
     bad_rows: tuple[int, ...] = ()
+    scores: Array | None = None
+    rest_scores: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,28 @@ class Corrected:
 
 
 @dataclass(frozen=True)
+class Tip:
+    """One more thing to tell someone who is doing well, and the tasks that it is about."""
+
+    kind: TipKind
+    classes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Advice:
     """What the participant is told, and the task or pair of tasks that it is about."""
 
     kind: AdviceKind = "listening"
     classes: tuple[str, ...] = ()
+    tip: Tip | None = None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """How many of the latest trials were recognised, each before it had been learned from."""
+
+    right: int
+    trials: int
 
 
 @dataclass(frozen=True)
@@ -63,7 +82,10 @@ class Cloud:
 
 @dataclass(frozen=True)
 class Assessment:
-    """The coach's view of the recent trials. Map coordinates lie within -1 to 1."""
+    """The coach's view of the recent trials. Map coordinates lie within -1 to 1.
+
+    `decoder` is the decoder's record on the day's latest trials, on which the advice rests first.
+    """
 
     trials: int = 0
     advice: Advice = Advice()
@@ -74,6 +96,7 @@ class Assessment:
     warnings: tuple[WarningKind, ...] = ()
     clouds: tuple[Cloud, ...] = ()
     newest: Point | None = None
+    decoder: Tally | None = None
 
 
 @dataclass(frozen=True)

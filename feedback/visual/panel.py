@@ -1,4 +1,4 @@
-"""The explanatory panel: one sentence, and the map of recent trials."""
+"""The explanatory panel: one sentence, perhaps a tip, and the map of recent trials."""
 
 import math
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ from protocols.definition.words import Words
 from protocols.messages.scene import Advice, Assessment, Point
 
 SENTENCE = box(0, -318, 1400, 130)
+SENTENCE_OVER_TIP = box(0, -362, 1400, 62)
+TIP = box(0, -286, 1400, 84)
 CARD = box(0, 85, 1100, 640)
 MAP = box(0, 85, 590, 590)
 INSET = box(680, 315, 190, 190)
@@ -55,11 +57,12 @@ class _Cloud:
 
 def emphasised(advice: Advice, name: str | None) -> bool:
     """Whether the advice is about this cloud. Rest has no name."""
-    match advice.kind:
-        case "like_rest":
-            return name is None or name in advice.classes
-        case "alike" | "unstable":
-            return name in advice.classes
+    about = advice.tip if advice.tip and advice.tip.classes else advice
+    match about.kind:
+        case "like_rest" | "weaker":
+            return name is None or name in about.classes
+        case "alike" | "confused" | "unstable":
+            return name in about.classes
         case "working" | "improving":
             return name is not None
     return True
@@ -88,11 +91,13 @@ class Panel:
     def draw(self, painter: QPainter, assessment: Assessment) -> None:
         """Draw the panel between trials. With no map yet, the sentence stands alone."""
         advice, clouds = assessment.advice, self._clouds(assessment, MAP, least_radius=20)
-        sentence = self._words.advice(advice)
         if not clouds:
-            draw_text(painter, box(0, 0, 1200, 300), sentence, 48)
+            draw_text(painter, box(0, 0, 1200, 300), self._words.advice(advice), 48)
             return
-        draw_text(painter, SENTENCE, sentence, 46)
+        sentence, *tips = self._words.advice_sentences(advice)
+        draw_text(painter, SENTENCE_OVER_TIP if tips else SENTENCE, sentence, 46)
+        for tip in tips:
+            draw_text(painter, TIP, tip, 36)
         fill(painter, SURFACE)
         painter.drawRoundedRect(CARD, 28, 28)
         painter.save()

@@ -8,20 +8,22 @@ from typing import get_args
 import numpy as np
 
 from processing.arrays import Array, NamedArrays
-from processing.coach.advice import Adviser
+from processing.coach.advice import Adviser, Case
 from processing.coach.channels import coach_rows, region_rows
 from processing.coach.chart import Chart
-from processing.coach.findings import Findings, examine, tense_fraction
+from processing.coach.classifier import Classifier
+from processing.coach.findings import Findings, examine
+from processing.coach.guards import tense_trials
 from processing.coach.ledger import Ledger
-from processing.coach.picture import TrialMap
+from processing.coach.record import Record, Wager
 from processing.coach.statistics import Z_90
 from processing.errors import DataError
 from processing.evidence import Assessment, Cloud, Point, TrialEvidence, WarningKind
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 WARNINGS: tuple[WarningKind, ...] = get_args(WarningKind)
 REFERENCE_MEMORY = 32
-MUSCLE_TRIALS = 200
+HISTORY_TRIALS = 240
 CLOUD_POINTS = 12
 
 
@@ -29,7 +31,7 @@ class Coach:
     """One participant's coach, from trial to trial, and across runs through `state()`.
 
     `channels` names those to listen to; if empty, they are chosen by task. A state from other
-    classes or channels is of no use, and the coach then starts afresh.
+    classes, channels or methods is of no use, and the coach then starts afresh.
     """
 
     def __init__(
@@ -42,23 +44,30 @@ class Coach:
     ) -> None:
         if len(class_names) < 2 or not labels:
             raise DataError("The coach needs two or more classes and at least one channel.")
+        classes = len(class_names)
         self.class_names = tuple(class_names)
         self.rows = coach_rows(class_names, labels, channels)
         # A shorter memory could never hold enough trials of each class to say anything.
-        recent_trials = max(recent_trials, 10 * len(class_names))
-        self._recent_trials = recent_trials
+        self._recent_trials = recent_trials = max(recent_trials, 10 * classes)
+        self._shares = np.full(classes, 1 / classes)
         self._chart = Chart(self.rows)
         self._regions = {name: Chart(rows) for name, rows in region_rows(labels).items()}
+        # The clean trials, with their vectors and their places on the two maps.
         self._trials = Ledger(
             recent_trials,
             dict.fromkeys(["class", "run", "accuracy", "muscle", "eye"], 0)
             | dict.fromkeys(["task", "matched", "rest"], self._chart.size)
-            | dict.fromkeys(["point", "rest_point"], 2)
+            | dict.fromkeys(["point", "rest_point", "decoder_point", "decoder_rest_point"], 2)
             | {name: chart.size for name, chart in self._regions.items()},
         )
-        self._muscles = Ledger(MUSCLE_TRIALS, dict.fromkeys(["class", "task", "rest", "share"], 0))
+        # Every trial: a spoiled one moved the bar too, and straining is what spoils trials.
+        self._history = Ledger(
+            max(HISTORY_TRIALS, recent_trials),
+            dict.fromkeys(["class", "run", "today", "muscle", "rest_muscle", "eye", "left_out"], 0)
+            | dict.fromkeys(["scores", "rest_scores", "own_scores"], classes),
+        )
         self._progress = Ledger(2 * recent_trials, dict.fromkeys(["value", "error"], 0))
-        self._map = TrialMap(len(class_names), self._chart.size, recent_trials)
+        self._wager = Wager()
         self._adviser = Adviser(class_names)
         charts = [self._chart, *self._regions.values()]
         layout = (self.class_names, [[labels[row].casefold() for row in c.rows] for c in charts])
@@ -67,29 +76,38 @@ class Coach:
             "layout": np.array(zlib.crc32(ascii(layout).encode())),
             "seen": np.array(0),
             "run": np.array(0),
-            "in_run": np.array(0),
+            # Trials are compared within a group: a run, or its part since an electrode joined.
+            "group": np.array(0),
+            "in_group": np.array(0),
+            "never_good": np.zeros(0, int),
+            "rest_samples": np.array(0),
             "newest_is_clean": np.array(False),
             "warnings": np.zeros(len(WARNINGS), bool),
         }
         if state:
             self._restore(state)
-        self._found = self._examine()
+        self._examine()
         self.assessment = self._assess()
 
-    def begin_run(self, new_day: bool) -> None:
-        """Start a run, whose trials are not compared directly with earlier ones."""
-        self._set(run=self.arrays["run"] + 1, in_run=0, newest_is_clean=False)
-        self._map.begin_run()
+    def begin_run(self, new_day: bool, cue_counts: Sequence[int] = ()) -> None:
+        """Start a run, whose trials are not compared directly with earlier ones.
+
+        `cue_counts` gives each class's part of the cues, where they are not equal.
+        """
+        counts = np.array(cue_counts if any(cue_counts) else [1] * len(self.class_names))
+        self._shares = counts / counts.sum()
+        self._set(run=self.arrays["run"] + 1, newest_is_clean=False)
+        self._begin_group()
         if new_day:
             # Muscle power depends on the day's contacts, and old advice on the old day.
-            self._muscles.forget("task", "rest", "share")
+            self._history.forget("today", "muscle", "rest_muscle", "eye")
             self._trials.forget("muscle", "eye", "accuracy")
             self._adviser.restart()
-            self._found = self._examine()
+            self._examine()
         self.assessment = self._assess()
 
     def model_changed(self) -> None:
-        """Forget the old model's accuracy, which says nothing about the new one."""
+        """Stop blaming the old model: its accuracy cannot make the new one stale."""
         self._trials.forget("accuracy")
         kept = tuple(kind for kind in self._found.warnings if kind != "stale_decoder")
         self._found = replace(self._found, warnings=kept)
@@ -99,31 +117,51 @@ class Coach:
         """Take a trial, and return the new assessment."""
         if not 0 <= trial.class_index < len(self.class_names):
             raise DataError(f"The coach has no class number {trial.class_index}.")
-        # Straining spoils trials, so even a spoiled one counts towards tension.
-        self._muscles.append(
+        trial = replace(
+            trial, scores=_centred(trial.scores), rest_scores=_centred(trial.rest_scores)
+        )
+        clean = not trial.artefact and self._has_signal(trial.task, trial.bad_rows)
+        self._set(newest_is_clean=clean)
+        row = {
+            "class": trial.class_index,
+            "muscle": _log(trial.muscle_power_uv2),
+            "eye": _log(trial.eye_power_uv2),
+        }
+        own_scores = self._remember(trial, row) if clean else None
+        self._history.append(
             {
-                "class": trial.class_index,
-                "task": _log(trial.muscle_power_uv2),
-                "rest": _log(trial.rest_muscle_power_uv2),
-                "share": trial.tense_share,
+                **row,
+                "run": self.arrays["run"],
+                "today": 1,
+                "rest_muscle": _log(trial.rest_muscle_power_uv2),
+                "left_out": np.isin(self.rows, trial.bad_rows).mean(),
+                "scores": trial.scores,
+                "rest_scores": trial.rest_scores,
+                "own_scores": own_scores,
             }
         )
-        clean = not trial.artefact and self._has_signal(trial.task)
-        self._set(newest_is_clean=clean)
+        self._wager.settle(trial.class_index, self._shares, trial.scores, own_scores)
+        self._examine()
         if clean:
-            self._remember(trial)
-            self._found = self._examine()
             self._note_progress()
-        self._adviser.update(self._found, tense_fraction(self._muscles), self._gain_z(), clean)
+        self._adviser.update(self._case(), clean)
         self.assessment = self._assess()
         return self.assessment
 
-    def locate(self, window_covariance: Array) -> Point | None:
-        """Where X Xᵀ / n of `rows` lies on the map; None until a run's first trial anchors it."""
+    def locate(
+        self, window_covariance: Array, scores: Array | None = None, bad_rows: Sequence[int] = ()
+    ) -> Point | None:
+        """Where a window lies on the map; None until a run's first trial anchors it.
+
+        The covariance is X Xᵀ / n of `rows`, and `scores` are the decoder's, as in a trial.
+        """
         usable = np.isfinite(window_covariance).all() and np.trace(window_covariance) > 0
-        if not (usable and self.arrays["in_run"]):
+        if not (usable and self._classifier.is_ready):
             return None
-        return self._map.place(self._chart.vector(window_covariance))
+        vector = self._chart.vector(window_covariance, bad_rows)
+        by_decoder = self._adviser.holds("decoder_works")
+        shown = _centred(scores) if by_decoder else self._classifier.scores(vector)
+        return self._classifier.place(vector, shown)
 
     def state(self) -> NamedArrays:
         """All that the coach remembers, to start the next run from."""
@@ -137,18 +175,19 @@ class Coach:
         return {
             "": self.arrays,
             "trials.": self._trials.arrays,
-            "muscles.": self._muscles.arrays,
+            "history.": self._history.arrays,
             "progress.": self._progress.arrays,
-            "map.": self._map.arrays,
+            "wager.": self._wager.arrays,
             "advice.": self._adviser.arrays,
             "chart.": self._chart.arrays,
             **{f"chart.{name}.": chart.arrays for name, chart in self._regions.items()},
         }
 
     def _restore(self, state: NamedArrays) -> None:
-        if int(state.get("format", 0)) > STATE_FORMAT:
+        stored_format = int(state.get("format", 0))
+        if stored_format > STATE_FORMAT:
             raise DataError("A newer bcicoach stored this coach's state; upgrade to read it.")
-        if state.get("layout") != self.arrays["layout"]:
+        if stored_format < STATE_FORMAT or state.get("layout") != self.arrays["layout"]:
             return
         if missing := sorted(set(self.state()) - set(state)):
             raise DataError(f"The coach's stored state lacks {missing[0]}; the file is damaged.")
@@ -158,62 +197,113 @@ class Coach:
     def _set(self, **values: object) -> None:
         self.arrays.update({name: np.array(value) for name, value in values.items()})
 
-    def _has_signal(self, segment: Array) -> bool:
-        own = segment[self._chart.rows]
+    def _begin_group(self) -> None:
+        self._set(group=self.arrays["group"] + 1, in_group=0, never_good=np.zeros(0, int))
+        self._fit()
+
+    def _fit(self) -> None:
+        classes, group = len(self.class_names), int(self.arrays["group"])
+        self._classifier = Classifier(self._trials, classes, group)
+
+    def _has_signal(self, segment: Array, bad_rows: Sequence[int]) -> bool:
+        own = segment[[row for row in self.rows if row not in bad_rows]]
         return bool(np.isfinite(own).all() and own.any())
 
-    def _remember(self, trial: TrialEvidence) -> None:
-        chart, task, rest = self._chart, trial.task, trial.rest
-        self._set(seen=self.arrays["seen"] + 1, in_run=self.arrays["in_run"] + 1)
-        share = 1 / min(int(self.arrays["in_run"]), REFERENCE_MEMORY)
-        vector = matched = chart.follow(chart.covariance(task), share)
-        rest_vector = None
-        if rest is not None and self._has_signal(rest):
-            # A covariance's logarithm is biased by the segment's length, so compare like with like.
-            length = min(task.shape[1], rest.shape[1])
-            rest_vector = chart.vector(chart.covariance(rest[:, -length:]))
-            matched = chart.vector(chart.covariance(task[:, :length]))
+    def _remember(self, trial: TrialEvidence, row: dict[str, float | None]) -> Array | None:
+        """Measure and place a clean trial, and return the coach's own scores for it."""
+        bad = trial.bad_rows
+        if not set(self.arrays["never_good"].tolist()) <= set(bad):
+            # The reference knows nothing of that electrode as it now sits.
+            self._begin_group()
+        if not self.arrays["in_group"]:
+            self._set(never_good=np.intersect1d(bad, self.rows).astype(int))
+        self._set(seen=self.arrays["seen"] + 1, in_group=self.arrays["in_group"] + 1)
+        share = 1 / min(int(self.arrays["in_group"]), REFERENCE_MEMORY)
+        task, matched, rest = self._vectors(trial, share)
+        classifier = self._classifier
+        scores = classifier.scores(task)
         self._trials.append(
             {
-                "class": trial.class_index,
-                "run": self.arrays["run"],
+                **row,
+                "run": self.arrays["group"],
                 "accuracy": trial.accuracy,
-                "muscle": _log(trial.muscle_power_uv2),
-                "eye": _log(trial.eye_power_uv2),
-                "task": vector,
+                "task": task,
                 "matched": matched,
-                "rest": rest_vector,
-                "point": self._map.place(vector),
-                "rest_point": None if rest_vector is None else self._map.place(rest_vector),
-                **{name: c.follow(c.covariance(task), share) for name, c in self._regions.items()},
+                "rest": rest,
+                "point": classifier.place(task, scores),
+                "rest_point": classifier.place(rest, classifier.scores(rest)),
+                "decoder_point": classifier.place(task, trial.scores),
+                "decoder_rest_point": classifier.place(rest, trial.rest_scores),
+                **{
+                    n: c.follow(c.covariance(trial.task), bad, share)
+                    for n, c in self._regions.items()
+                },
             }
         )
-        self._map.learn(trial.class_index, vector, rest_vector)
+        return scores
+
+    def _vectors(self, trial: TrialEvidence, share: float) -> tuple[Array, Array, Array | None]:
+        """The whole imagery period, its first piece, and rest.
+
+        A covariance's logarithm is biased by the segment's length. So the imagery is cut into
+        pieces as long as the rest, and their vectors are averaged.
+        """
+        chart, task, rest, bad = self._chart, trial.task, trial.rest, trial.bad_rows
+        chart.follow(chart.covariance(task), bad, share)
+        if rest is not None and not self._has_signal(rest, bad):
+            rest = None
+        if rest is not None:
+            self._set(rest_samples=rest.shape[1])
+        samples = task.shape[1]
+        length = min(samples, int(self.arrays["rest_samples"]) or samples)
+        starts = np.linspace(0, samples - length, -(-samples // length)).astype(int)
+        pieces = [chart.vector(chart.covariance(task[:, s : s + length]), bad) for s in starts]
+        at_rest = None if rest is None else chart.vector(chart.covariance(rest[:, -length:]), bad)
+        return np.mean(pieces, axis=0), pieces[0], at_rest
+
+    def _record(self, column: str) -> Record:
+        return Record.of(self._history, column, int(self.arrays["run"]))
+
+    def _case(self) -> Case:
+        return Case(
+            self._found,
+            self._wager.proof,
+            self._record("scores"),
+            self._record("own_scores"),
+            tense_trials(self._history),
+            self._gain_z(),
+            left_out=float(self._history["left_out"][-self._recent_trials :].mean()),
+        )
 
     def _assess(self) -> Assessment:
-        found, names = self._found, self.class_names
-        labels, points = self._trials["class"], self._trials["point"]
+        found, names, labels = self._found, self.class_names, self._trials["class"]
+        # The map is drawn from the scores that the advice rests on.
+        witness = "decoder_" if self._adviser.holds("decoder_works") else ""
+        points = self._trials[f"{witness}point"]
         clouds = [Cloud(name, _placed(points[labels == k])) for k, name in enumerate(names)]
-        clouds.append(Cloud(None, _placed(self._trials["rest_point"])))
+        clouds.append(Cloud(None, _placed(self._trials[f"{witness}rest_point"])))
         newest = _placed(points[-1:]) if self.arrays["newest_is_clean"] else ()
+        tally = self._record("scores").latest
         return Assessment(
             trials=len(self._trials),
             advice=self._adviser.advice,
             class_dis=found.class_dis,
-            rest_dis={names[k]: metric for k, metric in found.rest_dis.items()},
+            rest_dis={names[k]: part.distance for k, part in found.from_rest.items()},
             class_stab={names[k]: metric for k, metric in found.class_stab.items()},
             class_dis_by_region=dict(found.regions),
             warnings=found.warnings,
             clouds=tuple(cloud for cloud in clouds if cloud.points),
             newest=newest[0] if newest else None,
+            decoder=tally if tally.trials else None,
         )
 
-    def _examine(self) -> Findings:
+    def _examine(self) -> None:
         standing = [kind for kind, on in zip(WARNINGS, self.arrays["warnings"], strict=True) if on]
         rng = np.random.default_rng(int(self.arrays["seen"]))
-        found = examine(self._trials, len(self.class_names), list(self._regions), standing, rng)
-        self._set(warnings=[kind in found.warnings for kind in WARNINGS])
-        return found
+        history = self._history.where(slice(-self._recent_trials, None))
+        self._found: Findings = examine(self._trials, history, list(self._regions), standing, rng)
+        self._set(warnings=[kind in self._found.warnings for kind in WARNINGS])
+        self._fit()
 
     def _note_progress(self) -> None:
         metric = self._found.class_dis
@@ -227,6 +317,13 @@ class Coach:
             return 0.0
         values, errors = self._progress["value"], self._progress["error"]
         return float((values[-1] - values[0]) / (np.hypot(errors[-1], errors[0]) + 1e-12))
+
+
+def _centred(scores: Array | None) -> Array | None:
+    """Only the differences between scores mean anything, and only if there are any."""
+    if scores is None or not np.isfinite(scores).all() or not np.ptp(scores):
+        return None
+    return scores - scores.mean()
 
 
 def _log(power: float | None) -> float | None:

@@ -1,28 +1,24 @@
 """What the recent trials show, before any of it is put into advice."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from typing import TypeVar
 
 import numpy as np
 
-from processing.arrays import Array
+from processing.coach.guards import Doubt, confounds
 from processing.coach.ledger import Ledger
-from processing.coach.statistics import Contrast, Indices, left_out_hits, spreads, stability
+from processing.coach.statistics import (
+    Contrast,
+    Indices,
+    Separation,
+    differs,
+    left_out_scores,
+    left_out_shifts,
+    spreads,
+    stability,
+)
 from processing.evidence import Corrected, WarningKind
-
-Key = TypeVar("Key")
-
-CONFOUNDS: dict[WarningKind, str] = {"muscle_confound": "muscle", "eye_confound": "eye"}
-# To raise a warning and to keep it: the largest p, and the least squared effect size.
-CONFOUND_LIMITS = {False: (0.002, 1.0), True: (0.05, 0.5)}
-# Unless this share of class_dis is left without the confound, the coach does not praise it.
-LEAST_LEFT = 0.6
-
-TENSION_TRIALS, FEWEST_TENSION_TRIALS = 10, 6
-RELAXED_QUANTILE = 0.1
-TENSE_RATIO, STEADY_TENSE_RATIO, STEADY_SHARE = 2.0, 1.5, 0.9
 
 STALE_TRIALS, FEWEST_STALE_TRIALS = 20, 10
 # Shares of the way from chance to perfect. A decoder sees short windows, the coach whole trials.
@@ -31,11 +27,16 @@ DECODER_SHARE = {False: 0.5, True: 0.65}  # to raise the warning, and to keep it
 
 
 @dataclass(frozen=True)
-class Pair:
-    """Two classes: their corrected classDis, and the share of trials that a classifier gets."""
+class Difference:
+    """Two tasks, or a task and rest, as three witnesses see them.
 
-    class_dis: Corrected
-    accuracy: float
+    They are the corrected distance, the coach's classifier, and the decoder once it has scored
+    trials enough.
+    """
+
+    distance: Corrected
+    own: Separation
+    decoder: Separation | None
 
 
 @dataclass(frozen=True)
@@ -44,91 +45,81 @@ class Findings:
 
     counts: tuple[int, ...]
     class_dis: Corrected | None = None
-    pairs: dict[tuple[int, int], Pair] = field(default_factory=dict)
-    rest_dis: dict[int, Corrected] = field(default_factory=dict)
+    pairs: dict[tuple[int, int], Difference] = field(default_factory=dict)
+    from_rest: dict[int, Difference] = field(default_factory=dict)
     class_stab: dict[int, Corrected] = field(default_factory=dict)
     regions: dict[str, Corrected] = field(default_factory=dict)
     warnings: tuple[WarningKind, ...] = ()
-    # Muscles or eyes account for most of class_dis.
-    explained_away: bool = False
+    confound: Doubt = "none"
 
 
 def examine(
     trials: Ledger,
-    classes: int,
+    history: Ledger,
     regions: Sequence[str],
     standing: Sequence[WarningKind],
     rng: np.random.Generator,
 ) -> Findings:
-    """Measure the recent trials. `standing` warnings, already raised, take less to keep."""
+    """Measure the recent clean `trials`, and the `history` of as many, spoiled ones included.
+
+    `standing` warnings, already raised, take less evidence to keep.
+    """
+    classes = history["scores"].shape[1]
     labels, runs = trials["class"].astype(int), trials["run"].astype(int)
     counts = tuple(np.bincount(labels, minlength=classes).tolist())
     if not len(trials):
         return Findings(counts)
-    vectors = trials["task"]
     contrast = Contrast(labels, runs, rng)
-    overall = contrast.distinctness(vectors)
-    by_region = _present({region: contrast.distinctness(trials[region]) for region in regions})
-    warnings: list[WarningKind] = []
+    overall = contrast.distinctness(trials["task"])
+    by_region = {name: m for name in regions if (m := contrast.distinctness(trials[name]))}
+    scored = history.where(np.isfinite(history["scores"][:, 0]))
+    pairs = dict(_pairs(trials, scored, overall, rng))
+    from_rest = dict(_from_rest(trials, scored, rng))
+    warnings, confound = confounds(trials, history, scored, by_region, standing, rng)
     if differs(overall, 0.01) and _decoder_lags(trials, classes, "stale_decoder" in standing):
-        warnings.append("stale_decoder")
-    explained_away = _strongest_at_the_temples(by_region, "muscle_confound" in standing)
-    if explained_away:
-        warnings.append("muscle_confound")
-    for warning, column in CONFOUNDS.items():
-        nuisance = _filled(trials[column])
-        if _tells_apart(contrast.distinctness(nuisance), warning in standing):
-            warnings.append(warning)
-            left = contrast.distinctness(contrast.without(vectors, nuisance))
-            explained_away |= bool(overall and left and left.value < LEAST_LEFT * overall.value)
+        warnings.insert(0, "stale_decoder")
     return Findings(
         counts,
         overall,
-        _pairs(vectors, labels, runs, overall, rng),
-        _present({k: _from_rest(trials, labels == k, rng) for k in range(classes)}),
-        _present(_stabilities(trials, labels, runs)),
+        pairs,
+        from_rest,
+        {k: metric for k, metric in _stabilities(trials, labels, runs).items() if metric},
         by_region,
-        tuple(dict.fromkeys(warnings)),
-        explained_away,
+        tuple(warnings),
+        confound,
     )
 
 
-def differs(metric: Corrected | None, most_p: float) -> bool:
-    """Whether the metric is there, and beyond chance at this level."""
-    return metric is not None and metric.p is not None and metric.p <= most_p
-
-
-def _present(metrics: Mapping[Key, Corrected | None]) -> dict[Key, Corrected]:
-    return {key: metric for key, metric in metrics.items() if metric is not None}
-
-
 def _pairs(
-    vectors: Array,
-    labels: Indices,
-    runs: Indices,
-    overall: Corrected | None,
-    rng: np.random.Generator,
-) -> dict[tuple[int, int], Pair]:
-    pairs = {}
-    for a, b in combinations(np.unique(labels).tolist(), 2):
-        used = (labels == a) | (labels == b)
-        own, design = vectors[used], (labels[used], runs[used])
-        metric = overall if used.all() else Contrast(*design, rng).distinctness(own)
-        if metric:
-            hits, is_a = left_out_hits(own, *design), labels[used] == a
-            pairs[a, b] = Pair(metric, float(hits[is_a].mean() + hits[~is_a].mean()) / 2)
-    return pairs
+    trials: Ledger, scored: Ledger, overall: Corrected | None, rng: np.random.Generator
+) -> Iterator[tuple[tuple[int, int], Difference]]:
+    for a, b in combinations(np.unique(trials["class"]).astype(int).tolist(), 2):
+        both = trials.where(np.isin(trials["class"], (a, b)))
+        is_b, runs, vectors = both["class"] == b, both["run"].astype(int), both["task"]
+        labels = is_b.astype(int)
+        distance = overall
+        if len(both) < len(trials):
+            distance = Contrast(labels, runs, rng).distinctness(vectors)
+        leads = left_out_scores(vectors, labels, runs, 2) @ [-1, 1]
+        if distance and (own := Separation.between(leads[is_b], leads[~is_b])):
+            leads, cues = scored["scores"][:, b] - scored["scores"][:, a], scored["class"]
+            decoder = Separation.between(leads[cues == b], leads[cues == a])
+            yield (a, b), Difference(distance, own, decoder)
 
 
-def _from_rest(trials: Ledger, chosen: np.ndarray, rng: np.random.Generator) -> Corrected | None:
+def _from_rest(
+    trials: Ledger, scored: Ledger, rng: np.random.Generator
+) -> Iterator[tuple[int, Difference]]:
     """Each trial against the rest just before it, so that slow drift cancels."""
-    rest = trials["rest"]
-    used = chosen & np.isfinite(rest[:, 0])
-    if not used.any():
-        return None
-    vectors = np.stack([trials["matched"][used], rest[used]], axis=1).reshape(-1, rest.shape[1])
-    order = np.arange(len(vectors))
-    return Contrast(order % 2, order // 2, rng).distinctness(vectors)
+    trials = trials.where(np.isfinite(trials["rest"][:, 0]))
+    for k in np.unique(trials["class"]).astype(int).tolist():
+        tasks, rests = (trials[name][trials["class"] == k] for name in ("task", "rest"))
+        vectors = np.stack([tasks, rests], axis=1).reshape(-1, tasks.shape[1])
+        order = np.arange(len(vectors))
+        distance = Contrast(order % 2, order // 2, rng).distinctness(vectors)
+        if distance and (own := Separation.paired(left_out_shifts(tasks - rests))):
+            moves = (scored["scores"] - scored["rest_scores"])[scored["class"] == k, k]
+            yield k, Difference(distance, own, Separation.paired(moves[np.isfinite(moves)]))
 
 
 def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
@@ -147,25 +138,6 @@ def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Co
     }
 
 
-def _filled(log_powers: Array) -> Array:
-    known = np.isfinite(log_powers)
-    return np.where(known, log_powers, log_powers[known].mean() if known.any() else 0)[:, None]
-
-
-def _tells_apart(metric: Corrected | None, standing: bool) -> bool:
-    most_p, least_value = CONFOUND_LIMITS[standing]
-    return metric is not None and differs(metric, most_p) and metric.value >= least_value
-
-
-def _strongest_at_the_temples(by_region: dict[str, Corrected], standing: bool) -> bool:
-    """Clenching on the cued side leaves mean muscle power alike, but shows over the jaw muscles."""
-    others = [metric.value for region, metric in by_region.items() if region != "temporal"]
-    temporal = by_region.get("temporal")
-    if temporal is None or not others or not _tells_apart(temporal, standing):
-        return False
-    return temporal.value > max(others)
-
-
 def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
     """On the very same trials, the patterns tell the tasks apart and the decoder does not."""
     scored = np.flatnonzero(np.isfinite(trials["accuracy"]))[-STALE_TRIALS:]
@@ -174,7 +146,8 @@ def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
     if len(scored) < FEWEST_STALE_TRIALS or counts.min() < 2:
         return False
     weights = 1 / (classes * counts[labels[scored]])
-    hits = left_out_hits(trials["task"], labels, trials["run"].astype(int))[scored]
+    scores = left_out_scores(trials["task"], labels, trials["run"].astype(int), classes)
+    hits = (scores.argmax(axis=1) == labels)[scored]
     accuracies = trials["accuracy"][scored]
     chance = 1 / classes
     possible = weights @ hits - chance
@@ -185,22 +158,3 @@ def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
         possible >= LEAST_TRIAL_SKILL * (1 - chance)
         and achieved < DECODER_SHARE[standing] * possible
     )
-
-
-def tense_fraction(muscles: Ledger) -> float:
-    """For the tensest task, the share of its last trials far above the day's relaxed level.
-
-    The sound's threshold cannot show tension by itself: everybody is above their own 60th
-    percentile 40% of the time.
-    """
-    known = np.isfinite(muscles["task"])
-    if not known.any():
-        return 0.0
-    readings = np.concatenate([muscles["task"], muscles["rest"]])
-    relaxed = np.quantile(readings[np.isfinite(readings)], RELAXED_QUANTILE)
-    ratios = np.where(muscles["share"] >= STEADY_SHARE, STEADY_TENSE_RATIO, TENSE_RATIO)
-    tense = muscles["task"] - relaxed > np.log(ratios)
-    labels = muscles["class"]
-    recent = [tense[known & (labels == k)][-TENSION_TRIALS:] for k in np.unique(labels)]
-    shares = [float(own.mean()) for own in recent if len(own) >= FEWEST_TENSION_TRIALS]
-    return max(shares, default=0.0)

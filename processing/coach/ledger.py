@@ -34,3 +34,9 @@ class Ledger:
         """Blank these columns."""
         for name in names:
             self.arrays[name] = np.full_like(self.arrays[name], np.nan)
+
+    def where(self, rows: slice | NDArray[np.bool_]) -> "Ledger":
+        """A ledger of some of the rows."""
+        part = Ledger(self._capacity, {})
+        part.arrays = {name: column[rows] for name, column in self.arrays.items()}
+        return part

@@ -4,6 +4,8 @@ Trials are compared only within their group (a run, or one trial and its rest), 
 shifts a whole group counts neither as distinctness nor as instability.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ Indices = NDArray[np.integer]
 PERMUTATIONS = 499
 Z_90 = 1.645  # intervals are 90%, so each end is a one-sided 95% bound
 FEWEST_DEGREES = 3
-RIDGE = 0.3  # relative to a trial's mean squared distance from the mean
+RIDGE = 0.5  # relative to a trial's mean squared distance from the mean
 
 
 def _centring(groups: Indices) -> Array:
@@ -90,6 +92,13 @@ class Contrast:
         low = value + half_slope - reach if value > least else value - least
         return float(low), float(value + half_slope + reach)
 
+    def excess(self, vectors: Array) -> float:
+        """The sum of squares between classes, less what their spread would give by chance."""
+        vectors = self._centring @ vectors
+        between = np.square(self._basis.T @ vectors).sum()
+        variance = (np.vdot(vectors, vectors) - between) / max(self._degrees, 1)
+        return float(between - self._rank * variance)
+
     def without(self, vectors: Array, nuisance: Array) -> Array:
         """The vectors less what `nuisance` (trials, 1) explains, by its slope within classes."""
         nuisance = self._centring @ nuisance
@@ -116,18 +125,80 @@ def stability(task: Array, reference: Array) -> Corrected | None:
     return Corrected(value, value - margin, value + margin, margin)
 
 
-def left_out_hits(vectors: Array, labels: Indices, groups: Indices) -> NDArray[np.bool_]:
-    """Whether a ridge classifier fitted without each trial names its class.
+def _gram(vectors: Array) -> tuple[Array, float]:
+    """X Xᵀ in units of a trial's mean squared length, and that unit."""
+    gram = vectors @ vectors.T
+    unit = float(gram.diagonal().mean()) + 1e-12
+    return gram / unit, unit
+
+
+def _targets(labels: Indices, classes: int) -> Array:
+    """A column for each class, weighted so that a rare class counts as much as a common one."""
+    members = labels[:, None] == np.arange(classes)
+    return members / np.maximum(members.mean(axis=0), 1e-9)
+
+
+def ridge_weights(vectors: Array, targets: Array) -> Array:
+    """The W of ridge regression through the origin: Xᵀ (X Xᵀ + λ I)⁻¹ Y."""
+    gram, unit = _gram(vectors)
+    return vectors.T @ np.linalg.solve(gram + RIDGE * np.eye(len(gram)), targets) / unit
+
+
+def class_weights(vectors: Array, labels: Indices, groups: Indices, classes: int) -> Array:
+    """A ridge classifier, (features, classes), for vectors less the mean of their group."""
+    centring = _centring(groups)
+    return ridge_weights(centring @ vectors, centring @ _targets(labels, classes))
+
+
+def left_out_scores(vectors: Array, labels: Indices, groups: Indices, classes: int) -> Array:
+    """Each trial's scores, (trials, classes), from a ridge classifier fitted without it.
 
     classDis weighs all directions alike, and so misses a small but steady difference beside
     large fluctuations. A classifier finds it.
     """
-    vectors = _centring(groups) @ vectors
-    gram = vectors @ vectors.T
-    gram /= gram.diagonal().mean() + 1e-300
+    gram, _ = _gram(_centring(groups) @ vectors)
     # The second term gives each group an offset of its own, which is hardly penalised.
-    inverse = np.linalg.inv(gram + 100 * (groups[:, None] == groups) + RIDGE * np.eye(len(gram)))
-    members = labels[:, None] == np.unique(labels)
-    targets = members / members.mean(axis=0)
-    predicted = targets - inverse @ targets / inverse.diagonal()[:, None]
-    return members[np.arange(len(labels)), predicted.argmax(axis=1)]
+    return _left_out(gram + 100 * (groups[:, None] == groups), _targets(labels, classes))
+
+
+def left_out_shifts(differences: Array) -> Array:
+    """How far each difference goes the way of all the others, by ridge regression on 1."""
+    return _left_out(_gram(differences)[0], np.ones((len(differences), 1)))[:, 0]
+
+
+def _left_out(gram: Array, targets: Array) -> Array:
+    inverse = np.linalg.inv(gram + RIDGE * np.eye(len(gram)))
+    return targets - inverse @ targets / inverse.diagonal()[:, None]
+
+
+@dataclass(frozen=True)
+class Separation:
+    """How far apart two states are in a classifier's held-out scores: d', and its standard error.
+
+    The best threshold gets Φ(d' / 2) of trials right, so 70% at a d' of 1.05.
+    """
+
+    value: float
+    error: float
+
+    @classmethod
+    def between(cls, higher: Array, lower: Array) -> "Separation | None":
+        """From the scores of two sets of trials; None where either has too few."""
+        if min(len(higher), len(lower)) <= FEWEST_DEGREES:
+            return None
+        spread = np.sqrt((higher.var(ddof=1) + lower.var(ddof=1)) / 2) + 1e-12
+        value = (higher.mean() - lower.mean()) / spread
+        return cls(float(value), float(np.sqrt(1 / len(higher) + 1 / len(lower))))
+
+    @classmethod
+    def paired(cls, differences: Array) -> "Separation | None":
+        """From each trial's score less that of its own rest; None where there are too few."""
+        if len(differences) <= FEWEST_DEGREES:
+            return None
+        value = np.sqrt(2) * differences.mean() / (differences.std(ddof=1) + 1e-12)
+        return cls(float(value), float(np.sqrt(2 / len(differences))))
+
+
+def differs(metric: Corrected | None, most_p: float) -> bool:
+    """Whether the metric is there, and beyond chance at this level."""
+    return metric is not None and metric.p is not None and metric.p <= most_p

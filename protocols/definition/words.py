@@ -15,7 +15,7 @@ LANGUAGES = ("en", "fr")
 MAX_CHARACTERS = 1000
 
 _PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
-_TASKS_NAMED = {"like_rest": 1, "unstable": 1, "alike": 2}
+_TASKS_NAMED = {"like_rest": 1, "unstable": 1, "weaker": 1, "alike": 2, "confused": 2}
 _TASK_IN_PICTURE = {
     "left-hand": "left",
     "right-hand": "right",
@@ -82,11 +82,20 @@ class Words:
         return task.label if task and task.label else self._words.get(f"task_{name}", name)
 
     def advice(self, advice: Advice) -> str:
-        """The coach's advice as a sentence."""
+        """All that the coach says, as one text."""
+        return " ".join(self.advice_sentences(advice))
+
+    def advice_sentences(self, advice: Advice) -> list[str]:
+        """The coach's sentence, then its tip if it has one."""
         if len(advice.classes) < _TASKS_NAMED.get(advice.kind, 0):
-            return self.text("advice_listening")
-        names = dict(zip(("task", "other"), map(self.task, advice.classes), strict=False))
-        return self.text(f"advice_{advice.kind}", **names)
+            return [self.text("advice_listening")]
+        sentences = [self._about(f"advice_{advice.kind}", advice.classes)]
+        if (tip := advice.tip) and len(tip.classes) >= _TASKS_NAMED.get(tip.kind, 0):
+            sentences.append(self._about(f"tip_{tip.kind}", tip.classes))
+        return sentences
+
+    def _about(self, key: str, classes: tuple[str, ...]) -> str:
+        return self.text(key, **dict(zip(("task", "other"), map(self.task, classes), strict=False)))
 
     def task_notes(self, task: Task, run: Run) -> list[str]:
         """How to do the task in this run, and which sound will ask for it."""

@@ -23,6 +23,7 @@ class LiveDecoder:
         self._trials_since_refit = 0
         self._left_out: tuple[int, ...] = ()
         self.model: Model = {}
+        self.bar_scale = 1.0
         if setup.learner.model:
             check_model(decoder, setup.learner.model)
             self._use(decoder.begin_run(setup.learner.model, setup.new_day))
@@ -44,7 +45,7 @@ class LiveDecoder:
 
     def decision(self, scores: tuple[float, ...]) -> tuple[int, float]:
         """The class recognised, and the bar's length before it is clipped."""
-        return scores.index(max(scores)), self._decoder.strength(scores) / self._bar_scale
+        return scores.index(max(scores)), self._decoder.strength(scores) / self.bar_scale
 
     def describe(self) -> Array:
         """The newest window as a training example."""
@@ -82,4 +83,4 @@ class LiveDecoder:
         if model is not self.model:
             self.model = model
             self._score = self._decoder.scorer(model, self._signals)
-            self._bar_scale = float(model["bar_scale"])
+            self.bar_scale = float(model["bar_scale"])

@@ -189,7 +189,7 @@ class Engine:
             rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
             since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
             bad_rows = self._watch.at_fault_in(trial.number, since)
-            ended = self._scorer.judge(trial, self.sample, bad_rows)
+            ended = self._scorer.judge(trial, self.sample, bad_rows, self._decoder.bar_scale)
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)
             self._events.append(ended)
@@ -271,7 +271,9 @@ class Engine:
             if logged:
                 point = logged.live_point(self.sample)
             elif scores and self._point_signal:
-                point = coach.locate(self._point_signal.covariance())
+                in_bars = np.array(scores) / self._decoder.bar_scale
+                bad_rows = self._watch.at_fault_since(self.sample)
+                point = coach.locate(self._point_signal.covariance(), in_bars, bad_rows)
         return Scene(
             phase=timeline.phase,
             run=run,

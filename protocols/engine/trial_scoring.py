@@ -15,7 +15,7 @@ from processing.skill import SkillTracker
 from processing.windows import BandSignal
 from protocols.engine.channel_choice import MUSCLE
 from protocols.engine.features import Features
-from protocols.engine.timeline import Trial
+from protocols.engine.timeline import Trial, cue_counts
 from protocols.messages.events import TrialEnded, Update
 from protocols.messages.inputs import SignalGap
 from protocols.messages.setup import RunSetup
@@ -55,7 +55,7 @@ class TrialScorer:
             protocol.coach.recent_trials,
             learner.coach or None,
         )
-        self.coach.begin_run(setup.new_day)
+        self.coach.begin_run(setup.new_day, cue_counts(setup))
         self.screen = ArtefactScreen(setup.labels, setup.rate_hz, learner.artefacts or None)
         self.screen.begin_run(setup.new_day)
         self._setup = setup
@@ -90,7 +90,9 @@ class TrialScorer:
                 gathered.examples.append(describe())
             gathered.training_windows += 1
 
-    def judge(self, trial: Trial, now: int, bad_rows: tuple[int, ...]) -> TrialEnded:
+    def judge(
+        self, trial: Trial, now: int, bad_rows: tuple[int, ...], bar_scale: float
+    ) -> TrialEnded:
         """The outcome of the trial that has just ended, in which `bad_rows` were at fault."""
         gathered, self._gathered = self._gathered, _Gathered()
         lost_s = self._lost_s(trial, now)
@@ -105,7 +107,9 @@ class TrialScorer:
         )
         if ended.void is None and trial.anchor is not None:
             ended = self._scored(ended, trial.class_index, gathered.updates)
-            ended = self._examined(ended, trial.class_index, trial.anchor, gathered, bad_rows)
+            ended = self._examined(
+                ended, trial.class_index, trial.anchor, gathered, bad_rows, bar_scale
+            )
         self.gaps = [gap for gap in self.gaps if gap.at >= now - self._setup.samples_in(60)]
         return replace(ended, skill=self._raw_skill, assessment=self.coach.assessment)
 
@@ -173,6 +177,7 @@ class TrialScorer:
         anchor: int,
         gathered: _Gathered,
         bad_rows: tuple[int, ...],
+        bar_scale: float,
     ) -> TrialEnded:
         setup = self._setup
         if gathered.examples:
@@ -192,9 +197,11 @@ class TrialScorer:
         self._track_skill(class_index, task, rest)
         if setup.run.kind != "stimulation":
             sound = [row for row in range(len(raw)) if row not in bad_rows]
+            imagery = self._segment(anchor, self._spans.imagery_s)
+            at_rest = self._rest_updates(anchor, gathered.before_cue)
             evidence = TrialEvidence(
                 class_index,
-                task,
+                task if imagery is None else imagery,
                 rest,
                 artefact=artefact is not None,
                 accuracy=ended.correct_windows / ended.windows if ended.windows else None,
@@ -202,8 +209,9 @@ class TrialScorer:
                 eye_power_uv2=eye_power_uv2(
                     raw[sound], [setup.labels[r] for r in sound], setup.rate_hz
                 ),
-                tense_share=self._tense_share(gathered.updates),
-                rest_muscle_power_uv2=self._muscle_at_rest(anchor, gathered.before_cue),
+                rest_muscle_power_uv2=self._muscle_uv2(at_rest),
+                scores=_mean_scores(gathered.updates, bar_scale),
+                rest_scores=None if rest is None else _mean_scores(at_rest, bar_scale),
                 bad_rows=bad_rows,
             )
             self.coach.observe(evidence)
@@ -225,10 +233,11 @@ class TrialScorer:
         segment = self._signal.segment(start, held_stop)
         return segment if segment is not None and segment.any() else None
 
-    def _muscle_at_rest(self, anchor: int, updates: list[Update]) -> float | None:
+    def _rest_updates(self, anchor: int, updates: list[Update]) -> list[Update]:
+        """Those whose window lies wholly in the rest before the cue."""
         start, stop = self._span(anchor, self._spans.rest_s)
         first_end = start + self._setup.samples_in(self._spans.window_s)
-        return self._muscle_uv2([u for u in updates if first_end <= u.sample <= stop])
+        return [update for update in updates if first_end <= update.sample <= stop]
 
     def _muscle_uv2(self, updates: list[Update]) -> float | None:
         """The median, since lost samples make heavy hum click, and a click is broadband."""
@@ -237,10 +246,10 @@ class TrialScorer:
         powers = [update.powers[self._features.names.index(MUSCLE)] for update in updates]
         return float(np.median(powers)) if powers and np.isfinite(powers).all() else None
 
-    def _tense_share(self, updates: list[Update]) -> float | None:
-        if MUSCLE not in self._features.thresholds_uv2 or MUSCLE not in self._features.names:
-            return None
-        return sum(self._features.is_above(MUSCLE, u.powers) for u in updates) / len(updates)
+
+def _mean_scores(updates: list[Update], bar_scale: float) -> Array | None:
+    scores = [update.scores for update in updates if update.scores]
+    return np.mean(scores, axis=0) / bar_scale if scores else None
 
 
 def lda_scores(scores: Array, right: np.ndarray) -> Array:

@@ -4,8 +4,9 @@ from pyriemann.geometry.distance import distance_riemann
 from scipy.stats import kstest
 
 from processing.coach.chart import Chart
-from processing.coach.picture import TrialMap
-from processing.coach.statistics import Contrast, left_out_hits, spreads, stability
+from processing.coach.classifier import Classifier
+from processing.coach.ledger import Ledger
+from processing.coach.statistics import Contrast, left_out_scores, spreads, stability
 
 SCALES = np.linspace(0.2, 1.5, 12)
 
@@ -53,30 +54,44 @@ def test_the_classifier_finds_a_small_steady_difference_and_no_false_one():
     rng = np.random.default_rng(0)
     labels, runs = np.arange(60) % 2, np.zeros(60, int)
     noise = rng.standard_normal((60, 10)) * [3, 3, *[0.2] * 8]
-    assert left_out_hits(noise, labels, runs).mean() < 0.65
+    assert np.mean(left_out_scores(noise, labels, runs, 2).argmax(axis=1) == labels) < 0.65
     noise[:, -1] += labels
-    assert left_out_hits(noise, labels, runs).mean() > 0.85
+    assert np.mean(left_out_scores(noise, labels, runs, 2).argmax(axis=1) == labels) > 0.85
 
 
 def test_chart_distances_are_near_riemannian_ones_after_a_change_of_cap():
     rng, chart = np.random.default_rng(0), Chart((0, 1, 2, 3))
     for gains in ([1, 1, 1, 1], [100, 200, 150, 100]):
         matrices = [chart.covariance(np.diag(gains) @ x) for x in rng.standard_normal((10, 4, 40))]
-        vectors = [chart.follow(matrix, 1 / n) for n, matrix in enumerate(matrices, 1)]
+        vectors = [chart.follow(matrix, (), 1 / n) for n, matrix in enumerate(matrices, 1)]
         distances = [np.linalg.norm(vector - vectors[0]) for vector in vectors[1:]]
         expected = [distance_riemann(matrix, matrices[0]) for matrix in matrices[1:]]
         assert distances == pytest.approx(expected, rel=0.03)
 
 
+def test_leaving_an_electrode_out_gives_the_distances_of_a_cap_without_it():
+    rng, whole, smaller = np.random.default_rng(0), Chart((0, 1, 2, 3)), Chart((0, 2, 3))
+    first, *later = rng.standard_normal((4, 4)) @ rng.standard_normal((6, 4, 80))
+    whole.arrays["whitener"] = np.linalg.inv(np.linalg.cholesky(whole.covariance(first)))
+    smaller.arrays["whitener"] = np.linalg.inv(np.linalg.cholesky(smaller.covariance(first)))
+    for segment in later:
+        expected = np.linalg.norm(smaller.vector(smaller.covariance(segment), ()))
+        assert np.linalg.norm(whole.vector(whole.covariance(segment), (1,))) == pytest.approx(
+            expected
+        )
+
+
 def gap_on_the_map(seed, effect):
     """From the first class's cloud to the second's, along x."""
-    rng, picture, xs = np.random.default_rng(seed), TrialMap(2, 45, 48), ([], [])
+    rng, xs = np.random.default_rng(seed), ([], [])
+    trials = Ledger(48, {"class": 0, "run": 0, "task": 45, "rest": 45})
     for k in rng.permutation([0, 1] * 20):
         task, rest = rng.standard_normal((2, 45))
         task[k] += effect
-        if point := picture.place(task):
+        classifier = Classifier(trials, 2, 0)
+        if point := classifier.place(task, classifier.scores(task)):
             xs[k].append(point[0])
-        picture.learn(k, task, rest)
+        trials.append({"class": k, "run": 0, "task": task, "rest": rest})
     return np.mean(xs[1]) - np.mean(xs[0])
 
 

@@ -94,14 +94,18 @@ class SkillCard(Card):
 
     def __init__(self) -> None:
         self.advice, self.warnings, self.chart = Text(), Text(role="warning"), SkillChart()
+        self.record = Text(role="quiet")
         key = Line("Grey band: chance. Line: 90% interval.", "quiet")
-        super().__init__("Skill", self.advice, self.warnings, self.chart, key)
+        super().__init__("Skill", self.advice, self.record, self.warnings, self.chart, key)
 
     def show_assessment(self, assessment: Assessment, protocol: Protocol) -> None:
         trials = assessment.trials
         self.heading.say(f"Skill over the last {trials} trials" if trials > 1 else "Skill")
         in_english = protocol.model_copy(update={"language": "en", "words": {}})
         self.advice.say(f"Coach: {Words(in_english).advice(assessment.advice)}")
+        if tally := assessment.decoder:
+            self.record.say(f"Decoder: {tally.right} of the last {tally.trials} trials right.")
+        self.record.setVisible(tally is not None)
         self.warnings.say("\n".join(f"⚠ {WARNINGS.get(it, it)}" for it in assessment.warnings))
         self.warnings.setVisible(bool(assessment.warnings))
         self.chart.groups = metric_groups(assessment)

@@ -1,0 +1,57 @@
+"""The coach's own classifier, and the map on which it and the decoder place trials."""
+
+import numpy as np
+
+from processing.arrays import Array
+from processing.coach.ledger import Ledger
+from processing.coach.statistics import class_weights, ridge_weights
+from processing.evidence import Point
+
+FEWEST_TRIALS_A_CLASS = 3
+# With two classes the tasks lie about this far up the map, and rest, where it differs, below.
+TASK_HEIGHT = 0.45
+
+
+class Classifier:
+    """A ridge classifier fitted to the recent trials, for the trial that comes next.
+
+    No trial helps to draw the axes that it is seen on, so chance cannot look like separation.
+    It scores the trials of a calibration, and shows what a stale decoder misses.
+    """
+
+    def __init__(self, trials: Ledger, classes: int, run: int) -> None:
+        labels, runs, tasks = trials["class"].astype(int), trials["run"].astype(int), trials["task"]
+        in_run = tasks[runs == run]
+        enough = np.bincount(labels, minlength=classes).min() >= FEWEST_TRIALS_A_CLASS
+        self.is_ready = bool(enough and len(in_run))
+        if not self.is_ready:
+            return
+        self._origin = in_run.mean(axis=0)
+        # An origin taken from a few trials is as noisy as they are.
+        trust = len(in_run) / (len(in_run) + 1)
+        self._weights = trust * class_weights(tasks, labels, runs, classes)
+        from_rest = (tasks - trials["rest"])[np.isfinite(trials["rest"][:, 0])]
+        if len(from_rest):
+            self._upward = ridge_weights(from_rest, np.ones(len(from_rest)))
+        else:  # No rest to point away from: any fixed direction spreads the dots.
+            self._upward = np.full(tasks.shape[1], 1 / tasks.shape[1])
+
+    def scores(self, vector: Array | None) -> Array | None:
+        """A score for each class; None until there are trials enough, one of them in this run."""
+        if vector is None or not self.is_ready:
+            return None
+        return (vector - self._origin) @ self._weights
+
+    def place(self, vector: Array | None, scores: Array | None) -> Point | None:
+        """Where a vector lies on the map, given this classifier's scores for it or the decoder's.
+
+        With two classes, x runs from the first to the second and y from rest up to the tasks.
+        More classes lie clockwise round a circle, the first on the left.
+        """
+        if vector is None or scores is None or not self.is_ready:
+            return None
+        angles = np.pi - 2 * np.pi * np.arange(len(scores)) / len(scores)
+        x, y = np.array([np.cos(angles), np.sin(angles)]) @ scores / len(scores)
+        if len(scores) == 2:
+            y = 0.6 * ((vector - self._origin) @ self._upward + TASK_HEIGHT)
+        return float(np.tanh(x)), float(np.tanh(y))

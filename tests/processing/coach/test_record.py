@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from processing.coach.record import BUDGET_TRIALS, Wager
+
+
+def proofs(cues, scores, shares):
+    wager = Wager()
+    for cue, decoder in zip(cues, scores, strict=True):
+        wager.settle(cue, np.array(shares), decoder, decoder[::-1])
+        yield wager.proof
+
+
+@pytest.mark.parametrize("shares", [(0.5, 0.5), (0.5, 0.25, 0.25), (0.8, 0.2)])
+def test_every_bet_is_fair_whatever_the_scores(shares):
+    rng = np.random.default_rng(0)
+    for scores in rng.normal(0, 0.5, (5, len(shares))):
+        outcomes = [next(proofs([cue], [scores], shares)) for cue in range(len(shares))]
+        unbacked = Wager()
+        unbacked.settle(0, np.array(shares), None, None)
+        assert np.dot(shares, outcomes) == pytest.approx(unbacked.proof)
+
+
+def test_a_session_stakes_what_allows_false_praise_in_under_one_in_twenty():
+    wager = Wager()
+    for _ in range(BUDGET_TRIALS):
+        wager.settle(0, np.array([0.5, 0.5]), None, None)
+    assert wager.proof == pytest.approx(0.04)
+
+
+def test_sixteen_sure_hits_in_twenty_are_nearly_proof_and_twenty_four_in_thirty_are():
+    scores = [np.eye(2)[int(trial % 5 == 2)] for trial in range(30)]
+    seen = list(proofs([0] * 30, scores, (0.5, 0.5)))
+    assert seen[9] < 0.5 < seen[19] and seen[29] > 1
