@@ -135,11 +135,20 @@ def _print_markers(sources: list[dict[str, Any]]) -> None:
 def recover(
     file: File,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The copy's name.")] = None,
+    show_own: Annotated[
+        bool | None,
+        typer.Option(
+            "--show-own/--hide-own",
+            help="Let other programs see a run's log too, or only its signal and markers.",
+        ),
+    ] = None,
 ) -> None:
     """Write a clean copy of a damaged XDF file. The original is left as it is."""
+    from acquisition.files.markers.streams import OWN_TYPE
     from acquisition.xdf.reader import recover as recover_file
 
-    recovery = recover_file(file, out)
+    hide = None if show_own is None else lambda header: header.type == OWN_TYPE and not show_own
+    recovery = recover_file(file, out, hide)
     for notice in recovery.notices:
         remark(notice)
     say(f"Wrote {recovery.path}. {recovery.lost_bytes} bytes could not be used.")
