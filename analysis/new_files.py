@@ -57,7 +57,8 @@ def _explained(path: Path) -> Iterator[None]:
             f"{path} exists already, and is left as it is. Give another --out, or move it away."
         ) from None
     except OSError as error:
+        is_denied = isinstance(error, PermissionError)
+        remedy = "Check the folder's permissions" if is_denied else "Free some space"
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Free some space, or give another "
-            "--out."
+            f"Cannot write {path}: {error.strerror or error}. {remedy}, or give another --out."
         ) from error
