@@ -86,14 +86,16 @@ def find_standing(path: Path, head: RunHead, protocol: Protocol, completed: bool
 def _places(
     heads: dict[int, RunHead], protocol: Protocol, journal: list[Record]
 ) -> dict[int, tuple[int, int | None]]:
-    """Each run's place in the plan and among its feedback runs, from the runs then left."""
+    """Each run's place in the plan and among its feedback runs: as stated, or by the runs left."""
     plan = [run.kind for run in protocol.schedule]
     continued = any(entry.get("start") == "continue" for entry in journal)
     if continued or any(head.new_day for head in heads.values()):
         plan = [kind for kind in plan if kind != "calibration"]
     repeats, places = _repeats(journal), dict[int, tuple[int, int | None]]()
     for number, head in heads.items():
-        so_far = plan[: max(len(plan) - head.runs_left + 1, 1)]
+        # A file by itself does not show which plan its `planned` counts in.
+        stated = head.planned if journal or 1 in heads else None
+        so_far = plan[: stated or max(len(plan) - head.runs_left + 1, 1)]
         # A calibration that is put in for want of trials is one more attempt at the planned one.
         place = max((n for n, kind in enumerate(so_far, 1) if kind == head.kind), default=1)
         feedback_number = max(so_far.count("feedback"), 1) if head.kind == "feedback" else None

@@ -81,6 +81,15 @@ def test_each_run_has_its_place_and_its_fate(eventful, tmp_path, has_journal, as
     assert standings(folder) == STANDINGS
 
 
+def test_a_run_repeated_after_a_skip_keeps_its_place(tmp_path):
+    conduct(tmp_path, "start_run accept_model start_run skip_run repeat_run start_run start_run")
+    folder = tmp_path / "sub-P01" / "ses-1"
+    expected = [(1, None, ""), (2, 1, "repeated"), (2, 1, ""), (4, 3, "")]
+    assert standings(folder) == expected
+    next(folder.glob("*.jsonl")).unlink()
+    assert standings(folder) == expected
+
+
 def test_a_later_day_counts_its_feedback_runs_from_one(eventful, tmp_path):
     shutil.copytree(eventful.parent, tmp_path / "sub-P01")
     run_session(tmp_path, PROTOCOL, start="continue")
