@@ -127,4 +127,5 @@ def test_the_released_sessions_discarded_calibration_is_known_everywhere(tmp_pat
     table = pd.read_csv(tmp_path / "tables" / "runs.csv", encoding="utf-8-sig")
     assert table["discarded"].tolist() == [True, False, False, False]
     sidecars = sorted((tmp_path / "bids").rglob("*_eeg.json"))
-    assert ["discarded" in path.read_text("utf-8") for path in sidecars] == [True] + [False] * 3
+    tasks = [json.loads(path.read_text("utf-8"))["TaskDescription"] for path in sidecars]
+    assert ["discarded" in task for task in tasks] == [True] + [False] * 3
