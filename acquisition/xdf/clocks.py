@@ -42,7 +42,16 @@ def synchronise(stamps: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         foreign = not np.abs(times - stamps[len(stamps) // 2]).min() < _FOREIGN_S
         if not np.ptp(values) or not np.ptp(times) or foreign or resets > _MOST_RESETS:
             return stamps + np.median(values)
-        return _through_pyxdf(stamps, offsets)
+        if resets:
+            return _through_pyxdf(stamps, offsets)
+        # The fit is one line, so two points give it, and pyxdf need not copy hours of stamps.
+        ends = np.array([times.min(), times.max()])
+        first, last = _through_pyxdf(ends.copy(), offsets) - ends
+        synchronised = stamps - ends[0]
+        synchronised *= (last - first) / (ends[1] - ends[0])
+        synchronised += first
+        synchronised += stamps
+        return synchronised
 
 
 def _through_pyxdf(stamps: np.ndarray, offsets: np.ndarray) -> np.ndarray:
