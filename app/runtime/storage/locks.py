@@ -5,12 +5,12 @@ import hashlib
 import os
 import socket
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from acquisition.errors import InputError
 from analysis.runs.participants import participant_key
-from app.runtime.storage.paths import now_text
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -44,7 +44,7 @@ class Lock:
                 f"Nothing can be locked in {out} ({error.strerror or error}). Make sure that no "
                 "other console records there."
             )
-        self._since = now_text()
+        self._since = f"{datetime.now():%H:%M on %d %b}"
         self.describe(doing)
 
     def __enter__(self) -> Self:

@@ -219,3 +219,26 @@ class Experimenter(RuleBasedStateMachine):
 
 TestExperimenter = Experimenter.TestCase
 TestExperimenter.settings = settings(max_examples=12, stateful_step_count=12)
+
+
+@pytest.mark.parametrize(
+    "story",
+    [
+        "complete, record_more, crash, complete, repeat, complete, complete",
+        "complete, record_more, restart, skip the rest, finish",
+        "complete, record_more, crash in the fit, complete, skip, repeat, close, complete",
+    ],
+)
+def test_stories_that_chance_seldom_tells(story):
+    experimenter = Experimenter()
+    try:
+        experimenter.begin(calibrations=1, refits=False)
+        for step in story.split(", "):
+            if step in ("record_more", "repeat", "skip"):
+                getattr(experimenter, step)()
+            else:
+                experimenter.run(step.removesuffix(" the rest"), trial=TRIALS, wait=True)
+            experimenter.the_console_shows_the_plan_and_what_became_of_each_run()
+            experimenter.the_model_holds_exactly_the_trials_that_are_kept()
+    finally:
+        experimenter.teardown()

@@ -43,7 +43,7 @@ def connect(
         source = simulator(participant, resources)
     plan = Plan(
         choices.protocol,
-        choices.participant,
+        participant,
         choices.out,
         choices.start,
         publish=choices.publish,
