@@ -4,25 +4,20 @@ Each sequence calibrates on its first file and is scored on the others, by `bcic
 """
 
 import argparse
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+from scipy.io import loadmat
+
 from analysis.protocol_files import load_protocol
 from analysis.runs.evaluation import evaluate
-from benchmarks.recordings import DATA
-
-
-@dataclass(frozen=True)
-class Files:
-    """A sequence of one person's recordings, calibration first, and how to read their cues."""
-
-    title: str
-    paths: tuple[str, ...]
-    events: str | None
-    imagery: str
+from benchmarks.planted_faults import CuedEeg
+from benchmarks.recordings import DATA, PEOPLE, Files, openbci, physionet
 
 
 @dataclass(frozen=True)
@@ -32,19 +27,6 @@ class Method:
     title: str
     protocol: str
     decoder_settings: dict[str, Any]
-
-
-def physionet(person: int, *runs: int) -> Files:
-    """These runs of one person in PhysioNet's motor imagery data set."""
-    title = f"S{person:03} " + " ".join(f"R{run:02}" for run in runs)
-    paths = tuple(f"eegmmidb/S{person:03}R{run:02}.edf" for run in runs)
-    return Files(title, paths, "T1=left,T2=right", "0.5:4")
-
-
-def openbci(*names: str) -> Files:
-    """These recordings from the OpenBCI set."""
-    paths = tuple(f"openbci/{name}.xdf" for name in names)
-    return Files(" ".join(names), paths, "1=idle,2=left,3=right", "0.5:5")
 
 
 ACCURACY_SET = (
@@ -79,6 +61,22 @@ METHODS = (
 )
 
 
+def graz(person: int, folder: Path) -> Files:
+    """Sessions 3 to 5 of one person in BCI Competition IV set 2b, written as files in `folder`.
+
+    We have only the 4 s from each cue, so each is padded with its mirror image to 8 s.
+    """
+    paths = []
+    for source in sorted((DATA / "graz2b").glob(f"B{person:02}*.mat")):
+        content = loadmat(source)
+        trials = np.pad(content["data"].T, ((0, 0), (0, 0), (750, 250)), "symmetric")
+        names = ["left" if label == 1 else "right" for label in content["label"].ravel()]
+        cues = tuple((750 + 2000 * number, name) for number, name in enumerate(names))
+        run = CuedEeg(np.hstack(trials), 250.0, ("C3", "Cz", "C4"), cues, 4.0)
+        paths.append(str(run.save(folder / f"{source.stem}_raw.fif")))
+    return Files(f"B{person:02}", tuple(paths), "left=left,right=right", "0.5:4", days=(1, 2, 3))
+
+
 def window_accuracy(
     folder: Path, files: Files, method: Method, shuffle_seed: int | None = None
 ) -> float:
@@ -90,6 +88,7 @@ def window_accuracy(
         protocol=protocol.model_copy(update={"decoder": decoding}),
         events=files.events,
         imagery=files.imagery,
+        days=files.days,
         shuffle_seed=shuffle_seed,
     )
     accuracies = [run.outcome.window_accuracy for run in evaluation.runs]
@@ -104,7 +103,9 @@ def chance(files: Files) -> float:
     return 1 / (len(files.events.split(",")) if files.events else 4)
 
 
-def print_table(sequences: Sequence[Files], methods: Sequence[Method]) -> None:
+def print_table(
+    sequences: Sequence[Files], methods: Sequence[Method], shuffle: bool = True
+) -> None:
     """Print each method's accuracy on each sequence, as Markdown."""
 
     def print_row(title: str, values: Sequence[float]) -> None:
@@ -117,6 +118,8 @@ def print_table(sequences: Sequence[Files], methods: Sequence[Method]) -> None:
         rows.append([window_accuracy(DATA, files, method) for method in methods])
         print_row(files.title, rows[-1])
     print_row("**Mean**", [fmean(column) for column in zip(*rows, strict=True)])
+    if not shuffle:
+        return
     shuffled = [
         fmean(window_accuracy(DATA, files, method, seed) for seed, files in enumerate(sequences))
         for method in methods
@@ -129,9 +132,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--all", action="store_true", help="every decoder and adaptation")
     parser.add_argument("--others", action="store_true", help="other run orders and recordings")
+    parser.add_argument("--people", action="store_true", help="those not used in the design")
     options = parser.parse_args()
     if not DATA.is_dir():
         parser.error(f"no recordings at {DATA}; set BCICOACH_DATA to their folder")
+    if options.people:
+        with tempfile.TemporaryDirectory() as folder:
+            people = [*PEOPLE.values(), *(graz(person, Path(folder)) for person in (1, 3, 6, 8))]
+            print_table(people, (CSP_LDA, ADAPTIVE), shuffle=False)
+        return
     sequences = OTHER_SEQUENCES if options.others else ACCURACY_SET
     print_table(sequences, METHODS if options.all else (LOTTE, CSP_LDA, ADAPTIVE))
 

@@ -1,7 +1,6 @@
-"""How often the coach is right, and what it costs: `python -m benchmarks.coach PART`.
+"""The coach on simulated participants, and what it costs: `python -m benchmarks.coach PART`.
 
-`advice` takes simulated participants through the engine (about 15 minutes), `real` evaluates
-public recordings, and `speed` times the work at the end of a trial.
+`advice` takes each kind through the engine, and `speed` times the work at the end of a trial.
 """
 
 import argparse
@@ -15,10 +14,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
-from analysis.runs.evaluation import evaluate
-from benchmarks.recordings import DATA
 from benchmarks.simulated_sessions import (
-    LABELS,
+    CAPS,
     RATE_HZ,
     is_right,
     quick_protocol,
@@ -49,10 +46,10 @@ CLASSES = ("left", "right")
 Session = list[list[TrialEnded]]
 
 
-def advice(seeds: int) -> None:
-    protocol = quick_protocol()
+def advice(seeds: int, name: str) -> None:
+    protocol = quick_protocol(name)
     for kind, (runs, share) in PLAN.items():
-        person = partial(SimulatedParticipant, kind=kind, labels=LABELS, rate_hz=RATE_HZ)
+        person = partial(SimulatedParticipant, kind=kind, labels=CAPS[name], rate_hz=RATE_HZ)
         count = max(1, round(share * seeds))
         sessions = [list(session(protocol, person(seed=s), s, runs)) for s in range(count)]
         _report(kind, sessions)
@@ -86,24 +83,6 @@ def _report(kind: str, sessions: list[Session]) -> None:
     print(flush=True)
 
 
-def real() -> None:
-    groups = [
-        ([f"eegmmidb/S00{person}R{run:02}.edf" for run in runs], "T1=left,T2=right", "0.5:4")
-        for person in (1, 2, 3)
-        for runs in ((4, 8, 12), (3, 7, 11))
-    ] + [
-        ([f"openbci/rec0{n}.xdf" for n in numbers], "1=idle,2=left,3=right", "0.5:5")
-        for numbers in ((3, 4, 5), (6, 7, 8))
-    ]
-    for files, events, imagery in groups:
-        paths = [DATA / file for file in files]
-        runs = evaluate(paths, events=events, imagery=imagery, decoder="csp-lda").runs
-        trials = [trial for run in runs for trial in run.outcome.trials]
-        last, flagged = trials[-1].assessment, sum(t.artefact is not None for t in trials)
-        warnings = sorted({warning for t in trials for warning in t.assessment.warnings})
-        print(files[0], last.class_dis, last.advice, warnings, f"{flagged}/{len(trials)} flagged")
-
-
 def speed() -> None:
     for channels, rate_hz in ((9, 250), (30, 512), (64, 1000), (128, 2048)):
         labels = cap_labels(channels)
@@ -112,7 +91,17 @@ def speed() -> None:
         screen, coach = ArtefactScreen(labels, rate_hz), Coach(CLASSES, labels, (), 48)
         costs = []
         for k, raw, task, rest in trials * 2:
-            evidence = TrialEvidence(k, task, rest, False, 0.8, task[0].var(), raw[0].var())
+            evidence = TrialEvidence(
+                k,
+                task,
+                rest,
+                False,
+                0.8,
+                task[0].var(),
+                raw[0].var(),
+                scores=task[:2, 0],
+                rest_scores=rest[:2, 0],
+            )
             jobs = (
                 partial(screen.judge, raw, task),
                 partial(eye_power_uv2, raw, labels, rate_hz),
@@ -158,8 +147,9 @@ def _ms(job: Callable[[], object]) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("advice", "real", "speed"))
+    parser.add_argument("part", choices=("advice", "speed"))
     parser.add_argument("--seeds", type=int, default=100)
+    parser.add_argument("--protocol", choices=list(CAPS), default="coach")
     options = parser.parse_args()
     with threadpool_limits(1):
-        {"advice": partial(advice, options.seeds), "real": real, "speed": speed}[options.part]()
+        {"advice": partial(advice, options.seeds, options.protocol), "speed": speed}[options.part]()

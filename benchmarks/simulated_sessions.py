@@ -17,6 +17,26 @@ from protocols.messages.setup import Learner, RunSetup
 # The smallest cap with the coach's nine channels and the six muscle channels, at the lowest
 # usual rate that carries the muscle band.
 LABELS, RATE_HZ = cap_labels(18), 160.0
+CAPS = {
+    "coach": LABELS,
+    "schumacher2015": cap_labels(30),
+    "sousa2017": (
+        "F3",
+        "F5",
+        "FC3",
+        "FC5",
+        "C3",
+        "C5",
+        "Fz",
+        "F4",
+        "C4",
+        "Fp1",
+        "Fp2",
+        "PO7",
+        "Oz",
+        "PO8",
+    ),
+}
 # The problem of each kind, as advice and as a tip beside praise. The others deserve praise alone.
 PROBLEMS = {
     "no-control": ("like_rest", None),
@@ -42,13 +62,25 @@ def is_right(kind: str, assessment: Assessment) -> bool:
 
 
 def quick_protocol(name: str = "coach") -> Protocol:
-    """The protocol with `csp-lda`, no refits, no beamformer and four updates a second."""
+    """The protocol with four updates a second, and no refits, beamformer or stimulation runs.
+
+    `csp-lda` takes the place of `adaptive`, and a run has at most 20 trials a class.
+    """
     protocol = builtin(name)
+    decoder = protocol.decoder
+    if decoder.name != "rsp-svm":
+        decoder = decoder.model_copy(update={"name": "csp-lda", "channels": ()})
+    runs = (
+        run.model_copy(update={"trials_per_class": min(run.trials_per_class, 20)})
+        for run in protocol.runs
+        if run.kind != "stimulation"
+    )
     return protocol.model_copy(
         update={
             "signal": protocol.signal.model_copy(update={"step_s": 0.25}),
-            "decoder": protocol.decoder.model_copy(update={"name": "csp-lda", "channels": ()}),
+            "decoder": decoder,
             "features": {"muscle": protocol.features["muscle"]},
+            "runs": tuple(runs),
         }
     )
 

@@ -71,7 +71,7 @@ def _print_evaluation(document: dict[str, Any]) -> None:
                 by_class(run["rest_dis"]),
                 by_class(run["class_stab"]),
                 number(run["class_dis_p"]),
-                " ".join((run["advice"]["kind"].replace("_", " "), *run["advice"]["classes"])),
+                _advice_words(run["advice"]),
             )
             for name, run in zip(names, runs, strict=True)
         ),
@@ -152,3 +152,8 @@ def recover(
     for notice in recovery.notices:
         remark(notice)
     say(f"Wrote {recovery.path}. {recovery.lost_bytes} bytes could not be used.")
+
+
+def _advice_words(advice: dict[str, Any]) -> str:
+    words = " ".join((advice["kind"].replace("_", " "), *advice["classes"]))
+    return f"{words}; {_advice_words(advice['tip'])}" if advice.get("tip") else words

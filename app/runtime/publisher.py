@@ -79,6 +79,9 @@ class Publisher:
                     advice = event.assessment.advice
                     text = "/".join(("advice", advice.kind, *advice.classes))
                     self._outlets[MARKERS].push([[text]], stamps)
+                    if tip := advice.tip:
+                        text = "/".join(("tip", tip.kind, *tip.classes))
+                        self._outlets[MARKERS].push([[text]], stamps)
 
     def close(self) -> None:
         self._announcement.close()

@@ -55,6 +55,13 @@ def test_each_simulated_kind_gets_its_advice_through_the_engine(kind):
     assert simulated.is_right(kind, last_run[-1].assessment)
 
 
+@pytest.mark.parametrize("name", ["schumacher2015", "sousa2017"])
+def test_a_good_participant_is_only_ever_praised_in_the_papers_protocols(name):
+    person = SimulatedParticipant(labels=simulated.CAPS[name], rate_hz=simulated.RATE_HZ)
+    (trials,) = simulated.session(simulated.quick_protocol(name), person, 0, 1)
+    assert said(trial.assessment for trial in trials) == {"listening", "working"}
+
+
 @pytest.mark.parametrize(("person", "distinct"), [("S002", True), ("S003", False)])
 def test_real_people_over_three_imagined_runs(data, person, distinct):
     runs = [eegmmidb(data, f"{person}R{run:02}") for run in (4, 8, 12)]
