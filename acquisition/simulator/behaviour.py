@@ -120,6 +120,8 @@ class Behaviour:
         return self._skill
 
     def _strategy(self, task: str) -> Floats:
+        if self._kind == "alike" and task in ("constant", "alternate"):
+            return _response("alternate")
         if self._kind == "alike" and _response(task).any():
             return _vector({"C3": -0.8, "C4": -0.8, "Cz": -0.2})
         if self._kind == "unstable" and task in TROUBLED_TASKS:

@@ -23,6 +23,8 @@ TIPS_ONLY = ("weaker", "confused")
 # These tasks are meant to look like rest.
 RESTING_TASKS = ("rest", "idle", "static", "relax", "neutral")
 TRIALS_A_CLASS, FEWEST_SCORED, SHORTEST_RUN = 7, 6, 10
+# A classifier that has had fewer trials a class misses differences that are there.
+TRIALS_FOR_AN_ABSENCE = 9
 # With fewer clean trials a class, muscles or eyes could not yet have come under suspicion.
 TRIALS_FOR_THE_GUARDS = 5
 CONFIRM_TRIALS, STAY_TRIALS = 3, 8
@@ -250,6 +252,8 @@ class Adviser:
             most = min(limits.unstable_value, limits.unstable_z * metric.chance_high / Z_90)
             if metric.value <= most and k in self._active:
                 yield _problem("unstable", k)
+        if min(found.counts) < TRIALS_FOR_AN_ABSENCE:
+            return
         from_rest = self._from_rest(found)
         yield from (_problem("like_rest", k) for k, d in from_rest.items() if _same(d, limits))
         if len(from_rest) > 1:
@@ -258,7 +262,9 @@ class Adviser:
                 yield _problem("weaker", k)
         unproven = {k for k, d in from_rest.items() if not differs(d.distance, limits.differs_p)}
         for classes, pair in sorted(found.pairs.items(), key=lambda item: item[1].distance.value):
-            if _same(pair, limits) and not unproven.intersection(classes):
+            # To be like a resting task is to be like rest, which has its own test where it can.
+            own_test = from_rest and not set(classes) <= set(self._active)
+            if _same(pair, limits) and not (own_test or unproven.intersection(classes)):
                 yield _problem("alike", *classes)
             if _same(pair, limits) and len(self._names) > 2:
                 yield _problem("confused", *classes)

@@ -48,11 +48,13 @@ class TrialScorer:
     ) -> None:
         protocol, learner = setup.protocol, setup.learner
         self.gaps: list[SignalGap] = []
+        # Interleaved trials come on top, or they would crowd the others out of the coach's memory.
+        interleaved = sum(bool(task.interleaved_s) for task in protocol.classes)
         self.coach = Coach(
             protocol.class_names,
             setup.labels,
             protocol.coach.channels,
-            protocol.coach.recent_trials,
+            protocol.coach.recent_trials * (1 + interleaved),
             learner.coach or None,
         )
         self.coach.begin_run(setup.new_day, cue_counts(setup))
