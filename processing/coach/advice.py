@@ -51,6 +51,7 @@ class Limits:
     decoder_z: float
     weaker_share: float
     weaker_z: float
+    weaker_slack: float
     unstable_value: float
     unstable_z: float
     tense_trials: int
@@ -70,6 +71,7 @@ TO_START = Limits(
     decoder_z=1.28,
     weaker_share=0.6,
     weaker_z=1.0,
+    weaker_slack=0.0,
     unstable_value=-0.15,
     unstable_z=-2.8,
     tense_trials=5,
@@ -87,6 +89,7 @@ TO_KEEP = Limits(
     decoder_z=2.5,
     weaker_share=0.8,
     weaker_z=0.0,
+    weaker_slack=0.5,
     unstable_value=-0.1,
     unstable_z=-1.6,
     tense_trials=3,
@@ -296,11 +299,15 @@ def _same(difference: Difference, limits: Limits) -> bool:
 
 
 def _is_weaker(weak: Difference, strong: Difference, limits: Limits) -> bool:
-    """Whether one task is clearly nearer to rest than another, which does stand out from it."""
+    """Whether one task is clearly nearer to rest than another, which does stand out from it.
+
+    The distance must say so, and the classifier, whose view the map shows, must not disagree.
+    """
     low, high = weak.distance, strong.distance
     error = np.hypot(low.high - low.value, high.value - high.low) / Z_90
     return (
         differs(high, limits.differs_p)
+        and weak.own.value < strong.own.value + limits.weaker_slack * strong.own.error
         and low.value <= limits.weaker_share * high.value
         and (high.value - low.value >= limits.weaker_z * error or _same(weak, limits))
     )

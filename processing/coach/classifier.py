@@ -10,6 +10,8 @@ from processing.evidence import Point
 FEWEST_TRIALS_A_CLASS = 3
 # With two classes the tasks lie about this far up the map, and rest, where it differs, below.
 TASK_HEIGHT = 0.45
+# A good trial holds the bar at about half its length, which is to lie well out on the map.
+BAR_GAIN = 2.0
 
 
 class Classifier:
@@ -42,8 +44,16 @@ class Classifier:
             return None
         return (vector - self._origin) @ self._weights
 
-    def place(self, vector: Array | None, scores: Array | None) -> Point | None:
-        """Where a vector lies on the map, given this classifier's scores for it or the decoder's.
+    def place(self, vector: Array | None) -> Point | None:
+        """Where a vector lies on the map, by this classifier's scores."""
+        return self._point(vector, self.scores(vector))
+
+    def place_by_decoder(self, vector: Array | None, scores: Array | None) -> Point | None:
+        """Where it lies by the decoder's scores, given in lengths of the full bar."""
+        return None if scores is None else self._point(vector, BAR_GAIN * scores)
+
+    def _point(self, vector: Array | None, scores: Array | None) -> Point | None:
+        """The layout, within -1 to 1.
 
         With two classes, x runs from the first to the second and y from rest up to the tasks.
         More classes lie clockwise round a circle, the first on the left.

@@ -159,9 +159,9 @@ class Coach:
         if not (usable and self._classifier.is_ready):
             return None
         vector = self._chart.vector(window_covariance, bad_rows)
-        by_decoder = self._adviser.holds("decoder_works")
-        shown = _centred(scores) if by_decoder else self._classifier.scores(vector)
-        return self._classifier.place(vector, shown)
+        if self._adviser.holds("decoder_works"):
+            return self._classifier.place_by_decoder(vector, _centred(scores))
+        return self._classifier.place(vector)
 
     def state(self) -> NamedArrays:
         """All that the coach remembers, to start the next run from."""
@@ -230,10 +230,10 @@ class Coach:
                 "task": task,
                 "matched": matched,
                 "rest": rest,
-                "point": classifier.place(task, scores),
-                "rest_point": classifier.place(rest, classifier.scores(rest)),
-                "decoder_point": classifier.place(task, trial.scores),
-                "decoder_rest_point": classifier.place(rest, trial.rest_scores),
+                "point": classifier.place(task),
+                "rest_point": classifier.place(rest),
+                "decoder_point": classifier.place_by_decoder(task, trial.scores),
+                "decoder_rest_point": classifier.place_by_decoder(rest, trial.rest_scores),
                 **{
                     n: c.follow(c.covariance(trial.task), bad, share)
                     for n, c in self._regions.items()

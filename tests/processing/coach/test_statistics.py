@@ -88,8 +88,7 @@ def gap_on_the_map(seed, effect):
     for k in rng.permutation([0, 1] * 20):
         task, rest = rng.standard_normal((2, 45))
         task[k] += effect
-        classifier = Classifier(trials, 2, 0)
-        if point := classifier.place(task, classifier.scores(task)):
+        if point := Classifier(trials, 2, 0).place(task):
             xs[k].append(point[0])
         trials.append({"class": k, "run": 0, "task": task, "rest": rest})
     return np.mean(xs[1]) - np.mean(xs[0])
