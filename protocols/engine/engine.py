@@ -272,7 +272,7 @@ class Engine:
                 point = logged.live_point(self.sample)
             elif scores and self._point_signal:
                 in_bars = np.array(scores) / self._decoder.bar_scale
-                bad_rows = self._watch.at_fault_since(self.sample)
+                bad_rows = self._watch.at_fault_in(trial.number, self.sample)
                 point = coach.locate(self._point_signal.covariance(), in_bars, bad_rows)
         return Scene(
             phase=timeline.phase,
