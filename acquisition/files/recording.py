@@ -255,7 +255,10 @@ def _with_markers(
         labels = (profile and profile.labels) or header.labels
         lines = lines_in(replace(header, labels=labels, rate_hz=recording.rate_hz), recording.raw)
     decoded = [decode_line(line, line.rate_hz * count / line.length) for line in lines]
-    sources = recording.sources + [source for line in decoded for source in line.sources]
+    sources = list(recording.sources)
+    for source in (source for line in decoded for source in line.sources):
+        is_taken = any(other.name == source.name for other in sources)
+        sources.append(source.renamed(f"{source.name} (channel)") if is_taken else source)
     notices = recording.notices + [notice for line in decoded for notice in line.notices]
     if table:
         sources = [table, *(replace(source, declared=False) for source in sources)]

@@ -23,14 +23,14 @@ _OPENVIBE_TIME = re.compile(r"Time:(\d+)Hz", re.IGNORECASE)
 _OPENVIBE_EVENTS = ("Event Id", "Event Date", "Event Duration")
 _TIME = re.compile(r"(lsl[ _]?|unix[ _]?)?time(s|[ _]?stamps?)?( ?\(?m?s\)?|_m?s)?", re.IGNORECASE)
 _MARKER_NAME = re.compile(r"labels?|class|annotations?", re.IGNORECASE)
-# BrainFlow's files say nothing of their board. By their width: the EEG's columns, and its rates.
+# BrainFlow's files say nothing of their board. By their width: its name, EEG columns and rates.
 _BOARDS = {
-    15: (range(1, 5), (200,)),  # Ganglion
-    19: (range(8), (250,)),  # Unicorn
-    24: (range(1, 9), (250, 1000)),  # Cyton
-    25: (range(1, 5), (1600,)),  # Ganglion with the WiFi shield
-    32: (range(1, 17), (125, 250, 1000)),  # Cyton with Daisy, and the synthetic board
-    8: (range(1, 5), (250, 256)),  # Muse and BrainBit
+    8: ("Muse or BrainBit", range(1, 5), (250, 256)),
+    15: ("Ganglion", range(1, 5), (200,)),
+    19: ("Unicorn", range(8), (250,)),
+    24: ("Cyton", range(1, 9), (250, 1000)),
+    25: ("Ganglion with the WiFi shield", range(1, 5), (1600,)),
+    32: ("Cyton with Daisy", range(1, 17), (125, 250, 1000)),
 }
 
 
@@ -45,6 +45,7 @@ class _Columns:
     markers: dict[int, str] = field(default_factory=dict)
     lines: dict[int, str] = field(default_factory=dict)
     openvibe_events: int | None = None
+    notices: list[str] = field(default_factory=list)
 
 
 def written_by(table: Table) -> str | None:
@@ -105,6 +106,7 @@ def read_table(table: Table) -> Contents:
         sources,
         surviving([line for column, line in lines.items() if not words.get(column)]),
         stamps=stamps,
+        notices=columns.notices,
         started=_started(stamps),
     )
 
@@ -145,12 +147,18 @@ def _openvibe_columns(table: Table) -> _Columns:
 def _brainflow_columns(table: Table) -> _Columns:
     """A counter, the EEG, the board's other sensors, the time, and since version 4 a marker."""
     time = _unix_time_column(table) or 0
-    eeg, rates_hz = _BOARDS.get(time + 2, (range(1, time), ()))
-    markers = {time + 1: "marker"} if time + 1 < len(table.first_row) else {}
-    if markers and not table.first_row[time + 1]:
-        markers = {}
+    unknown = ("board that bcicoach does not know", range(1, time), ())
+    board, eeg, rates_hz = _BOARDS.get(time + 2, unknown)
+    if 0 in eeg and _number(table.first_row[0]).is_integer():  # A counter, which it lacks.
+        board, eeg, rates_hz = unknown
+    markers = {time + 1: "marker"} if any(table.first_row[time + 1 :]) else {}
     others = {it: f"column {it + 1}" for it in range(eeg.stop, time)}
-    return _Columns(dict.fromkeys(eeg, ""), "microvolts", rates_hz, time, markers, others)
+    notice = (
+        f"By its width this BrainFlow file is from a {board}, so the EEG is looked for in columns "
+        f"{eeg.start + 1} to {eeg.stop}."
+    )
+    signal = dict.fromkeys(eeg, "")
+    return _Columns(signal, "microvolts", rates_hz, time, markers, others, notices=[notice])
 
 
 def _named_columns(table: Table) -> _Columns:

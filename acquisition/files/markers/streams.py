@@ -32,8 +32,10 @@ def is_markers(stream: XdfStream) -> bool:
         return True
     if "eeg" in header.type.lower() or declared_kind(header.type) not in (None, "auxiliary"):
         return False
+    if not header.rate_hz and header.channel_count == 1:
+        return True
     if len(stream.stamps) < 3:
-        return not header.rate_hz and header.channel_count == 1
+        return False
     steps_s = np.diff(stream.stamps[:4096])
     ticks = header.rate_hz and abs(np.median(steps_s) * header.rate_hz - 1) < 0.2
     return not ticks and _mean_rate_hz(stream) < _SLOWEST_LINE_HZ
@@ -71,11 +73,13 @@ def _mean_rate_hz(stream: XdfStream) -> float:
 
 
 def _is_continuous(stream: XdfStream) -> bool:
-    """Whether it is sampled whether or not anything happens. Its declared rate proves nothing."""
+    """Whether it is sampled whether or not anything happens. A declared rate proves nothing."""
     if len(stream.stamps) < 4 or not stream.header.channel_count:
         return False
     start = stream.values[:4096]
     still_share = (start[1:] == start[:-1]).all(axis=1).mean()
+    if still_share < 0.5 and not stream.header.rate_hz:
+        return False  # Such as a marker for each frame of the screen.
     steps_s = np.diff(stream.stamps[:4096])
     rate_hz = max(_mean_rate_hz(stream), 1 / max(float(np.quantile(steps_s, 0.99)), 1e-6))
     return rate_hz > _FASTEST_MARKERS_HZ or (rate_hz >= _SLOWEST_LINE_HZ and still_share > 0.6)

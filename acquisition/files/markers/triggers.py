@@ -106,7 +106,7 @@ def _in_codes(steps: _Steps) -> _Steps:
         gain, offset = steps.line.scale
         physical = levels * gain + offset
         whole = np.rint(physical)
-        fits = np.abs(physical - whole).max() <= max(_NEARLY_WHOLE, abs(gain) if gain <= 1 else 0)
+        fits = np.abs(physical - whole).max() <= max(_NEARLY_WHOLE, abs(gain) if gain < 1.01 else 0)
         if fits and len(np.unique(whole)) == len(np.unique(levels)):
             levels = whole
         # Some amplifiers store the bits themselves, under the calibration of their EEG.

@@ -87,6 +87,19 @@ def test_a_marker_stream_is_judged_by_its_stamps(tmp_path, kind, rate_hz):
     assert cues(writers.xdf(tmp_path / "a.xdf", TAKE, [stream])) == CUES
 
 
+def test_a_stream_and_a_channel_of_one_name_are_two_sources(tmp_path):
+    take = Take(TAKE.signal, CUES, pulses(10_000, CUES))
+    path = writers.xdf(tmp_path / "a.xdf", take, [text_stream("TRIGGER", [(100, "start")])])
+    assert cues(path) == cues(path, markers="TRIGGER (channel)") == CUES
+
+
+def test_cues_among_a_marker_for_every_frame(tmp_path):
+    frames = sorted([*CUES, *((sample, 1000 + sample) for sample in range(1, 10_000, 5))])
+    header = StreamHeader("frames", "Markers", 1, 0, "int32")
+    stream = (header, [sample / 250 for sample, _ in frames], [[code] for _, code in frames])
+    assert cues(writers.xdf(tmp_path / "a.xdf", TAKE, [stream])) == CUES
+
+
 def test_a_sampled_channel_for_each_marker(tmp_path):
     header = StreamHeader("task", "Events", 2, 250, labels=("L", "R"))
     rows = pulses(10_000, CUES, 1000)[:, None] == [1, 2]
