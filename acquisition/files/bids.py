@@ -149,7 +149,7 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
         return contents
     listed_at = {marker.sample for marker in markers if is_break(marker.text)}
     markers += [
-        replace(marker, source=EVENTS)
+        marker
         for marker in in_order(contents.sources)
         if is_break(marker.text) and marker.sample not in listed_at
     ]

@@ -1,5 +1,6 @@
 """The classes of trials from a separate text or .mat file, as BCI competitions publish them."""
 
+import csv
 import os
 import re
 from collections.abc import Sequence
@@ -16,9 +17,12 @@ from acquisition.files.recording import Recording
 from acquisition.text import listed, printable, read_text, unreadable
 
 _SUFFIXES = (".mat", ".txt", ".csv", ".tsv")
-_LABEL_NAME = re.compile(r".*(label|class).*|(true_?)?y(_?(test|true))?|trial_type", re.IGNORECASE)
+_LABEL_NAME = re.compile(
+    r"\D*(label|class)\D*|(true_?)?y(_?(test|true))?|trial_type", re.IGNORECASE
+)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,0+(e[+-]?0+)?", re.IGNORECASE)
-_UNKNOWN = ("", "nan", "n/a")
+_NO_LABEL = re.compile("%|#(?!N/A)|sep=|```")
+_UNKNOWN = ("", "nan", "n/a", "#n/a")
 _GDF_CUES = {"1": "769", "2": "770", "3": "771", "4": "772"}
 
 
@@ -84,11 +88,11 @@ def with_labels(recording: Recording, path: Path, events: EventMap | None) -> Re
                 f"is {cue.text}. Give the label file of this recording."
             )
         if label.casefold() not in _UNKNOWN:
-            markers.append(Marker(cue.sample, text, path.name, alias=label))
+            markers.append(Marker(cue.sample, text, alias=label))
     if is_gdf:  # Cues that were never hidden may have no label.
         taken = {cue.sample for cue in cues}
         shown = (it for it in recording.markers if it.text in _GDF_CUES.values())
-        markers += [replace(it, source=path.name) for it in shown if it.sample not in taken]
+        markers += [it for it in shown if it.sample not in taken]
     source = MarkerSource(path.name, sorted(markers, key=lambda marker: marker.sample))
     notice = (
         f"The classes of its {len(cues)} cues ({listed(list(counted(cues)))}) are taken "
@@ -125,24 +129,29 @@ def _cues(recording: Recording, path: Path, count: int, events: EventMap | None)
 
 def _text_labels(path: Path) -> list[str]:
     lines = [line.strip() for line in read_text(path).split("\n")]
-    lines = [line for line in lines if line.strip(",;") and not line.startswith(("#", "%", "sep="))]
-    if len(lines) > 1 and all(map(_DECIMAL_COMMA.fullmatch, lines[1:])):
-        rows = [[line] for line in lines]
-    else:
-        separator = next((it for it in "\t;," if any(it in line for line in lines)), None)
-        is_phrase = separator is None and len(lines) > 1 and not re.match(r"\d\S*\s", lines[-1])
-        rows = [[line] if is_phrase else line.rstrip(",;").split(separator) for line in lines]
-    rows = [[cell.strip().strip("\"'[]") for cell in row] for row in rows]
+    lines = [line for line in lines if line.strip(",;") and not _NO_LABEL.match(line)]
+    rows = [[cell.strip().strip("\"'[]") for cell in row] for row in _cells(lines)]
     if len(rows) == 1:
-        return rows[0]
-    if not rows:
-        return []
-    named = [column for column, cell in enumerate(rows[0]) if _LABEL_NAME.fullmatch(cell)]
-    labels = [row[min(named[0] if named else -1, len(row) - 1)] for row in rows]
-    is_title = labels[0] not in labels[1:] and (
-        named or (not _is_number(labels[0]) and all(map(_is_number, labels[1:])))
-    )
-    return labels[1:] if is_title else labels
+        return [cell for cell in rows[0] if cell]
+    # A heading may have a title above it. Unlike a class, it comes only once.
+    for index, row in enumerate(rows[:5]):
+        for column, cell in enumerate(row):
+            below = ["".join(later[column : column + 1]) for later in rows[index + 1 :]]
+            if _LABEL_NAME.fullmatch(cell) and cell not in below and len(row) >= len(rows[-1]):
+                return below
+    labels = [next((cell for cell in reversed(row) if cell), "") for row in rows]
+    is_headed = labels and not _is_number(labels[0]) and all(map(_is_number, labels[1:]))
+    return labels[1:] if is_headed else labels
+
+
+def _cells(lines: list[str]) -> list[list[str]]:
+    if len(lines) > 1 and all(map(_DECIMAL_COMMA.fullmatch, lines[1:])):
+        return [[line] for line in lines]
+    for separator in "\t;,":
+        if 2 * sum(separator in line for line in lines) > len(lines):
+            return [next(csv.reader([line[:100_000]], delimiter=separator)) for line in lines]
+    is_table = len(lines) == 1 or all(re.match(r"\d\S*\s", line) for line in lines[-2:])
+    return [line.split() if is_table else [line] for line in lines]
 
 
 def _matlab_labels(path: Path) -> list[str]:

@@ -258,7 +258,7 @@ def _with_markers(
     sources = list(recording.sources)
     for source in (source for line in decoded for source in line.sources):
         is_taken = any(other.name == source.name for other in sources)
-        sources.append(source.renamed(f"{source.name} (channel)") if is_taken else source)
+        sources.append(replace(source, name=f"{source.name} (channel)") if is_taken else source)
     notices = recording.notices + [notice for line in decoded for notice in line.notices]
     if table:
         sources = [table, *(replace(source, declared=False) for source in sources)]

@@ -73,9 +73,7 @@ def _markers(text: str) -> list[Marker]:
         name = f"{kind}/{description}".replace(r"\1", ",").strip()
         if kind != "New Segment" or int(position) > 1:
             samples = int(points or 0)
-            markers.append(
-                Marker(int(position) - 1, name, ANNOTATIONS, samples if samples > 1 else 0)
-            )
+            markers.append(Marker(int(position) - 1, name, samples if samples > 1 else 0))
     return markers
 
 

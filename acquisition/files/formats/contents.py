@@ -58,7 +58,7 @@ def annotation_source(
         if abs(onset_s) < 1e12:
             start = sample_at(onset_s)
             stop = sample_at(onset_s + duration_s) if 0 < duration_s < 1e12 else start
-            markers.append(Marker(start, marker_text(text), name, stop - start))
+            markers.append(Marker(start, marker_text(text), stop - start))
     return MarkerSource(name, markers)
 
 

@@ -212,7 +212,7 @@ def _codes(cells: Any, line: Line, words: list[Marker]) -> np.ndarray:
         for row in np.flatnonzero(
             (is_word | (np.nan_to_num(codes) != 0)) & (texts != np.append("", texts[:-1]))
         ):
-            words.append(Marker(line.length + int(row), marker_text(texts[row]), line.name))
+            words.append(Marker(line.length + int(row), marker_text(texts[row])))
     return codes
 
 
@@ -246,7 +246,7 @@ def _stimulations(
                 sample = int(np.searchsorted(times_s, date_s - 0.5 / rate_hz))
                 duration_s = np.nan_to_num(_number("".join(durations[index : index + 1])))
                 samples = round(min(duration_s, 1e6) * rate_hz)
-                markers.append(Marker(sample, marker_text(code), "stimulations", samples))
+                markers.append(Marker(sample, marker_text(code), samples))
     return MarkerSource("stimulations", markers)
 
 

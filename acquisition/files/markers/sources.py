@@ -21,7 +21,6 @@ class Marker:
 
     sample: int
     text: str
-    source: str
     samples: int = 0
     alias: str = field(default="", compare=False)
 

@@ -51,12 +51,12 @@ def stream_sources(stream: XdfStream, name: str, rate_hz: float) -> list[MarkerS
     if header.is_numeric and _is_one_hot(stream, rows):
         # MNE-LSL sends the duration in seconds, or -1 for none.
         markers = [
-            Marker(row, marker_text(header.labels[hot]), name, round(seconds * rate_hz), texts[row])
+            Marker(row, marker_text(header.labels[hot]), round(seconds * rate_hz), texts[row])
             for row, hot in np.argwhere(np.nan_to_num(rows)).tolist()
             for seconds in [min(max(float(rows[row, hot]), 0.0), 1e6)]
         ]
     else:
-        markers = [Marker(row, text, name) for row, text in enumerate(texts) if text.strip(",")]
+        markers = [Marker(row, text) for row, text in enumerate(texts) if text.strip(",")]
     return [MarkerSource(name, markers, declared)]
 
 

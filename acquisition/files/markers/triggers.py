@@ -72,7 +72,7 @@ def decode_line(line: Line, rate_hz: float) -> DecodedLine:
         steps = steps.at(steps.levels & _BIOSEMI_CODE)
 
     def add(name: str, declared: bool, codes: list[tuple[int, str, str]]) -> None:
-        markers = [Marker(round(at * ratio), text, name, alias=other) for at, text, other in codes]
+        markers = [Marker(round(at * ratio), text, alias=other) for at, text, other in codes]
         if markers or declared:
             decoded.sources.append(MarkerSource(name, markers, declared))
 

@@ -14,9 +14,10 @@ from tests.acquisition.made_up import eeg_header
 
 def cues(markers, events=None, trial_s=4):
     """`markers` holds (seconds, text) or (seconds, text, stream)."""
-    placed = [Marker(round(100 * at), text, "".join(stream)) for at, text, *stream in markers]
-    names = dict.fromkeys(marker.source for marker in placed)
-    sources = [MarkerSource(name, [it for it in placed if it.source == name]) for name in names]
+    named = {}
+    for at, text, *source in markers:
+        named.setdefault("".join(source), []).append(Marker(round(100 * at), text))
+    sources = [MarkerSource(name, placed) for name, placed in named.items()]
     layout = ChannelLayout((0,), ("C3",), (1.0,), 100)
     recording = Recording(Path("a.xdf"), eeg_header(), np.empty(0), None, layout, sources)
     return find_cues(recording, events and parse_events(events), trial_s)

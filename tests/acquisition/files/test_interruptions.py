@@ -41,7 +41,7 @@ def voided(recording):
     ],
 )
 def test_which_trials_a_mark_voids(markers, void):
-    source = MarkerSource("m", [Marker(at, text, "m", samples) for at, text, samples in markers])
+    source = MarkerSource("m", [Marker(at, text, samples) for at, text, samples in markers])
     assert voided_by(find_interruptions([source], 250)) == void
 
 

@@ -41,6 +41,7 @@ def classes(recordings, files, events=None):
         "Klasse\n1\n2\n2",
         "1,1\n2,2\n3,2",
         "1 1\n2 2\n3 2",
+        "Subject 1\n\ntrial,class\n1,1\n2,2\n3,2",
         'trial;"label";rt\n1;1,0;0,5\n2;2,0;0,7\n3;2,0;0,6\n;;\n',
         "# true labels\n1\t\n2\t\n2\t\n",
     ],

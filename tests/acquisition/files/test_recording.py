@@ -40,7 +40,7 @@ def samples(recording):
 
 def test_a_clean_file_has_no_notice(tmp_path):
     recording = session(tmp_path, STAMPS, STAMPS[CUES])
-    assert recording.markers == [Marker(at, "2", "cues") for at in CUES]
+    assert recording.markers == [Marker(at, "2") for at in CUES]
     assert (recording.notices, recording.gaps, recording.simulated) == ([], [], False)
     np.testing.assert_allclose(recording.microvolts(10, 20), SIGNAL[10:20].T, rtol=1e-6)
 
@@ -137,7 +137,7 @@ def test_a_trigger_column_gives_markers(tmp_path):
     line[CUES] = line[CUES + 1] = 7
     header = eeg_header(labels=(*LABELS, "Markers"))
     path = write_session(tmp_path / "a.xdf", header, np.column_stack([SIGNAL, line]), STAMPS)
-    assert read_recording(path).markers == [Marker(at, "7", "Markers") for at in CUES]
+    assert read_recording(path).markers == [Marker(at, "7") for at in CUES]
 
 
 def exported(tmp_path, name):
