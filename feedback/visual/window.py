@@ -97,8 +97,9 @@ class ParticipantWindow(QWidget):
 
     def _move_to(self, screen: QScreen, full_screen: bool) -> None:
         """Full screen takes the screen that the window is on, so it must be there first."""
-        if self.isFullScreen():
+        if self.isFullScreen() and QGuiApplication.platformName() != "windows":
             # A window manager would otherwise put back its own idea of the geometry, too late.
+            # Windows does not, and under Wine the window would never be painted again.
             self.hide()
         self.setWindowState(Qt.WindowState.WindowNoState)
         self.winId()
