@@ -75,7 +75,7 @@ def print_row(name: str) -> None:
 def main() -> None:
     """Print the table, as Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("decoders", nargs="*", choices=[*BUILT_IN], help="by default, all")
+    parser.add_argument("decoders", nargs="*", help=f"by default, {list(BUILT_IN)}")
     options = parser.parse_args()
     if not DATA.is_dir():
         parser.error(f"no recordings at {DATA}; set BCICOACH_DATA to their folder")

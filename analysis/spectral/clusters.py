@@ -11,6 +11,7 @@ from mne.time_frequency import psd_array_welch
 from analysis.head.electrodes import has_position
 from analysis.spectral.epochs import Trials
 from analysis.statistics.paired import PairedTests, friedman_wilcoxon
+from processing.arrays import Array
 from processing.errors import DataError
 
 # A label's letters name its row. A 10-05 row between two clusters goes with the front one.
@@ -28,7 +29,8 @@ class ClusterSpectra:
     """Power spectra by cluster of channels and by class.
 
     `table` has the columns `cluster`, `condition` (the class), `unit`, `frequency_hz` and
-    `density_uv2_hz`. A unit is a participant or a trial, numbered from 0 within its class.
+    `density_uv2_hz`. A unit is a participant, or a trial numbered from 0 within its class.
+    `matched` says which units are compared with each other, and is NaN for those left over.
     """
 
     table: pd.DataFrame
@@ -59,7 +61,7 @@ def cluster_spectra(trials: Trials, task_s: tuple[float, float] = (0.5, 1.5)) ->
     task = trials.during(task_s)
     second = round(trials.rate_hz)
     length = min(second, int(task.sum()))
-    tables = []
+    tables, matched = [], _matched_sets(trials)
     for condition in trials.class_names:
         density, frequencies_hz = psd_array_welch(
             trials.of_class(condition)[..., task],
@@ -76,8 +78,27 @@ def cluster_spectra(trials: Trials, task_s: tuple[float, float] = (0.5, 1.5)) ->
             levels = [[cluster], [condition], range(len(mean)), frequencies_hz.round()]
             names = ["cluster", "condition", "unit", "frequency_hz"]
             index = pd.MultiIndex.from_product(levels, names=names)
-            tables.append(pd.Series(mean.ravel(), index, name="density_uv2_hz").reset_index())
+            table = pd.Series(mean.ravel(), index, name="density_uv2_hz").reset_index()
+            own = matched[np.equal(trials.classes, condition)]
+            tables.append(table.assign(matched=own[table["unit"]]))
     return ClusterSpectra(pd.concat(tables, ignore_index=True), "trial")
+
+
+def _matched_sets(trials: Trials) -> Array:
+    """For each trial, the number of its set, or NaN. A set is neighbours, one of each class.
+
+    Going through a run, a set is closed as soon as every class has come, with the latest trial of
+    each. So no drift, between runs or within one, has time to pass for a difference.
+    """
+    matched, sets, classes = np.full(len(trials.classes), np.nan), 0, len(trials.class_names)
+    for run in set(trials.runs):
+        latest: dict[str, int] = {}
+        for index in np.flatnonzero(np.equal(trials.runs, run)).tolist():
+            latest[trials.classes[index]] = index
+            if len(latest) == classes:
+                matched[[*latest.values()]] = sets
+                latest, sets = {}, sets + 1
+    return matched
 
 
 def group_spectra(participants: Sequence[ClusterSpectra]) -> ClusterSpectra:
@@ -87,7 +108,7 @@ def group_spectra(participants: Sequence[ClusterSpectra]) -> ClusterSpectra:
     tables = [spectra.table.assign(unit=unit) for unit, spectra in enumerate(participants)]
     keys = ["cluster", "condition", "unit", "frequency_hz"]
     means = pd.concat(tables).groupby(keys, sort=False).mean().reset_index()
-    return ClusterSpectra(means, "participant")
+    return ClusterSpectra(means.assign(matched=means["unit"]), "participant")
 
 
 def compare_classes(
@@ -95,14 +116,17 @@ def compare_classes(
 ) -> dict[str, PairedTests]:
     """Friedman and Wilcoxon tests of the band's mean density, for each cluster.
 
-    Within one participant, each class's first trials are paired, then its second, and so on.
+    Within one participant, they compare neighbouring trials of the same run.
     As in the paper, there is no correction for the number of clusters.
     """
     band = spectra.table[spectra.table["frequency_hz"].between(*band_hz)]
     if band.empty:
         raise DataError(f"The spectra do not reach {band_hz[0]:g}-{band_hz[1]:g} Hz.")
-    band = band.rename(columns={"unit": spectra.unit})
+    if band["matched"].isna().all():
+        raise DataError("No run has trials of every class, and runs cannot be compared.")
+    subject = "matched set" if spectra.unit == "trial" else spectra.unit
+    band = band.rename(columns={"matched": subject})
     return {
-        str(cluster): friedman_wilcoxon(rows, "density_uv2_hz", spectra.unit)
+        str(cluster): friedman_wilcoxon(rows, "density_uv2_hz", subject)
         for cluster, rows in band.groupby("cluster", sort=False)
     }

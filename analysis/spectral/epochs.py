@@ -50,6 +50,7 @@ class Trials:
     rate_hz: float
     times_s: Array  # From the cue.
     classes: tuple[str, ...]  # One for each trial.
+    runs: tuple[int, ...]  # Which run each trial is from. Trials are in the order of time.
     notices: tuple[str, ...]  # What was left out, as sentences for a report.
 
     @property
@@ -120,14 +121,15 @@ def cut_epochs(
         raise DataError("An average reference needs at least three EEG channels.")
     rate_hz = min(HIGHEST_RATE_HZ, *(run.rate_hz for run in runs))
     times_s = np.arange(round(start_s * rate_hz), round(stop_s * rate_hz) + 1) / rate_hz
-    kept, classes = [], []
-    for run in runs:
+    kept, classes, owners = [], [], []
+    for index, run in enumerate(runs):
         samples_uv = run.pick(labels)
-        for cue, name in zip(run.cue_samples, run.cue_classes, strict=True):
+        for cue, name in sorted(zip(run.cue_samples, run.cue_classes, strict=True)):
             trial = _cut(samples_uv, int(cue), run.rate_hz, times_s, rate_hz)
             if trial is not None and all(_FLAT_UV < span <= reject_uv for span in np.ptp(trial, 1)):
                 kept.append(trial - trial.mean(axis=0) if average_reference else trial)
                 classes.append(str(name))
+                owners.append(index)
     cues = sum(len(run.cue_samples) for run in runs)
     if not kept:
         raise DataError(
@@ -139,7 +141,15 @@ def cut_epochs(
         notices.append(f"Left out as flat or absent in a run: {', '.join(lost)}.")
     if len(kept) < cues:
         notices.append(f"Left out as incomplete or spoilt: {cues - len(kept)} of {cues} trials.")
-    return Trials(np.array(kept), tuple(labels), rate_hz, times_s, tuple(classes), tuple(notices))
+    return Trials(
+        np.array(kept),
+        tuple(labels),
+        rate_hz,
+        times_s,
+        tuple(classes),
+        tuple(owners),
+        tuple(notices),
+    )
 
 
 def _cut(samples_uv: Array, cue: int, from_hz: float, times_s: Array, to_hz: float) -> Array | None:

@@ -127,10 +127,10 @@ def sources_figure(changes: Sequence[SourceChange]) -> Figure:
             axes.imshow(image, extent=extent, origin="lower", cmap=_DIVERGING, norm=scale)
             axes.plot(*peak_mm[list(VIEWS[view][:2])], "o", mfc="w", mec="k")
             draw_head(axes, view)
-        p = band.p[band.peak]
+        p = band.p.min()
         row.suptitle(
-            "{:g}–{:g} Hz: peak near MNI ({:.0f}, {:.0f}, {:.0f}), ".format(*band.band_hz, *peak_mm)
-            + f"corrected p = {p:.3f}{'' if p < 0.05 else ' (not significant)'}",
+            "{:g}–{:g} Hz: peak near MNI ({:.0f}, {:.0f}, {:.0f}); ".format(*band.band_hz, *peak_mm)
+            + f"a change anywhere: p = {p:.3f}{'' if p < 0.05 else ' (not significant)'}",
             fontsize=11,
         )
         _colour_bar(row, scale, panels, "Change (% of peak baseline)")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import mne
 import numpy as np
@@ -59,9 +60,8 @@ def sloreta(
         trials.check_band(band_hz)
     samples_uv = trials.samples_uv[chosen][:, placed]
     periods = [samples_uv[..., trials.during(period)] for period in (task_s, baseline_s)]
-    electrodes = standard_electrodes([label for label in trials.labels if has_position(label)])
-    sources_m = source_grid(SPACING_MM)
-    kernel = sloreta_kernel(leadfield(electrodes.positions_m, sources_m))
+    labels = tuple(label for label in trials.labels if has_position(label))
+    sources_m, kernel = _inverse(labels)
     results = []
     for band_hz in bands_hz:
         task, baseline = (_power(kernel, period, trials.rate_hz, band_hz) for period in periods)
@@ -69,10 +69,14 @@ def sloreta(
         p = mne.stats.permutation_t_test(
             np.log(task / baseline), _PERMUTATIONS, rng=0, verbose="error"
         )[1]
-        results.append(
-            SourceChange(band_hz, 1000 * sources_m, change, p, electrodes.labels, len(task))
-        )
+        results.append(SourceChange(band_hz, 1000 * sources_m, change, p, labels, len(task)))
     return results
+
+
+@lru_cache(maxsize=1)
+def _inverse(labels: tuple[str, ...]) -> tuple[Array, Array]:
+    sources_m = source_grid(SPACING_MM)
+    return sources_m, sloreta_kernel(leadfield(standard_electrodes(labels).positions_m, sources_m))
 
 
 def _check_enough(electrodes: int, trials: int) -> None:

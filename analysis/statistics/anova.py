@@ -32,7 +32,7 @@ class Anova:
 
     effects: pd.DataFrame
     participants: int
-    left_out: tuple[str, ...]  # Participants who lack a run or a metric.
+    left_out: tuple[str, ...]  # Participants who lack a run, a metric or a single condition.
 
 
 def metric_by_run_anova(table: pd.DataFrame) -> Anova:
@@ -59,17 +59,18 @@ def metric_by_run_anova(table: pd.DataFrame) -> Anova:
 def condition_by_run_anova(table: pd.DataFrame, value: str = "value") -> Anova:
     """The effects "condition", "run" and "condition × run" (Schumacher et al. 2015).
 
-    `table` has the columns "participant", "condition", "run" and `value`. Each participant is in
-    one condition. Groups may be unequal: sums of squares are of type III.
+    `table` has the columns "participant", "condition", "run" and `value`. Anyone in two conditions
+    is left out. Groups may be unequal: sums of squares are of type III.
     """
     rows = measured(table, ["participant", "condition", "run"], [value])
     conditions = rows.groupby("participant", observed=True)["condition"]
-    if crossed := [str(name) for name, count in conditions.nunique().items() if count > 1]:
-        raise DataError(
-            "The condition-by-run ANOVA needs each participant in one condition, which is not so "
-            f"for {', '.join(crossed)}."
-        )
-    wide, left_out = complete_cases(rows, "participant", ["run"], value)
+    crossed = [name for name, count in conditions.nunique().items() if count > 1]
+    if len(crossed) == conditions.ngroups:
+        raise DataError("The condition-by-run ANOVA needs each participant in one condition.")
+    wide, left_out = complete_cases(
+        rows[~rows["participant"].isin(crossed)], "participant", ["run"], value
+    )
+    left_out += tuple(map(str, crossed))
     runs = wide.shape[1]
     _check_size(len(wide), runs)
     by_condition = wide.groupby(conditions.first().loc[wide.index], observed=True)

@@ -12,18 +12,20 @@ from processing.errors import DataError
 ALPHA = 0.05
 
 
-def chance_bound(cues: Iterable[object]) -> float | None:
-    """The accuracy (0 to 1) that guessing the commonest cue exceeds in at most 5% of tries.
+def chance_bound(*runs: Iterable[object]) -> float | None:
+    """The accuracy (0 to 1) that guessing each run's commonest cue exceeds in at most 5% of tries.
 
-    It is the 95th percentile of Binomial(n, largest class's share), over n. Only an accuracy
-    strictly above it is significant; 1.0 means that none can be, and None that fewer than two
-    classes were cued. Give a cue for each trial, never for each window: those overlap.
+    It is the 95th percentile of Binomial(n, those cues' share), over n. Only an accuracy strictly
+    above it is significant; 1.0 means that none can be, and None that fewer than two classes were
+    cued. Give a cue for each trial, never for each window: those overlap. It is for online
+    decisions; a cross-validation has its own, from `processing.decoders.permutation`.
     """
-    counts = Counter(cues)
-    if len(counts) < 2:
+    counts = [Counter(cues) for cues in runs]
+    if len(set().union(*counts)) < 2:
         return None
-    trials = counts.total()
-    return float(binom.ppf(1 - ALPHA, trials, max(counts.values()) / trials)) / trials
+    trials = sum(run.total() for run in counts)
+    commonest = sum(max(run.values(), default=0) for run in counts)
+    return float(binom.ppf(1 - ALPHA, trials, commonest / trials)) / trials
 
 
 def one_against_all(confusion: pd.DataFrame) -> pd.DataFrame:

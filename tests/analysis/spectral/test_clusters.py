@@ -1,5 +1,7 @@
 import io
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from analysis.spectral.clusters import (
@@ -45,9 +47,28 @@ def test_only_the_planted_cluster_differs(make):
     spectra_figure(spectra).savefig(io.BytesIO())
 
 
+def test_a_larger_second_run_is_no_difference_between_classes():
+    """As in sousa2017, one class comes before every other trial, and so has twice the trials."""
+    rng, runs = np.random.default_rng(0), []
+    for gain in (1.0, 1.2):
+        run = planted_run(["Cz"], trials=60, seed=len(runs))
+        motions = rng.permutation(["constant", "alternate"] * 15).tolist()
+        classes = [name for motion in motions for name in ("static", motion)]
+        runs.append(replace(run, samples_uv=gain * run.samples_uv, cue_classes=classes))
+    spectra = cluster_spectra(cut_epochs(runs, 0.5, 1.5))
+    tests = compare_classes(spectra)["central"]
+    assert tests.subjects >= 15 and tests.p > 0.05 and not tests.pairs["significant"].any()
+
+
+def test_classes_from_different_runs_are_not_compared():
+    runs = [replace(planted_run(["Cz"], trials=8), cue_classes=[name] * 8) for name in "ab"]
+    with pytest.raises(DataError, match="No run has trials of every class"):
+        compare_classes(cluster_spectra(cut_epochs(runs)))
+
+
 def test_what_is_impossible_is_explained():
     with pytest.raises(DataError, match="10-05 labels"):
         cluster_spectra(cut_epochs([planted_run(["Ch1"], trials=2)]))
-    with pytest.raises(DataError, match="at least 6 trials"):
+    with pytest.raises(DataError, match="at least 6 matched sets"):
         compare_classes(frontal_alpha(trials=4))
     assert "p =" not in spectra_figure(frontal_alpha(trials=4)).axes[0].get_title()

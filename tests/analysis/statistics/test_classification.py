@@ -23,6 +23,11 @@ def test_only_accuracy_above_the_bound_is_significant(sizes):
     assert above <= 0.05 < at
 
 
+def test_runs_with_unlike_classes_allow_for_a_guesser_who_follows_them():
+    first, second = "a" * 30 + "b" * 10, "a" * 10 + "b" * 30
+    assert chance_bound(first + second) < 0.6 < 0.75 < chance_bound(first, second)
+
+
 def test_too_few_trials_cannot_beat_chance():
     assert chance_bound("abab") == 1
     assert chance_bound("aaaa") is chance_bound([]) is None

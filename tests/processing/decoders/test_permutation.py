@@ -23,7 +23,7 @@ def test_every_decoder_beats_chance_on_an_effect_and_not_on_noise(name):
     rig = Rig(name, classes=3)
     test = permutation_test(rig.decoder, rig.trials(6))
     assert (test.validation.trial_accuracy, test.beats_chance, len(test.shuffled)) == (1, True, 19)
-    assert 0.2 < np.mean(test.shuffled) < 0.45 < test.chance_bound
+    assert 0.2 < np.mean(test.shuffled) < 0.4 < test.chance_bound
     rig.rhythm = 0
     assert not permutation_test(rig.decoder, rig.trials(6)).beats_chance
 
