@@ -123,6 +123,15 @@ class Decoder(ABC):
         second, first = sorted(scores)[-2:]
         return (first - second) / 2
 
+    @staticmethod
+    def winning_output(scores: Array) -> Array:
+        """By how much each window's class won, from scores (windows, classes).
+
+        It is half the lead over the runner-up, so a constant added to all scores changes nothing.
+        """
+        ranked = np.sort(scores, axis=1)
+        return (ranked[:, -1] - ranked[:, -2]) / 2
+
     def begin_run(self, model: Model, new_day: bool) -> Model:
         """The model to start a run with."""
         return model

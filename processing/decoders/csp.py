@@ -81,6 +81,11 @@ class CspLda(Decoder):
         """The winner's distance to its hyperplane; zero where no class claims the window."""
         return max(0.0, *scores)
 
+    @staticmethod
+    def winning_output(scores: Array) -> Array:
+        """The winner's distance from its own hyperplane, as in Schumacher et al. (2015)."""
+        return np.abs(scores.max(axis=1))
+
 
 def csp_filters(own: Array, rest: Array, pairs: int) -> Array:
     """Common spatial patterns (Blankertz et al. 2008): filters, shape (2 × pairs, channels).

@@ -9,10 +9,12 @@ from processing.arrays import Array
 from processing.artefacts import ArtefactScreen, eye_power_uv2
 from processing.coach import Coach
 from processing.decoders.base import Decoder, LabelledTrial
+from processing.decoders.registry import decoder_class
 from processing.evidence import TrialEvidence
 from processing.geometry.covariance import ledoit_wolf
 from processing.skill import SkillTracker
 from processing.windows import BandSignal
+from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import MUSCLE
 from protocols.engine.features import Features
 from protocols.engine.timeline import Trial, cue_counts
@@ -169,7 +171,7 @@ class TrialScorer:
             windows=len(scores),
             correct_windows=int(right.sum()),
             predicted=names[scores.mean(axis=0).argmax()],
-            lda_score=float(lda_scores(scores, right).mean()),
+            lda_score=float(lda_scores(self._setup.protocol, scores, right).mean()),
         )
 
     def _examined(
@@ -254,9 +256,9 @@ def _mean_scores(updates: list[Update], bar_scale: float) -> Array | None:
     return np.mean(scores, axis=0) / bar_scale if scores else None
 
 
-def lda_scores(scores: Array, right: np.ndarray) -> Array:
+def lda_scores(protocol: Protocol, scores: Array, right: np.ndarray) -> Array:
     """The LDA-score of each window (Schumacher et al. 2015), from scores (windows, classes).
 
-    It is the size of the winning output: positive if that was right, and negative if wrong.
+    It is the size of the decoder's winning output: positive if that was right, negative if wrong.
     """
-    return np.where(right, 1.0, -1.0) * np.abs(scores.max(axis=1))
+    return np.where(right, 1.0, -1.0) * decoder_class(protocol.decoder.name).winning_output(scores)

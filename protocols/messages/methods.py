@@ -18,7 +18,7 @@ METHODS = {
     "features": Method(2, "the band powers and their thresholds"),
     "artefacts": Method(1, "the artefact flags"),
     "electrodes": Method(1, "the watch on the electrodes"),
-    "lda_score": Method(1, "the LDA-scores"),
+    "lda_score": Method(2, "the LDA-scores"),
 }
 # What a file that names no versions was made with. Version 0 means that there was no such method.
 FIRST_VERSIONS = {"coach": 1, "features": 1, "artefacts": 1, "electrodes": 0, "lda_score": 1}

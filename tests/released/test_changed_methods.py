@@ -34,7 +34,7 @@ def all_changed(monkeypatch):
     """Every method has a new version, and the powers and LDA-scores really differ."""
     raise_versions(monkeypatch, *METHODS)
     monkeypatch.setattr(Features, "measure", lambda self: (1e6,) * len(self.names))
-    monkeypatch.setattr("protocols.engine.trial_scoring.lda_scores", lambda s, right: 7.0 * right)
+    monkeypatch.setattr("protocols.engine.trial_scoring.lda_scores", lambda *given: 7.0 * given[-1])
 
 
 def test_replay_still_gives_what_the_participant_got(all_changed):
