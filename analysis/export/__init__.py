@@ -13,6 +13,7 @@ from acquisition.errors import InputError
 from analysis.export.bids import BidsWriter
 from analysis.export.tables import TablesWriter
 from analysis.new_files import check_new, new_folder
+from analysis.runs.blinding import find_blinding
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.evaluation import FilePath, Progress
 from analysis.runs.loaded_runs import load_batch
@@ -39,11 +40,13 @@ def write_export(
     out: FilePath,
     *,
     format: str = "all",
+    unblind: bool = False,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Export:
     """Write the new folders `out/tables` and `out/bids`, one session in memory at a time.
 
+    `unblind` is as for a report.
     `reading` takes the arguments of `evaluate`, for others' recordings.
     """
     if (names := FORMATS.get(format.casefold())) is None:
@@ -53,10 +56,10 @@ def write_export(
         check_new(folder)
     catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
     options = ReadOptions(**reading).checked(catalogue)
-    unblind, exported, problems = len(catalogue.participants) > 1, 0, []
+    blinding, exported, problems = find_blinding(catalogue, unblind, "export"), 0, []
     with ExitStack() as stack, threadpool_limits(1):
         drafts = {name: stack.enter_context(new_folder(path)) for name, path in folders.items()}
-        tables = TablesWriter(drafts["tables"], unblind) if "tables" in drafts else None
+        tables = TablesWriter(drafts["tables"], blinding) if "tables" in drafts else None
         bids = BidsWriter(drafts["bids"], catalogue.participants) if "bids" in drafts else None
         writers = [writer for writer in (tables, bids) if writer]
         for index, batch in enumerate(catalogue.batches):

@@ -10,7 +10,7 @@ _KEYS = {
     "run": "The run's number in its session",
 }
 _KIND = "calibration, feedback, stimulation, or split (a lone file, whose first half calibrates)"
-_GIVEN = "; empty for others' recordings, and for a single participant of a blind study"
+_GIVEN = "; empty for others' recordings, and while a study is blind"
 _RAW = ", as published. It depends on the number of trials and is no measure of progress"
 _CORRECTED = ", from this run's clean trials alone, on the coach's channels"
 
@@ -22,7 +22,8 @@ COLUMNS = {
         "protocol": "The protocol's name",
         "decoder": "The decoder's name",
         "kind": _KIND,
-        "condition": f"The participant's condition in a study{_GIVEN}",
+        "condition": "The participant's condition in a study, or its code while the study is "
+        "blind to its end; empty for others' recordings and for one participant of a blind study",
         "feedback": f"real, sham or yoked{_GIVEN}",
         "bar": f"The style of the bar{_GIVEN}",
         "panel": f"Whether the coach's panel was on{_GIVEN}",
@@ -41,7 +42,7 @@ COLUMNS = {
         "chance_bound": "The trial_accuracy that guessing exceeds in at most 5% of runs",
         "accuracy_*": "The share of this class's scored trials that were right",
         "rwcv_accuracy": "Accuracy by trial in 4-fold cross-validation within the run",
-        "rwcv_chance_bound": "The same bound for rwcv_accuracy, where it is approximate",
+        "rwcv_chance_bound": "The rwcv_accuracy that shuffled labels exceed in at most 5% of runs",
         "raw_class_dis": f"classDis{_RAW}",
         "raw_pair_dis_*": f"With more than two classes, classDis of the pair a|b{_RAW}",
         "raw_rest_dis_*": f"This class's restDis{_RAW}",
@@ -104,7 +105,7 @@ COLUMNS = {
         "scored": "Whether the window counts in the online accuracy",
         "predicted": "The class with the highest score; empty without a model or a whole window",
         "correct": "Whether that is the cue",
-        "lda_score": "The size of the highest score: positive if right, negative if wrong",
+        "lda_score": "By how much the predicted class won: positive if right, negative if wrong",
         "damaged": "Whether the window held samples that were not numbers",
         "score_*": "The decoder's score for this class",
         "power_*_uv2": "This feature's power, in µV²",

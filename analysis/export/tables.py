@@ -8,6 +8,7 @@ import pandas as pd
 
 from analysis.export.cells import as_text
 from analysis.export.columns import COLUMNS, TABLES_FORMAT, meaning
+from analysis.runs.blinding import Blinding
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import look_back
 from analysis.runs.tables import run_row, trial_rows, window_table
@@ -20,18 +21,16 @@ class TablesWriter:
     Each run goes to disk at once. Runs may differ in their columns, so they are joined last.
     """
 
-    def __init__(self, folder: Path, unblind: bool) -> None:
+    def __init__(self, folder: Path, blinding: Blinding) -> None:
         self._folder = folder
-        self._unblind = unblind
+        self._blinding = blinding
         self._parts: dict[str, list[Path]] = {name: [] for name in COLUMNS}
         self._columns: dict[str, dict[str, None]] = {name: {} for name in COLUMNS}
-        self._is_blind = False
 
     def add(self, run: RecordedRun) -> None:
-        self._is_blind |= run.log is not None and run.setup.protocol.study.blind
-        self._add("runs", pd.DataFrame([run_row(run, look_back(run), self._unblind)]))
+        self._add("runs", pd.DataFrame([run_row(run, look_back(run), self._blinding)]))
         self._add("trials", pd.DataFrame(trial_rows(run), dtype=object))
-        self._add("windows", window_table(run, self._unblind))
+        self._add("windows", window_table(run, self._blinding))
 
     def finish(self) -> list[str]:
         """Join the tables, and return what the user should be told."""
@@ -46,13 +45,12 @@ class TablesWriter:
             },
         }
         (self._folder / "columns.json").write_text(json.dumps(about, indent=2) + "\n", "utf-8")
-        if not self._is_blind:
-            return []
-        if self._unblind:
-            return ["The study is blind, and the tables reveal each participant's condition."]
+        if "hidden" not in self._blinding.disclosures.values():
+            return self._blinding.notices
         return [
-            "The study is blind, so the condition and the feedback given are left empty. Export "
-            "the whole study to get them."
+            *self._blinding.notices,
+            "The study is blind, so one participant's condition and the feedback given are left "
+            "empty. Export the whole study to compare its groups.",
         ]
 
     def _add(self, name: str, table: pd.DataFrame) -> None:

@@ -20,6 +20,7 @@ from analysis.report.contents import page
 from analysis.report.document import render
 from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import Scope, SessionResult, measure_batch
+from analysis.runs.blinding import find_blinding
 from analysis.runs.catalogue import Batch, find_recordings
 from analysis.runs.evaluation import FilePath, Progress
 from analysis.runs.read_options import ReadOptions
@@ -39,6 +40,7 @@ def write_report(paths: FilePath | Sequence[FilePath], out: FilePath, **options:
             leave-one-out validation, ERSP, cluster spectra and sLORETA.
         jobs: How many sessions to analyse at once. By default an outer
             `joblib.parallel_config` decides.
+        unblind: Reveal a blind study's conditions, and write that to the study's record.
         progress: Called with what is being done, and the share of the work done (0 to 1).
 
     These apply only to recordings that bcicoach did not make, as in `evaluate`:
@@ -80,12 +82,15 @@ def measure(
     *,
     full: bool = False,
     jobs: int | None = None,
+    unblind: bool = False,
     progress: Progress | None = None,
     **reading: Any,
 ) -> Results:
     """Measure all that a report shows. The arguments are those of `write_report`."""
     catalogue = find_recordings([paths] if isinstance(paths, str | os.PathLike) else paths)
-    scope = Scope(ReadOptions(**reading).checked(catalogue), full, len(catalogue.participants) > 1)
+    options = ReadOptions(**reading).checked(catalogue)
+    blinding = find_blinding(catalogue, unblind, "report")
+    scope = Scope(options, full, len(catalogue.participants) > 1, blinding)
     batches, sessions, problems = catalogue.batches, [], []
     for done, (measured, left_out) in enumerate(_measured(batches, scope, jobs, progress), 1):
         sessions += measured
@@ -94,7 +99,7 @@ def measure(
             progress(f"Analysed {done} of {len(batches)}", done / len(batches))
     if not sessions:
         raise InputError(f"There is nothing to report. {problems[0]}")
-    return Results(sessions, [*catalogue.notices, *problems], scope.study)
+    return Results(sessions, [*catalogue.notices, *problems], scope.study, blinding.notices)
 
 
 def _measured(

@@ -57,10 +57,7 @@ def _subtitle(results: Results) -> str:
 
 
 def _banners(results: Results) -> list[str]:
-    simulated, banners = results.run_table["simulated"], []
-    if simulated.any():
-        which = "These data are" if simulated.all() else "Some of these data are"
-        banners.append(f"{which} SIMULATED. They say nothing about any person or any method.")
-    if results.is_blind and results.of_study:
-        banners.append("The study is blind, and this report reveals each participant's condition.")
-    return banners
+    if not results.run_table["simulated"].any():
+        return results.blinding
+    warning = "These data are SIMULATED. They say nothing about any person or any method."
+    return [warning, *results.blinding]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from protocols.definition.schema import Condition, Study
 from protocols.messages.records import Record, learner_from
 
 # Our first record follows the stream headers. It holds the model, which can make it long.
@@ -36,6 +37,8 @@ class RunHead:
     planned: int | None
     discarded: tuple[int, ...]
     learner: str
+    protocol: str
+    study: Study
 
     @property
     def sitting(self) -> tuple[str, int, int]:
@@ -61,6 +64,20 @@ def head_from(about: Record) -> RunHead:
         int(about["planned"]) if about.get("planned") else None,
         tuple(map(int, about.get("discarded", ()))),
         digest.hexdigest(),
+        str(setup["protocol"]["name"]),
+        _study(setup["protocol"].get("study", {})),
+    )
+
+
+def _study(table: Record) -> Study:
+    """Unchecked, and with only its conditions' names: opening the run says what is wrong."""
+    return Study.model_construct(
+        seed=int(table.get("seed", 0)),
+        blind=bool(table.get("blind")),
+        blind_to_end=bool(table.get("blind_to_end")),
+        conditions=tuple(
+            Condition.model_construct(name=str(it["name"])) for it in table.get("conditions", ())
+        ),
     )
 
 

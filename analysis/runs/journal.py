@@ -12,9 +12,16 @@ def read_journal(run_files: Iterable[Path]) -> list[Record]:
     """The entries of the journal beside a session's runs. Damaged lines are passed over."""
     for file in run_files:
         path = file.with_name(f"{file.name.rpartition('_run-')[0]}_journal.jsonl")
-        with suppress(OSError):
-            entries = map(_entry, path.read_text("utf-8-sig", "replace").splitlines())
-            return [entry for entry in entries if isinstance(entry, dict) and "action" in entry]
+        if entries := read_entries(path):
+            return entries
+    return []
+
+
+def read_entries(path: Path) -> list[Record]:
+    """The sound lines of a journal, or of a file like one. A missing file has none."""
+    with suppress(OSError):
+        entries = map(_entry, path.read_text("utf-8-sig", "replace").splitlines())
+        return [entry for entry in entries if isinstance(entry, dict) and "action" in entry]
     return []
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from analysis.runs.recorded_run import RecordedRun
 from processing.arrays import Array
 from processing.decoders.base import LabelledTrial
-from processing.decoders.training import CrossValidation
+from processing.decoders.permutation import PermutationTest, permutation_test
+from processing.errors import DataError
 from processing.evidence import Assessment
 from protocols.definition.schema import Condition, Run
 from protocols.engine.engine import Engine
@@ -23,15 +24,18 @@ class Hindsight:
 
     training: list[LabelledTrial]
     assessment: Assessment
-    validation: CrossValidation | None
+    permutation: PermutationTest | None  # None where a class has too few trials.
 
 
 def look_back(run: RecordedRun) -> Hindsight:
     """Measure a run by itself: its training trials, corrected metrics and cross-validation."""
     outcome = _replayed(run, None, coached=True)
     training = [trial.training for trial in outcome.trials if trial.training]
-    validation = replace(run, training=training).cross_validation()
-    return Hindsight(training, outcome.assessment, validation)
+    try:
+        test = permutation_test(run.decoder, training)
+    except DataError:
+        test = None
+    return Hindsight(training, outcome.assessment, test)
 
 
 def training_trials(run: RecordedRun, samples_uv: Array) -> list[LabelledTrial]:

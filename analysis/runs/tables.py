@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from analysis.runs.blinding import Blinding
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight
 from analysis.statistics.classification import chance_bound
@@ -21,9 +22,9 @@ _SHOWN = ("bar_class", "bar_length", "output_class", "output_level", "relax_soun
 _POINT = ("point_x", "point_y")
 
 
-def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
-    """The run's row of the runs table. A blind study's condition is given only if `unblind`."""
-    setup, outcome, validation = run.setup, run.outcome, hindsight.validation
+def run_row(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> Row:
+    """The run's row of the runs table."""
+    setup, outcome, test = run.setup, run.outcome, hindsight.permutation
     names = setup.protocol.class_names
     trials = [trial for _, trial in run.outcome.cued]
     return {
@@ -33,7 +34,7 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
         "protocol": setup.protocol.name,
         "decoder": setup.protocol.decoder.name,
         "kind": run.kind,
-        **_as_given(run, unblind),
+        **_as_given(run, blinding),
         "simulated": setup.simulated,
         "completed": run.outcome.completed,
         "duration_s": run.samples / setup.rate_hz,
@@ -42,11 +43,11 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
         **outcome.tally(),
         "chance_bound": chance_bound(trial.cue for trial in outcome.scored),
         **{f"accuracy_{name}": outcome.class_accuracy.get(name) for name in names},
-        "rwcv_accuracy": validation.trial_accuracy if validation else None,
-        "rwcv_chance_bound": chance_bound(validation.true) if validation else None,
+        "rwcv_accuracy": test.validation.trial_accuracy if test else None,
+        "rwcv_chance_bound": test.chance_bound if test else None,
         **_raw_metrics(outcome.skill, names),
         **_corrected_metrics(hindsight.assessment, names),
-        "lda_score": _mean([trial.lda_score for trial in trials]),
+        "lda_score": _mean([*_trial_lda_scores(run).values()]),
         **{
             f"power_{name}_uv2": _mean([trial.powers_uv2.get(name) for trial in trials])
             for name in setup.protocol.features
@@ -64,10 +65,11 @@ def run_row(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> Row:
 
 def trial_rows(run: RecordedRun) -> list[Row]:
     """The run's rows of the trials table, with the voided trials."""
-    return [_trial_row(run, trial) for trial in run.outcome.trials]
+    scores = _trial_lda_scores(run)
+    return [_trial_row(run, trial, scores.get(trial.trial)) for trial in run.outcome.trials]
 
 
-def window_table(run: RecordedRun, unblind: bool) -> pd.DataFrame:
+def window_table(run: RecordedRun, blinding: Blinding) -> pd.DataFrame:
     """The run's rows of the windows table, one for each step."""
     protocol, steps = run.setup.protocol, run.updates()
     names, samples = protocol.class_names, steps["sample"].astype(int)
@@ -93,7 +95,7 @@ def window_table(run: RecordedRun, unblind: bool) -> pd.DataFrame:
             "scored": scored,
             "predicted": _named(steps["predicted"], names),
             "correct": pd.Series(right, dtype="boolean").where(judged),
-            "lda_score": np.where(judged, lda_scores(scores, right), np.nan),
+            "lda_score": np.where(judged, lda_scores(protocol, scores, right), np.nan),
             "damaged": steps["damaged"] > 0,
             **{f"score_{name}": steps[f"score_{name}"] for name in names},
             **{f"power_{name}_uv2": steps[f"power_{name}"] for name in protocol.features},
@@ -105,25 +107,23 @@ def window_table(run: RecordedRun, unblind: bool) -> pd.DataFrame:
             **{name: steps[name] for name in _POINT},
         }
     )
-    return table if _may_tell(run, unblind) else table.assign(**dict.fromkeys(_SHOWN + _POINT))
+    is_open = blinding.disclosure(run) == "open"
+    return table if is_open else table.assign(**dict.fromkeys(_SHOWN + _POINT))
 
 
 def _keys(run: RecordedRun) -> Row:
     return {"participant": run.participant, "session": run.session, "run": run.number}
 
 
-def _may_tell(run: RecordedRun, unblind: bool) -> bool:
-    """Nobody was shown anything by us in others' recordings."""
-    return run.log is not None and (unblind or not run.setup.protocol.study.blind)
-
-
-def _as_given(run: RecordedRun, unblind: bool) -> Row:
-    setup = run.setup
-    if not _may_tell(run, unblind):
-        return dict.fromkeys(("condition", "feedback", "bar", "panel", "relax_sound_s"))
+def _as_given(run: RecordedRun, blinding: Blinding) -> Row:
+    setup, condition = run.setup, blinding.condition(run)
+    if blinding.disclosure(run) != "open":
+        return {"condition": condition} | dict.fromkeys(
+            ("feedback", "bar", "panel", "relax_sound_s")
+        )
     given = run_as_given(setup.run, setup.condition)
     return {
-        "condition": setup.condition.name if setup.protocol.study.conditions else None,
+        "condition": condition,
         "feedback": setup.condition.feedback if given.kind == "feedback" else None,
         "bar": given.bar,
         "panel": given.panel,
@@ -131,7 +131,15 @@ def _as_given(run: RecordedRun, unblind: bool) -> Row:
     }
 
 
-def _trial_row(run: RecordedRun, trial: TrialEnded) -> Row:
+def _trial_lda_scores(run: RecordedRun) -> dict[int, float | None]:
+    """By trial. Where a run recorded them by an earlier definition, they come from its scores."""
+    if "lda_score" not in run.setup.outdated_methods:
+        return {trial.trial: trial.lda_score for trial in run.outcome.trials}
+    means = window_table(run, Blinding()).query("scored").groupby("trial")["lda_score"].mean()
+    return dict(zip(means.index.tolist(), means.tolist(), strict=True))
+
+
+def _trial_row(run: RecordedRun, trial: TrialEnded, lda_score: float | None) -> Row:
     protocol, assessment = run.setup.protocol, trial.assessment
     return {
         **_keys(run),
@@ -147,7 +155,7 @@ def _trial_row(run: RecordedRun, trial: TrialEnded) -> Row:
         "correct_windows": trial.correct_windows,
         "predicted": trial.predicted,
         "correct": trial.predicted == trial.cue if trial.windows else None,
-        "lda_score": trial.lda_score,
+        "lda_score": lda_score,
         **{f"power_{name}_uv2": trial.powers_uv2.get(name) for name in protocol.features},
         "coach_trials": assessment.trials,
         "coach_class_dis": assessment.class_dis.value if assessment.class_dis else None,

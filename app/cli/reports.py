@@ -16,6 +16,9 @@ Paths = Annotated[
     list[Path],
     typer.Argument(help="Run files; a session's, participant's or study's folder; or recordings."),
 ]
+Unblind = Annotated[
+    bool, typer.Option("--unblind", help="Reveal a blind study's conditions, and record that.")
+]
 
 
 @options.with_reading
@@ -30,6 +33,7 @@ def report(
     jobs: Annotated[
         int | None, typer.Option(min=1, max=1024, metavar="N", help="Sessions analysed at once.")
     ] = None,
+    unblind: Unblind = False,
     as_json: options.Json = False,
     **reading: Any,
 ) -> None:
@@ -44,13 +48,14 @@ def report(
         results = measure(
             paths,
             full=full,
+            unblind=unblind,
             jobs=jobs or min(os.cpu_count() or 1, MOST_JOBS_UNASKED),
             progress=progress,
             **reading,
         )
         progress("Drawing", 1.0)
         save_report(results, out)
-    for problem in results.problems:
+    for problem in (*results.problems, *results.blinding):
         remark(problem)
     sentences = summary(results)
     document = {"report": str(out), "summary": sentences, **results.to_json()}
@@ -67,6 +72,7 @@ def export(
     paths: Paths,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the folders tables and bids.")],
     format: Annotated[str, typer.Option(metavar="tables|bids|all", help="What to write.")] = "all",
+    unblind: Unblind = False,
     as_json: options.Json = False,
     **reading: Any,
 ) -> None:
@@ -74,7 +80,9 @@ def export(
     from analysis.export import write_export
 
     with progress_bar() as progress:
-        done = write_export(paths, out, format=format, progress=progress, **reading)
+        done = write_export(
+            paths, out, format=format, unblind=unblind, progress=progress, **reading
+        )
     for notice in done.notices:
         remark(notice)
     folders = {name: str(folder) for name, folder in done.folders.items()}

@@ -271,6 +271,7 @@ class Study(Section):
 
     seed: Annotated[int, Field(ge=0)] = 0
     blind: bool = False
+    blind_to_end: bool = False
     conditions: Annotated[tuple[Condition, ...], Field(max_length=32)] = ()
 
     def donor_conditions(self, yoked: Condition) -> tuple[str, ...]:
@@ -278,6 +279,12 @@ class Study(Section):
         real = (it for it in self.conditions if it.feedback == "real")
         names = (it.name for it in real if it.bar or it.output_sound)
         return tuple(name for name in names if yoked.donor_condition in ("", name))
+
+    @model_validator(mode="after")
+    def _is_blind_at_all(self) -> Self:
+        if self.blind_to_end and not self.blind:
+            raise ValueError("blind_to_end needs blind = true as well")
+        return self
 
     @model_validator(mode="after")
     def _has_donors(self) -> Self:

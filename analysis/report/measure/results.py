@@ -11,6 +11,7 @@ from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.rhythms import Rhythms
 from analysis.report.measure.sessions import Decisions, RunMeasures, SessionResult
 from analysis.report.measure.study import StudyStatistics, study_statistics
+from analysis.spectral.erd import BandErd
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import Correlation, feature_score_correlation
@@ -22,12 +23,13 @@ REPORT_FORMAT = 1
 class Results:
     """The measured sessions of a report, and the views of them that its sections share.
 
-    `problems` are the files left out. Conditions of a blind study are known only `of_study`.
+    `problems` are the files left out. `blinding` says how a blind study stands.
     """
 
     sessions: list[SessionResult]
     problems: list[str]
     of_study: bool
+    blinding: list[str]
 
     @property
     def kind(self) -> Literal["session", "participant", "study"]:
@@ -36,6 +38,11 @@ class Results:
     @property
     def runs(self) -> list[RunMeasures]:
         return [run for session in self.sessions for run in session.runs]
+
+    @property
+    def counted(self) -> list[RunMeasures]:
+        """The runs that results are drawn from: not those discarded or replaced by a repeat."""
+        return [run for run in self.runs if run.standing.counts] or self.runs
 
     @property
     def classes(self) -> list[str]:
@@ -47,26 +54,36 @@ class Results:
 
     @property
     def is_blind(self) -> bool:
-        return any(session.own and session.protocol.study.blind for session in self.sessions)
+        """Whether anyone's condition is to stay unknown."""
+        return any(session.own and session.disclosure != "open" for session in self.sessions)
 
     @cached_property
     def run_table(self) -> pd.DataFrame:
         return pd.DataFrame([run.row for run in self.runs])
 
     @cached_property
+    def counted_table(self) -> pd.DataFrame:
+        return pd.DataFrame([run.row for run in self.counted])
+
+    @cached_property
     def scored_trials(self) -> pd.DataFrame:
-        """A row for each scored trial. `run` counts through all sessions, which share numbers."""
-        rows = [{**trial, "run": n} for n, run in enumerate(self.runs) for trial in run.trials]
+        """A row for each scored trial that counts. `run` counts through all the sessions."""
+        rows = [{**trial, "run": n} for n, run in enumerate(self.counted) for trial in run.trials]
         return pd.DataFrame([row for row in rows if row["windows"]])
 
     @cached_property
     def study(self) -> StudyStatistics:
-        return study_statistics(self.run_table, self.features)
+        return study_statistics(self.counted_table, self.features)
 
     def label(self, run: RunMeasures) -> str:
         """`3` in a session; over days `2.3`, for the third run of the second session."""
         row = run.row
         return str(row["run"]) if self.kind == "session" else f"{row['session']}.{row['run']}"
+
+    def kind_of(self, run: RunMeasures) -> str:
+        """The kind of a run, with what became of it: `feedback (stopped, repeated)`."""
+        fate = run.standing.label
+        return f"{run.row['kind']} ({fate})" if fate else run.row["kind"]
 
     def score_correlation(self, feature: str, participant: str) -> Correlation | Missing:
         """How a feature's power goes with one participant's LDA-score, over trials."""
@@ -94,6 +111,7 @@ class Results:
             "runs": [{**run.row, "notices": run.notices} for run in self.runs],
             "sessions": [self._session_json(session) for session in self.sessions],
             "study": _study_json(self.study) if self.of_study else None,
+            "blind": self.is_blind,
         }
 
     def _session_json(self, session: SessionResult) -> dict[str, Any]:
@@ -115,18 +133,21 @@ class Results:
 
 
 def _erd_json(rhythms: Rhythms) -> dict[str, Any]:
-    mu = rhythms.mu
+    mu, local = rhythms.mu, rhythms.laplacian
     return {
         "band_hz": mu.band_hz,
         "epoch_s": rhythms.epoch_s,
         "baseline_s": rhythms.baseline_s,
         "task_s": mu.task_s,
         "trials": dict(zip(mu.classes, mu.trials, strict=True)),
-        "percent": {
-            name: dict(zip(mu.labels, row, strict=True))
-            for name, row in zip(mu.classes, mu.percent.tolist(), strict=True)
-        },
+        "percent": _by_class_and_channel(mu),
+        "laplacian_percent": _by_class_and_channel(local) if isinstance(local, BandErd) else None,
     }
+
+
+def _by_class_and_channel(erd: BandErd) -> dict[str, dict[str, float]]:
+    rows = zip(erd.classes, erd.percent.tolist(), strict=True)
+    return {name: dict(zip(erd.labels, row, strict=True)) for name, row in rows}
 
 
 def _study_json(study: StudyStatistics) -> dict[str, Any]:
@@ -143,4 +164,5 @@ def _study_json(study: StudyStatistics) -> dict[str, Any]:
             name: None if isinstance(found, Missing) else asdict(found)
             for name, found in study.correlations.items()
         },
+        "cells": study.cells.to_dict("records"),
     }

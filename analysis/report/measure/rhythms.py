@@ -11,6 +11,7 @@ from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight
 from analysis.spectral.epochs import CuedEeg, cut_epochs, is_eog
 from analysis.spectral.erd import BandErd, band_erd, erd_maps
+from analysis.spectral.laplacian import surface_laplacian
 from analysis.spectral.wavelets import TimeFrequency
 from processing.arrays import Array
 from processing.decoders.training import train
@@ -24,9 +25,13 @@ _LOWEST_RATE_HZ = 100.0  # The maps end at 35 Hz.
 
 @dataclass(frozen=True, eq=False)
 class Rhythms:
-    """A session's ERD: in the mu band by channel, and as maps over time and frequency."""
+    """A session's ERD in the mu band, in the recording's reference and as a surface Laplacian.
+
+    The `maps` over time and frequency are of the Laplacian, where the cap allows one.
+    """
 
     mu: BandErd
+    laplacian: BandErd | Missing
     maps: TimeFrequency | Missing | None
     epoch_s: tuple[float, float]
     baseline_s: tuple[float, float]
@@ -88,9 +93,13 @@ def measure_rhythms(runs: list[RecordedRun], maps: bool) -> Rhythms:
         t.cue in classes and bool(t.artefact) for run in runs for _, t in run.outcome.cued
     )
     notices = [f"Left out as artefacts: {flagged} trial(s)."] if flagged else []
+    faulty = {label for run in runs for label in run.bad_channels}
+    local = attempt(surface_laplacian, trials, faulty)
+    sharpest = trials if isinstance(local, Missing) else local
     return Rhythms(
         band_erd(trials, MU_HZ, imagery_s, baseline_s),
-        attempt(erd_maps, trials, baseline_s=baseline_s) if maps else None,
+        local if isinstance(local, Missing) else band_erd(local, MU_HZ, imagery_s, baseline_s),
+        attempt(erd_maps, sharpest, baseline_s=baseline_s) if maps else None,
         epoch_s,
         baseline_s,
         (*notices, *trials.notices),

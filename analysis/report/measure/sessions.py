@@ -1,26 +1,29 @@
 """Measuring one session. Its result holds no signal, so it travels lightly between processes."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
 from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.offline import Offline, analyse_offline, is_visual_imagery
 from analysis.report.measure.rhythms import Patterns, Rhythms, measure_rhythms, scalp_patterns
+from analysis.runs.blinding import Blinding, Disclosure
 from analysis.runs.catalogue import Batch
 from analysis.runs.evaluation import Progress
 from analysis.runs.loaded_runs import experimenter_notes, load_batch
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight, look_back
+from analysis.runs.standing import Standing
 from analysis.runs.tables import Row, run_row, trial_rows
 from processing.coach.channels import coach_rows
 from processing.evidence import Advice, Assessment, WarningKind
 from processing.windows import Tap
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
+from protocols.messages.methods import FIRST_VERSIONS
 
 Decisions = Counter[tuple[str, str]]  # Trials by cued and decided class.
 
@@ -32,6 +35,7 @@ class Scope:
     options: ReadOptions
     full: bool
     study: bool
+    blinding: Blinding
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,15 @@ class RunMeasures:
     """What a report keeps of a run: its rows, its decisions and what was noticed."""
 
     row: Row
+    standing: Standing
     trials: list[Row]
     said: list[Said]
     assessment: Assessment
     online: Decisions
     validated: Decisions
     notices: list[str]
+    bad_channels: Sequence[str]
+    had_hum: bool
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,7 @@ class SessionResult:
     participant: str
     number: int
     own: bool
+    disclosure: Disclosure
     protocol: Protocol
     equipment: Equipment
     runs: list[RunMeasures]
@@ -116,20 +124,24 @@ def _session(
 ) -> SessionResult:
     runs = [run for run, _ in reviewed]
     last, protocol = runs[-1], runs[-1].setup.protocol
-    imagery = [(run, seen) for run, seen in reviewed if run.kind != "stimulation"]
+    counted = [(run, seen) for run, seen in reviewed if run.standing.counts] or reviewed
+    imagery = [(run, seen) for run, seen in counted if run.kind != "stimulation"]
     tell("Rhythms", 0.6)
     rhythms = attempt(measure_rhythms, [run for run, _ in imagery], maps=not scope.study)
     patterns = attempt(scalp_patterns, imagery)
     offline = None
     if scope.full or is_visual_imagery(protocol):
-        offline = analyse_offline(runs, not scope.study, lambda doing: tell(doing, 0.7))
+        offline = analyse_offline(
+            [run for run, _ in counted], not scope.study, lambda doing: tell(doing, 0.7)
+        )
     return SessionResult(
         last.participant,
         last.session,
         last.log is not None,
+        scope.blinding.disclosure(last),
         protocol,
         _equipment(last),
-        [_run_measures(run, hindsight, scope.study) for run, hindsight in reviewed],
+        [_run_measures(run, hindsight, scope.blinding) for run, hindsight in reviewed],
         rhythms,
         patterns,
         offline,
@@ -137,18 +149,29 @@ def _session(
     )
 
 
-def _run_measures(run: RecordedRun, hindsight: Hindsight, unblind: bool) -> RunMeasures:
-    names, validation = run.setup.protocol.class_names, hindsight.validation
-    pairs = zip(validation.true, validation.predicted, strict=True) if validation else ()
+def _run_measures(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> RunMeasures:
+    names, test = run.setup.protocol.class_names, hindsight.permutation
+    pairs = zip(test.validation.true, test.validation.predicted, strict=True) if test else ()
     return RunMeasures(
-        run_row(run, hindsight, unblind),
+        run_row(run, hindsight, blinding),
+        run.standing,
         trial_rows(run),
         [Said(t.trial, t.assessment.advice, t.assessment.warnings) for t in run.outcome.trials],
         hindsight.assessment,
         Counter((trial.cue, str(trial.predicted)) for trial in run.outcome.scored),
         Counter((names[cued], names[decided]) for cued, decided in pairs),
         run.remarks,
+        run.bad_channels,
+        "mains_hum" in run.outcome.warnings,
     )
+
+
+def _feature_tap(run: RecordedRun, choice: ChannelChoice, name: str) -> Tap | None:
+    """The first release only notched the mains, and its runs are reported as recorded."""
+    tap = choice.feature_tap(name, name in run.setup.leadfields)
+    if tap is None or run.setup.methods.get("features") != FIRST_VERSIONS["features"]:
+        return tap
+    return Tap(replace(tap.band, stops=(), notches_hz=run.setup.protocol.signal.mains_hz), tap.rows)
 
 
 def _equipment(run: RecordedRun) -> Equipment:
@@ -167,7 +190,7 @@ def _equipment(run: RecordedRun) -> Equipment:
                 band, coach_rows(protocol.class_names, setup.labels, protocol.coach.channels)
             ),
         },
-        {name: choice.feature_tap(name, name in setup.leadfields) for name in protocol.features},
+        {name: _feature_tap(run, choice, name) for name in protocol.features},
         setup.rate_hz,
         setup.seed if run.log else None,
         end.thresholds_uv2 if end else {},

@@ -1,7 +1,6 @@
 """The statistics of a study, from its table of runs."""
 
 from dataclasses import dataclass
-from statistics import median_high
 
 import pandas as pd
 
@@ -15,18 +14,19 @@ ACCURACY = "online accuracy"
 DISTINCTNESS = "corrected classDis"
 _ACCURACIES = {ACCURACY: "window_accuracy", "cross-validated accuracy": "rwcv_accuracy"}
 _METRICS = {"classDis": "class_dis$", "restDis": "rest_dis_", "classStab": "class_stab_"}
-# Raw classDis goes as 1 / sqrt(trials), so this much spread in their number moves it by 2.5%.
-_EQUAL_SIZE_RATIO = 1.05
+# Raw classDis goes as 1 / sqrt(trials), so this much spread in their number moves it by 0.5%.
+_EQUAL_SIZE_RATIO = 1.01
 
 
 @dataclass(frozen=True, eq=False)
 class StudyStatistics:
     """A study's learning curves, ANOVAs and correlations.
 
-    `values` has the columns participant, condition, run, metric and value. Its runs are each
-    participant's completed feedback runs, counted from 1, as far as half of them got.
+    `cells` says which `session` and `run` fills each `participant`'s `place` in the tests over
+    runs. `values` has the columns participant, condition, run (that place), metric and value.
     """
 
+    cells: pd.DataFrame
     values: pd.DataFrame
     curves: pd.DataFrame | Missing
     metric_by_run: Anova | Missing
@@ -36,16 +36,17 @@ class StudyStatistics:
 
 
 def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics:
-    """Every test of a study, from the rows of its runs."""
-    scored = runs[(runs["scored_trials"] > 0) & runs["completed"]]
-    aligned = scored.assign(run=scored.groupby("participant").cumcount() + 1)
+    """Every test of a study, from the rows of the runs that count."""
+    scored = _placed(runs)
     # The ANOVAs need every run of a participant, so one person's extra run must not count.
-    aligned = aligned[
-        aligned["run"] <= median_high(scored["participant"].value_counts().tolist() or [0])
-    ]
+    reached = scored.groupby("place")["participant"].transform("nunique")
+    common = scored[2 * reached >= scored["participant"].nunique()]
+    common = common.assign(place=common["place"].rank(method="dense").astype(int))
+    aligned = common.assign(run=common["place"])
     values = _long(aligned, "corrected")
     conditions = (ACCURACY, DISTINCTNESS) if runs["condition"].nunique() > 1 else ()
     return StudyStatistics(
+        common[["participant", "place", "session", "run"]],
         values,
         attempt(learning_curves, values),
         attempt(metric_by_run_anova, values),
@@ -61,6 +62,19 @@ def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics
             for name in features
         },
     )
+
+
+def _placed(runs: pd.DataFrame) -> pd.DataFrame:
+    """The completed feedback runs, each with a `place` that is the same for all participants.
+
+    It is the planned feedback run of the participant's nth session with feedback, so a run that
+    was skipped, stopped or repeated shifts no other. Others' recordings have only their order.
+    """
+    given = runs[runs["feedback_run"].notna() | (runs["scored_trials"] > 0)]
+    people, planned = given.groupby("participant"), given["feedback_run"].astype(float)
+    days = people["session"].rank(method="dense").where(planned.notna(), 1)
+    places = given.groupby([days, planned.fillna(people.cumcount() + 1)]).ngroup()
+    return given.assign(place=places)[(given["scored_trials"] > 0) & given["completed"]]
 
 
 def _long(runs: pd.DataFrame, form: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The report's own figures. Series differ in marker as well as in colour."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ _GREY = "0.4"
 
 def accuracy_chart(results: Results) -> Figure:
     """Online and cross-validated accuracy by run, against the chance bound."""
-    runs = results.run_table
+    runs = results.counted_table
     if runs[["trial_accuracy", "rwcv_accuracy"]].isna().all(axis=None):
         raise DataError("No run has enough trials.")
     figure, (online, validated) = _panels(2, 3.3, sharey=True)
@@ -69,7 +70,7 @@ def confusion_chart(matrices: Mapping[str, pd.DataFrame]) -> Figure:
 
 def metrics_chart(results: Results) -> Figure:
     """The corrected metrics by run. A line through the raw ones would read as progress."""
-    assessments, classes = [run.assessment for run in results.runs], results.classes
+    assessments, classes = [run.assessment for run in results.counted], results.classes
     if not any(assessment.class_dis for assessment in assessments):
         raise DataError("No run has enough clean trials.")
     figure, (distinct, from_rest, stable) = _panels(3, 3.3)
@@ -164,14 +165,14 @@ def _legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> No
 
 
 def _name_runs(axes: Any, results: Results, most: int = _MOST_TICKS) -> None:
-    runs = results.runs
+    runs = results.counted
     if results.kind == "session":
         stride = -(-len(runs) // most)
         axes.set_xticks(range(0, len(runs), stride), [*map(results.label, runs[::stride])])
     else:
-        edges = np.cumsum([0, *(len(session.runs) for session in results.sessions)]) - 0.5
-        stride = -(-len(results.sessions) // most)
-        names = [str(session.number) for session in results.sessions]
+        sizes = Counter(str(run.row["session"]) for run in runs)
+        edges, names = np.cumsum([0, *sizes.values()]) - 0.5, [*sizes]
+        stride = -(-len(names) // most)
         axes.set_xticks(((edges[1:] + edges[:-1]) / 2)[::stride], names[::stride])
         for start, stop in zip(edges[1::2], edges[2::2], strict=False):
             axes.axvspan(start, stop, color="0.94", zorder=0, linewidth=0)
@@ -181,7 +182,7 @@ def _name_runs(axes: Any, results: Results, most: int = _MOST_TICKS) -> None:
 
 def _by_session(axes: Any, results: Results, values: pd.Series, label: str, index: int) -> None:
     """No line joins one day to the next."""
-    for place, (_, own) in enumerate(values.groupby(results.run_table["session"])):
+    for place, (_, own) in enumerate(values.groupby(results.counted_table["session"])):
         axes.plot(own, label=None if place else label, **_style(index))
 
 

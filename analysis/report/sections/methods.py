@@ -8,6 +8,7 @@ from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import Equipment, SessionResult
 from analysis.report.wording import counted, in_words, span
 from processing.decoders.registry import decoder_class
+from processing.filters import GUARD_HZ
 from processing.windows import Tap
 from protocols.definition.loading import to_toml
 from protocols.definition.schema import Protocol, Run, Study
@@ -39,7 +40,7 @@ def methods_section(results: Results) -> list[Part]:
         for setting, values in users.items()
         for value, who in values.items()
     ]
-    texts = {to_toml(_shown(s.protocol, results)): s.protocol.name for s in results.sessions}
+    texts = {to_toml(_shown(s)): s.protocol.name for s in results.sessions}
     files = [[results.label(run), run.row["participant"], run.row["file"]] for run in results.runs]
     return [
         Table("Settings.", ["Setting", "Value"], rows, text_columns=2),
@@ -53,11 +54,13 @@ def methods_section(results: Results) -> list[Part]:
     ]
 
 
-def _shown(protocol: Protocol, results: Results) -> Protocol:
+def _shown(session: SessionResult) -> Protocol:
     """The study's seed and the order of enrolment would give the condition away."""
-    if results.of_study or not protocol.study.blind:
+    protocol = session.protocol
+    if not session.own or session.disclosure == "open":
         return protocol
-    return protocol.model_copy(update={"study": Study(blind=True)})
+    study = Study(blind=True, blind_to_end=protocol.study.blind_to_end)
+    return protocol.model_copy(update={"study": study})
 
 
 def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, str]]:
@@ -103,17 +106,21 @@ def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, s
 def _tapped(tap: Tap, equipment: Equipment) -> str:
     band, labels = tap.band, [equipment.labels[row] for row in tap.rows]
     notches = [f"{hz:g}" for hz in band.notches_hz if hz < equipment.rate_hz / 2]
+    stops = [f"{stop.centre_hz:g}" for stop in band.stops]
+    guards = f", less {GUARD_HZ:g} Hz to each side of {in_words(stops)} Hz (mains and its aliases)"
     return (
         f"Butterworth, {span((band.low_hz, band.high_hz), 'Hz')}, order {band.order}"
         + (f", notched at {in_words(notches)} Hz" if notches else "")
+        + (guards if stops else "")
         + f"; {'all channels' if len(labels) == len(equipment.labels) else ', '.join(labels)}"
     )
 
 
 def _condition(session: SessionResult, results: Results) -> Iterator[tuple[str, str]]:
     study = session.protocol.study
-    if study.blind and not results.of_study:
-        yield "Condition", "Hidden: the study is blind. The study's report gives it."
+    if session.disclosure != "open":
+        where = "--unblind" if study.blind_to_end else "The study's report"
+        yield "Condition", f"Hidden: the study is blind. {where} gives it."
         return
     own = {run.row["condition"] for run in session.runs}
     for condition in study.conditions:

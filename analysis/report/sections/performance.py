@@ -26,7 +26,7 @@ def accuracy_section(results: Results) -> list[Part]:
     rows = [
         [
             results.label(run),
-            run.row["kind"] + ("" if run.row["completed"] else " (stopped)"),
+            results.kind_of(run),
             run.row["trials"] - run.row["voided_trials"],
             *(percent(run.row[key]) for key in ("window_accuracy", "trial_accuracy")),
             percent(run.row["chance_bound"]),
@@ -40,14 +40,15 @@ def accuracy_section(results: Results) -> list[Part]:
             "Accuracy",
             "Online accuracy is that of the decoder as it ran. Cross-validation (4 folds of whole "
             "trials) fits a new one within each run, so it shows what a decoder could have found. "
-            "Guessing the commonest cue exceeds the chance bound in at most 5% of runs; for "
-            "cross-validation the bound is approximate.",
+            "Chance exceeds either bound in at most 5% of runs. Online, it is what guessing the "
+            "commonest cue reaches; for cross-validation, what shuffling the labels does.",
             charts.accuracy_chart,
             results,
         ),
         Table(
             "Accuracy by run, with each class's share of trials recognised online. Voided trials "
-            "are not counted.",
+            "are not counted. A discarded or repeated run is in the tables by run, and in no "
+            "figure, total or test.",
             [*headings, *results.classes, "Cross-validated", "Chance bound"],
             rows,
             text_columns=2,
@@ -62,13 +63,13 @@ def pooled_accuracy(runs: list[RunMeasures]) -> tuple[int, float | None, float |
     """The scored trials of these runs, the share that was right, and its chance bound."""
     decisions = sum((run.online for run in runs), Counter[tuple[str, str]]())
     right = sum(count for (cued, decided), count in decisions.items() if cued == decided)
-    bound = chance_bound(cued for cued, _ in decisions.elements())
+    bound = chance_bound(*([cued for cued, _ in run.online.elements()] for run in runs))
     return decisions.total(), right / decisions.total() if decisions else None, bound
 
 
 def confusion_picture(results: Results) -> Part:
     """The confusion matrices of all imagery runs together."""
-    imagery = [run for run in results.runs if run.row["kind"] != "stimulation"]
+    imagery = [run for run in results.counted if run.row["kind"] != "stimulation"]
     return picture(
         "Confusion matrices",
         "Trials of all imagery runs, and their share of each cued class.",
@@ -115,9 +116,9 @@ def features_section(results: Results) -> list[Part]:
     ]
     if tested:
         caption = (
-            "A point is a trial. The LDA-score is the size of the winning output, positive if "
-            "right and negative if wrong (Schumacher et al. 2015). Spearman's rho is over trials "
-            "ranked within their run."
+            "A point is a trial. The LDA-score is by how much the decoder's choice won, positive "
+            "if right and negative if wrong (after Schumacher et al. 2015). rho is over trials "
+            "ranked within their run, less what their class and slow drift explain."
         )
         if {"muscle", "gamma"} <= set(tested):
             caption += " Scalp gamma carries muscle activity too, so read the two together."
@@ -189,7 +190,7 @@ def _advice_rows(results: Results, session: SessionResult, run: RunMeasures) -> 
 def _sessions_table(results: Results) -> Table:
     rows = []
     for session in results.sessions:
-        trials, accuracy, bound = pooled_accuracy(session.runs)
+        trials, accuracy, bound = pooled_accuracy([r for r in session.runs if r.standing.counts])
         day = (session.runs[0].row["started"] or DASH)[:10]
         rows.append([session.number, day, trials, percent(accuracy), percent(bound)])
     headings = ["Session", "Date", "Scored trials", "Online, by trial", "Chance bound"]

@@ -28,6 +28,7 @@ def quality_section(results: Results) -> list[Part]:
             *(sum(run.row[key] for run in runs) for key in _COUNTS.values()),
             number(sum(run.row["lost_s"] for run in runs)),
             number(sum(run.row["duration_s"] for run in runs) / 60, 1),
+            _faults(runs),
         ]
         for name, runs in groups.items()
     ]
@@ -37,13 +38,22 @@ def quality_section(results: Results) -> list[Part]:
     )
     notes = [_placed_note(results, s, note) for s in results.sessions for note in s.notes]
     return [
-        Table(caption, [first, *_COUNTS, "Lost (s)", "Recorded (min)"], rows),
+        Table(
+            caption, [first, *_COUNTS, "Lost (s)", "Recorded (min)", "Electrodes at fault"], rows
+        ),
         _latency(groups, first, results.of_study),
         *_spoilt_trials(results),
         *_listed("Files", results.problems),
         *_listed("Notices", _notices(results)),
         *_listed("The experimenter's notes", notes),
     ]
+
+
+def _faults(runs: list[RunMeasures]) -> str:
+    faults = [*dict.fromkeys(label for run in runs for label in run.bad_channels)]
+    if any(run.had_hum for run in runs):
+        faults.append("heavy hum")
+    return ", ".join(faults) or "none"
 
 
 def _placed_note(results: Results, session: SessionResult, note: str) -> str:

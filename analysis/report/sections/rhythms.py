@@ -23,6 +23,8 @@ from analysis.statistics.paired import PairedTests
 from processing.errors import DataError
 
 _SCORES = ("Sensitivity", "Specificity", "Balanced accuracy")
+_AS_RECORDED = "in the recording's own reference"
+_LAPLACIAN = "in the surface Laplacian"
 _MORE = (
     "The command “bcicoach report --full” adds eye-artefact removal by ICA, leave-one-out "
     "validation, ERSP, cluster spectra, sLORETA and the cap's resolution."
@@ -46,10 +48,15 @@ def rhythms_section(results: Results) -> list[Part]:
 
 def group_rhythms_section(results: Results) -> list[Part]:
     """A study's mean ERD."""
-    mean = attempt(_mean_erd, results)
+    measured = [(s.participant, s.rhythms) for s in results.sessions]
+    rhythms = [(name, it) for name, it in measured if isinstance(it, Rhythms)]
+    local = [(name, it.laplacian) for name, it in rhythms if isinstance(it.laplacian, BandErd)]
+    is_local = len(local) == len(rhythms)
+    mean = attempt(_mean_erd, local if is_local else [(name, it.mu) for name, it in rhythms])
     caption = (
         "The mean over participants of each one's change in 8 to 13 Hz power from rest, at the "
-        "channels that all have. Blue is a decrease. Each participant's own report has more."
+        f"channels that all have, {_LAPLACIAN if is_local else _AS_RECORDED}. Blue is a decrease. "
+        "Each participant's own report has more."
     )
     return [picture("Mean ERD", caption, figures.band_erd_figure, mean), *_how_to_get_more(results)]
 
@@ -94,26 +101,43 @@ def _how_to_get_more(results: Results) -> list[Part]:
 
 
 def _erd(rhythms: Rhythms) -> list[Part]:
-    mu = rhythms.mu
+    mu, local = rhythms.mu, rhythms.laplacian
     method = (
         f"Morlet power over all imagery runs, as a change from the baseline "
-        f"{span(rhythms.baseline_s, 's')}, in the recording's own reference. Blue is a decrease "
-        "(ERD) and red an increase."
+        f"{span(rhythms.baseline_s, 's')}, {_AS_RECORDED}. Blue is a decrease (ERD) and red an "
+        "increase."
     )
-    rows = [[label, *(number(v, 1) for v in mu.percent[:, n])] for n, label in enumerate(mu.labels)]
-    caption = f"Change in {span(mu.band_hz, 'Hz')} power (%), {span(mu.task_s, 's')} after the cue."
-    return [
+    parts = [
         picture(
             "ERD over the scalp", " ".join([method, *rhythms.notices]), figures.band_erd_figure, mu
-        ),
-        picture(
-            "ERD over time and frequency",
-            "The same trials. The cue is at 0 s. These maps are not tested for significance.",
-            figures.time_frequency_figure,
-            rhythms.maps,
-        ),
-        Folded("ERD by channel", [Table(caption, ["Channel", *mu.classes], rows)]),
+        )
     ]
+    tables, reference = [_erd_table(mu, _AS_RECORDED)], _AS_RECORDED
+    if isinstance(local, Missing):
+        parts.append(Text(f"This cap allows no surface Laplacian. {local.reason}", "absent"))
+    else:
+        caption = (
+            "The same trials as current source density, by spherical splines. It keeps what is "
+            "local to each electrode, whatever the reference, and is least sure at the cap's rim."
+        )
+        parts.append(
+            picture("ERD of the surface Laplacian", caption, figures.band_erd_figure, local)
+        )
+        tables, reference = [*tables, _erd_table(local, _LAPLACIAN)], _LAPLACIAN
+    caption = f"The same trials, {reference}. The cue is at 0 s. These maps are not tested."
+    maps = picture(
+        "ERD over time and frequency", caption, figures.time_frequency_figure, rhythms.maps
+    )
+    return [*parts, maps, Folded("ERD by channel", tables)]
+
+
+def _erd_table(erd: BandErd, reference: str) -> Table:
+    rows = [[name, *(number(v, 1) for v in erd.percent[:, n])] for n, name in enumerate(erd.labels)]
+    caption = (
+        f"Change in {span(erd.band_hz, 'Hz')} power (%), {span(erd.task_s, 's')} after the cue, "
+        f"{reference}."
+    )
+    return Table(caption, ["Channel", *erd.classes], rows)
 
 
 def _patterns(patterns: Patterns | Missing) -> Part:
@@ -125,11 +149,10 @@ def _patterns(patterns: Patterns | Missing) -> Part:
     return picture("Scalp patterns", caption, patterns_chart, patterns)
 
 
-def _mean_erd(results: Results) -> BandErd:
+def _mean_erd(sessions: list[tuple[str, BandErd]]) -> BandErd:
     by_participant: dict[str, list[BandErd]] = {}
-    for session in results.sessions:
-        if isinstance(session.rhythms, Rhythms):
-            by_participant.setdefault(session.participant, []).append(session.rhythms.mu)
+    for participant, erd in sessions:
+        by_participant.setdefault(participant, []).append(erd)
     if not (erds := [erd for own in by_participant.values() for erd in own]):
         raise DataError("No participant has one.")
     labels = tuple(label for label in erds[0].labels if all(label in e.labels for e in erds))
@@ -169,7 +192,8 @@ def _offline(results: Results, offline: Offline, prefix: str) -> Iterator[Part]:
         yield from _spectra(group.spectra)
         caption = (
             "sLORETA on a template head: the change from rest to the task, over all classes that "
-            "follow rest. p shows that power changed, and not where. See below how far to trust it."
+            "follow rest. p shows that power changed somewhere, and not where. See below how far "
+            "to trust it."
         )
         yield picture("Alpha sources", caption, figures.sources_figure, group.sources)
     if resolution := offline.resolution:
@@ -222,9 +246,12 @@ def _spectra(spectra: ClusterSpectra | Missing) -> list[Part]:
     if isinstance(tests := attempt(compare_classes, spectra), Missing):
         return [drawn, absent("Tests between classes", tests)]
     rows = [row for cluster, found in tests.items() for row in _test_rows(cluster, found)]
+    over = "participants"
+    if spectra.unit == "trial":
+        over = "sets of neighbouring trials of one run, one of each class"
     caption = (
-        f"8 to 12 Hz power between classes, over {spectra.unit}s: Friedman's test for each "
-        "cluster, then Wilcoxon's for each pair, Bonferroni-corrected within the cluster."
+        f"8 to 12 Hz power between classes, over {over}: Friedman's test for each cluster, then "
+        "Wilcoxon's for each pair, Bonferroni-corrected within the cluster and not across them."
     )
     headings = ["Cluster", "Friedman", "Pair", "n", "Median difference (µV²/Hz)", "p"]
     return [drawn, Table(caption, [*headings, "Significant"], rows, 3)]

@@ -19,9 +19,9 @@ _NO_CONDITIONS = "With fewer than two conditions, there is no condition-by-run A
 
 
 def by_participant(results: Results) -> dict[str, list[RunMeasures]]:
-    """Each participant's runs, in order."""
+    """Each participant's runs that count, in order."""
     runs: dict[str, list[RunMeasures]] = {}
-    for run in results.runs:
+    for run in results.counted:
         runs.setdefault(run.row["participant"], []).append(run)
     return runs
 
@@ -36,7 +36,7 @@ def participants_section(results: Results) -> list[Part]:
         conditions = ", ".join(own["condition"].dropna().unique()) or DASH
         rows.append(
             [
-                f"{name} (simulated)" if _stands_out_as_simulated(results, runs) else name,
+                name,
                 *([conditions] if has_conditions else []),
                 *(len({run.row["session"] for run in runs}), len(runs), trials),
                 *(percent(accuracy), percent(bound)),
@@ -50,8 +50,9 @@ def participants_section(results: Results) -> list[Part]:
         *("Online, by trial", "Chance bound", "Cross-validated", "Corrected classDis"),
     ]
     caption = (
-        "Guessing exceeds the chance bound for at most 5% of people. The last two columns are "
-        "means over imagery runs; a corrected classDis of 0 is chance."
+        "Discarded and repeated runs are left out. Guessing exceeds the chance bound for at most "
+        "5% of people. The last two columns are means over imagery runs; a corrected classDis of 0 "
+        "is chance."
     )
     return [
         Table(caption, headings, rows, text_columns=len(names)),
@@ -69,10 +70,11 @@ def learning_section(results: Results) -> list[Part]:
     ]
     return [
         Text(
-            "Each participant's completed feedback runs are counted from 1, across sessions, as "
-            "far as half of the participants got. Online accuracy is by window here. restDis and "
-            "classStab are means over the classes."
+            "The planned feedback runs are counted from 1, across sessions. Only those that half "
+            "of the participants completed are compared, and of a repeated run only one attempt. "
+            "Online accuracy is by window here. restDis and classStab are means over the classes."
         ),
+        Folded("Which runs are compared", [_cells_table(study.cells)]),
         picture(
             "Learning curves",
             "Each metric is z-scored over all participants and runs (Lotte and Jeunet 2017). "
@@ -106,7 +108,7 @@ def correlations_section(results: Results) -> list[Part]:
         if isinstance(it, Missing)
     ]
     if found:
-        runs = results.run_table.query("scored_trials > 0 and completed")
+        runs = results.counted_table.query("scored_trials > 0 and completed")
         rows = [
             [name, over, *_correlation_cells(correlation)]
             for name, it in found.items()
@@ -119,8 +121,8 @@ def correlations_section(results: Results) -> list[Part]:
         parts += [
             picture(
                 "Power and accuracy",
-                "A point is a feedback run. The pooled p treats one person's runs as "
-                "independent, as Schumacher et al. (2015) did: draw conclusions from the table.",
+                "A point is a feedback run. rho is over all of them, as in Schumacher et al. "
+                "(2015), and its p is that of the table.",
                 charts.scatter_chart,
                 runs.assign(percent=100 * runs["window_accuracy"].astype(float)),
                 {name: it.pooled for name, it in found.items()},
@@ -128,8 +130,9 @@ def correlations_section(results: Results) -> list[Part]:
                 "Online accuracy (%)",
             ),
             Table(
-                "Spearman's correlation of power with online accuracy, without correction for "
-                "the number of tests.",
+                "Spearman's correlation of power with online accuracy. p shuffles whole "
+                "participants, so a course that all share is not taken for a link. It is not "
+                "corrected for the number of tests.",
                 ["Feature", "Over", "rho", "n", "p"],
                 rows,
                 text_columns=2,
@@ -148,32 +151,39 @@ def group_advice_section(results: Results) -> list[Part]:
     kinds = sorted({kind for counts in advice.values() for kind in counts})
     warnings = sorted({kind for counts in warned.values() for kind in counts})
     rows = [
-        [
-            name,
-            *(advice[name][kind] for kind in kinds),
-            *(warned[name][kind] for kind in warnings),
-            sum(len(run.trials) for run in runs if run.row["panel"]),
-        ]
-        for name, runs in by_participant(results).items()
+        [name, *(advice[name][kind] for kind in kinds), *(warned[name][kind] for kind in warnings)]
+        for name in advice
     ]
     names = [kind.replace("_", " ").capitalize() for kind in (*kinds, *warnings)]
     caption = "Trials after which the coach had each piece of advice, or a warning standing."
-    return [Table(caption, ["Participant", *names, "With the panel on"], rows)]
+    if results.counted_table["panel"].notna().any():
+        names.append("With the panel on")
+        for row, runs in zip(rows, by_participant(results).values(), strict=True):
+            known = [run for run in runs if run.row["panel"] is not None]
+            row.append(sum(len(run.trials) for run in known if run.row["panel"]) if known else DASH)
+    return [Table(caption, ["Participant", *names], rows)]
 
 
-def _stands_out_as_simulated(results: Results, runs: list[RunMeasures]) -> bool:
-    return any(run.row["simulated"] for run in runs) and not results.run_table["simulated"].all()
+def _cells_table(cells: pd.DataFrame) -> Table:
+    places = sorted(set(cells["place"]))
+    rows = []
+    for name, own in cells.groupby("participant", sort=False):
+        labels = {cell.place: f"{cell.session}.{cell.run}" for cell in own.itertuples()}
+        rows.append([name, *(labels.get(place, DASH) for place in places)])
+    caption = "The session and run that stand for each feedback run."
+    return Table(caption, ["Participant", *map(str, places)], rows)
 
 
 def _runs_table(results: Results) -> Table:
-    accuracies = ("window_accuracy", "trial_accuracy", "chance_bound", "rwcv_accuracy")
+    accuracies = ["window_accuracy", "trial_accuracy", "chance_bound"]
+    accuracies += ["rwcv_accuracy", "rwcv_chance_bound"]
     metrics = [
         results.run_table.filter(regex=f"^{form}_{start}").astype(float).mean(axis=1)
         for start in ("class_dis$", "rest_dis_", "class_stab_")
         for form in ("corrected", "raw")
     ]
     rows = [
-        [run.row["participant"], results.label(run), run.row["kind"]]
+        [run.row["participant"], results.label(run), results.kind_of(run)]
         + [percent(run.row[key], 0) for key in accuracies]
         + [f"{number(metrics[n][index])} ({number(metrics[n + 1][index])})" for n in (0, 2, 4)]
         for index, run in enumerate(results.runs)
@@ -182,7 +192,7 @@ def _runs_table(results: Results) -> Table:
     return Table(
         "Online and cross-validated accuracy, and the metrics as corrected (raw). Raw values "
         "depend on the number of trials and are not a measure of progress.",
-        [*headings, "Cross-validated", "classDis", "restDis", "classStab"],
+        [*headings, "Cross-validated", "Chance bound", "classDis", "restDis", "classStab"],
         rows,
         text_columns=3,
     )
@@ -201,7 +211,8 @@ def _anova(name: str, anova: Anova | Missing) -> Part:
     ]
     caption = f"{name}, over {anova.participants} participants. p is corrected by ε."
     if anova.left_out:
-        caption += f" Left out for lack of a run or a value: {in_words(anova.left_out)}."
+        names = in_words(anova.left_out)
+        caption += f" Left out for lack of a run, a value or a single condition: {names}."
     return Table(caption, ["Effect", "F", "Greenhouse-Geisser ε", "p", "Partial η²"], rows)
 
 

@@ -4,19 +4,19 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import stats
 
+from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
 from analysis.report.measure.study import ACCURACY
 from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
 from analysis.report.wording import ALPHA, counted, in_words, number, p_is, percent, runs_named
 from analysis.statistics.anova import Anova
+from analysis.statistics.change import Trend, accuracy_trend, combined_p, difference_p
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
 from analysis.statistics.learning import z_scored
 
-_FEWEST_TRIALS_FOR_A_TREND = 12
 _DOUBT = ", so some of the accuracy may not come from the brain"
 
 
@@ -31,7 +31,7 @@ def summary(results: Results) -> list[str]:
 
 
 def _who(results: Results) -> Iterator[str]:
-    runs, sessions = results.run_table, results.sessions
+    runs, sessions = results.counted_table, results.sessions
     trials = int((runs["trials"] - runs["voided_trials"]).sum())
     people = runs["participant"].nunique()
     who = f"Participant {sessions[0].participant}"
@@ -48,12 +48,17 @@ def _who(results: Results) -> Iterator[str]:
             "Recordings that bcicoach did not make were played through its engine, so “online” "
             f"is what it would have decided after calibrating on the participant's first {first}."
         )
+    if seen := int(runs["trained_on_trials"].sum()):
+        yield (
+            f"The decoder had been trained on the EEG of {counted(seen, 'scored trial')}, as when "
+            "a recording is given twice, so the online accuracy is too high."
+        )
     if len(names := runs["protocol"].unique()) > 1:
         yield f"The protocols differ ({in_words(names)}), so compare runs with care."
 
 
 def _accuracy(results: Results) -> Iterator[str]:
-    trials, accuracy, bound = pooled_accuracy(results.runs)
+    trials, accuracy, bound = pooled_accuracy(results.counted)
     if accuracy is None:
         yield "No trial was decoded online."
     else:
@@ -68,9 +73,13 @@ def _accuracy(results: Results) -> Iterator[str]:
             yield f"{text}, which is above chance (guessing reaches {percent(bound, 0)})."
         else:
             yield f"{text}, which guessing could also reach (up to {percent(bound, 0)})."
-    imagery = results.run_table.query("kind != 'stimulation'")
-    if len(validated := imagery["rwcv_accuracy"].dropna()):
-        yield f"Cross-validation within runs gave {percent(validated.mean(), 0)} on average."
+    imagery = results.counted_table.query("kind != 'stimulation'").dropna(subset="rwcv_accuracy")
+    if len(validated := imagery["rwcv_accuracy"]):
+        above = int((validated > imagery["rwcv_chance_bound"]).sum())
+        yield (
+            f"Cross-validation within runs gave {percent(validated.mean(), 0)} on average, and "
+            f"beat shuffled labels in {above} of {counted(len(validated), 'run')}."
+        )
     offline = [session.offline.left_one_out for session in results.sessions if session.offline]
     if decisions := sum((it for it in offline if isinstance(it, Counter)), Counter()):
         balanced = one_against_all(results.confusion(decisions))["balanced_accuracy"].mean()
@@ -83,39 +92,42 @@ def _accuracy(results: Results) -> Iterator[str]:
 
 
 def _distinctness(results: Results) -> Iterator[str]:
-    imagery = results.run_table.query("kind != 'stimulation'")
+    imagery = results.counted_table.query("kind != 'stimulation'")
     if not len(p := imagery["corrected_class_dis_p"].dropna()):
         return
-    clear = int((p < ALPHA).sum())
-    if not clear:
-        yield "In no run did the EEG of the tasks differ by more than chance."
-        return
+    clear, together = int((p < ALPHA).sum()), combined_p(p)
     text = f"The EEG of the tasks differed (p < {ALPHA}) in {clear} of {counted(len(p), 'run')}"
-    # Among several runs, one under 0.05 is no surprise.
-    by_chance = len(p) > 1 and stats.binom.sf(clear - 1, len(p), ALPHA) >= ALPHA
-    yield f"{text}, which chance alone could give." if by_chance else f"{text}."
+    if clear:
+        yield f"{text}." if together < ALPHA else f"{text}, which chance alone could give."
+    elif together < ALPHA:
+        yield f"The EEG of the tasks differed only over all runs together ({p_is(together)})."
+    else:
+        yield "In no run did the EEG of the tasks differ by more than chance."
 
 
 def _change(results: Results) -> Iterator[str]:
-    runs = [run for run in results.runs if run.row["scored_trials"] and run.row["completed"]]
+    runs = [run for run in results.counted if run.row["scored_trials"] and run.row["completed"]]
     if len(runs) < 2:
         return
     trials = results.scored_trials
-    shares = trials["correct_windows"] / trials["windows"]
+    shares = trials.assign(accuracy=trials["correct_windows"] / trials["windows"])
     rose = False
-    if len(trials) >= _FEWEST_TRIALS_FOR_A_TREND and shares.nunique() > 1:
-        rho, p = stats.spearmanr(trials["run"], shares)
-        rose = p < ALPHA and rho > 0
-        trend = "showed no clear trend" if p >= ALPHA else "rose" if rose else "fell"
-        yield f"Online accuracy {trend} over the runs (rho = {number(rho)} over trials, {p_is(p)})."
+    if isinstance(trend := attempt(accuracy_trend, shares), Trend):
+        rose = trend.p < ALPHA and trend.per_run > 0
+        how = "showed no clear trend" if trend.p >= ALPHA else "rose" if rose else "fell"
+        yield (
+            f"Online accuracy {how} over the runs ({number(100 * trend.per_run, 1)} points a run "
+            f"by window, with the classes weighted alike; {p_is(trend.p)})."
+        )
     first, last = runs[0].assessment.class_dis, runs[-1].assessment.class_dis
     if first and last:
-        values = f"corrected classDis {number(first.value)}, then {number(last.value)}"
-        if last.low > first.high or last.high < first.low:
+        p = difference_p(first, last)
+        values = f"corrected classDis {number(first.value)}, then {number(last.value)}; {p_is(p)}"
+        if p < ALPHA:
             how = "more" if last.value > first.value else "less"
             yield (
                 f"The tasks were {how} distinct in the last feedback run than in the first "
-                f"({values}; their 90% intervals do not overlap)."
+                f"({values})."
             )
             return
         yield (
@@ -128,7 +140,7 @@ def _change(results: Results) -> Iterator[str]:
 
 def _cautions(results: Results) -> Iterator[str]:
     for kind, text in WARNINGS.items():
-        if warned := [results.label(run) for run in results.runs if warned_trials(run)[kind]]:
+        if warned := [results.label(run) for run in results.counted if warned_trials(run)[kind]]:
             doubt = _DOUBT if kind.endswith("confound") else ""
             yield f"In {runs_named(warned)}, {text}{doubt}."
     for name in results.features:
@@ -150,13 +162,19 @@ def _mishaps(results: Results) -> Iterator[str]:
         f"Trials voided: {voided or 'none'}. Flagged as artefacts: {flagged or 'none'}. "
         f"{lost if gaps else 'The signal had no gaps'}."
     )
-    stopped = [results.label(run) for run in results.runs if not run.row["completed"]]
+    if replaced := [results.label(run) for run in results.runs if not run.standing.counts]:
+        which = counted(len(replaced), "run") if results.of_study else runs_named(replaced)
+        left_out = "" if len(replaced) == len(results.runs) else ", and left out of the results"
+        yield f"Discarded or repeated{left_out}: {which}."
+    stopped = [results.label(run) for run in results.counted if not run.row["completed"]]
     if stopped and results.of_study:
         yield f"Stopped early, and left out of the tests over runs: {counted(len(stopped), 'run')}."
     elif stopped:
         yield f"Stopped or cut short: {runs_named(stopped)}."
-    if left_out := sum(" is left out: " in problem for problem in results.problems):
-        yield f"Left out: {counted(left_out, 'recording')}; see Data quality."
+    if unusable := sum(" is left out: " in problem for problem in results.problems):
+        yield f"Left out: {counted(unusable, 'recording')}; see Data quality."
+    if any(problem.startswith("Left out as simulated") for problem in results.problems):
+        yield "Simulated runs are left out; Data quality names them."
 
 
 def _group_accuracy(results: Results) -> Iterator[str]:

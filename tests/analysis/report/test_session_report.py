@@ -12,6 +12,7 @@ import pytest
 from acquisition.errors import InputError
 from analysis.report import measure, save_report, write_report
 from analysis.report.sections.summary import summary
+from analysis.runs.blinding import Blinding
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.evaluation import evaluate
 from analysis.runs.loaded_runs import load_batch
@@ -19,6 +20,7 @@ from analysis.runs.read_options import ReadOptions
 from analysis.runs.run_file import open_run
 from analysis.runs.run_metrics import look_back
 from analysis.runs.tables import run_row
+from processing.decoders.permutation import permutation_test
 from processing.evidence import Corrected
 from tests.analysis.conftest import ODD_ID, main_exits
 from tests.analysis.report.pages import Page
@@ -62,6 +64,7 @@ def test_the_report_has_every_part_and_asks_for_nothing_outside(page):
     assert set(page.figures) == {
         *("Accuracy", "Confusion matrices", "Corrected skill metrics", "ERD over the scalp"),
         *("ERD over time and frequency", "Scalp patterns", "Power and LDA-score"),
+        "ERD of the surface Laplacian",
     }
     assert "not available" not in page.text
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
@@ -102,7 +105,7 @@ def test_latency_is_summed_up(folder):
         "painting": np.c_[ramp_ms, 3 * ramp_ms],
     }
     run = replace(run, log=replace(run.log, **timed))
-    row = run_row(run, look_back(run), unblind=False)
+    row = run_row(run, look_back(run), Blinding())
     assert [row[f"{name}_median_ms"] for name in ("decision", "delivery", "paint")] == [
         50,
         100,
@@ -115,6 +118,13 @@ def test_cross_validation_is_that_of_evaluate(session, results):
     evaluated = evaluate([done.path for done in session.status.done[:2]]).to_json()["runs"]
     for run, expected in zip(results.runs, evaluated, strict=False):
         assert run.row["rwcv_accuracy"] == expected["rwcv_accuracy"] > 0.7
+
+
+def test_cross_validation_is_judged_by_shuffles_of_its_own_trials(session, results, page):
+    (run,) = evaluate([session.status.done[0].path]).runs
+    shuffles = permutation_test(run.decoder, run.training)
+    assert results.runs[0].row["rwcv_chance_bound"] == shuffles.chance_bound
+    assert "beat shuffled labels in 3 of 3 runs" in page.text
 
 
 def test_corrected_metrics_are_of_each_run_alone(session, results):
@@ -151,6 +161,9 @@ def test_erd_of_a_real_recording_equals_that_of_mne(data):
         assert erd["trials"][name] == len(epochs[name]) >= 10
         expected = 100 * power.data.mean(axis=(1, 2))
         np.testing.assert_allclose([*erd["percent"][name].values()], expected, atol=1e-3)
+    # This person's hands show in the Laplacian, each over the opposite side.
+    left, right = (erd["laplacian_percent"][name] for name in ("left", "right"))
+    assert left["C4"] < left["C3"] and right["C3"] < right["C4"]
     assert "what it would have decided" in summary(results)[0]
 
 
@@ -160,7 +173,10 @@ def _with_course(results, shares, class_dis):
     changed = [
         replace(
             run,
-            trials=[{**t, "correct_windows": round(share * t["windows"])} for t in run.trials],
+            trials=[
+                {**t, "correct_windows": round(share * t["windows"]) - t["trial"] % 3}
+                for t in run.trials
+            ],
             assessment=replace(run.assessment, class_dis=Corrected(at, at - 0.1, at + 0.1, 0.1)),
         )
         for run, share, at in zip(runs, shares, class_dis, strict=True)
@@ -171,7 +187,7 @@ def _with_course(results, shares, class_dis):
 
 
 def test_the_summary_claims_only_what_its_tests_support(results):
-    decoder_only = _with_course(results, (0.5, 0.9), (0.3, 0.45))
+    decoder_only = _with_course(results, (0.5, 0.9), (0.3, 0.42))
     assert "accuracy rose" in decoder_only and "does not show that the participant" in decoder_only
     assert "more distinct" not in decoder_only
     both = _with_course(results, (0.5, 0.9), (0.3, 0.6))

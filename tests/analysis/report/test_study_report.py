@@ -88,6 +88,7 @@ def made_up_runs(seed, learning=0.0, crossing=0.0, muscle=0.0):
                 level + (learning + crossing * (2 * helped - 1)) * (run - 1.5) + rng.normal(0, 0.5)
             )
             row = {"participant": f"P{person}", "condition": f"c{helped}", "run": run + 2}
+            row |= {"session": 1, "feedback_run": run + 1}
             row |= {"completed": True, "scored_trials": 40, "trials": 40, "voided_trials": 0}
             row |= {"power_muscle_uv2": np.exp(rng.normal() - muscle * skill)}
             metrics = ("class_dis", "rest_dis_left", "class_stab_left")
@@ -126,10 +127,26 @@ def test_false_alarms_are_rare_where_nothing_was_planted():
 def test_stopped_and_extra_runs_cost_nobody_their_place():
     runs = made_up_runs(0)
     stopped = runs[:1].assign(completed=False, window_accuracy=99.0)
-    extra = runs[:1].assign(run=9)
+    extra = runs[:1].assign(run=9, feedback_run=5)
     found = study_statistics(pd.concat([stopped, runs, extra], ignore_index=True), [])
     expected = study_statistics(runs, []).metric_by_run
     pd.testing.assert_frame_equal(found.metric_by_run.effects, expected.effects)
+
+
+def test_a_lost_run_shifts_no_other_into_its_place():
+    runs = made_up_runs(0)
+    days = pd.concat([runs, runs.assign(session=3)], ignore_index=True)
+    found = study_statistics(days.drop(index=1), [])
+    cells = found.cells.query("participant == 'P0'")[["place", "session", "run"]]
+    assert cells.to_numpy().tolist()[:4] == [[1, 1, 2], [3, 1, 4], [4, 1, 5], [5, 3, 2]]
+    assert found.metric_by_run.left_out == ("P0",)
+
+
+def test_someone_with_two_conditions_is_left_out_and_named():
+    runs = made_up_runs(0)
+    runs.loc[3, "condition"] = "c1"
+    anova = study_statistics(runs, []).condition_by_run[ACCURACY]
+    assert (anova.participants, anova.left_out) == (11, ("P0",))
 
 
 def test_raw_metrics_are_not_compared_between_runs_of_unequal_size():

@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from PyQt5.QtCore import pyqtSignal
-from PyQt5.QtWidgets import QBoxLayout, QFileDialog, QFormLayout, QTabWidget, QWidget
+from PyQt5.QtWidgets import QBoxLayout, QCheckBox, QFileDialog, QFormLayout, QTabWidget, QWidget
 
 from acquisition.errors import InputError
 from acquisition.new_paths import free_name
@@ -109,7 +109,10 @@ _GEOMETRY: list[Field] = [
     ("Eyes to screen", "display.distance_cm", number("cm", 2000)),
 ]
 _SEED: Field = ("Seed of the assignment list", "study.seed", whole(0, 2**31 - 1))
-_BLIND: Field = ("Blind", "study.blind", switch("Hide the condition from the experimenter"))
+_BLIND: list[Field] = [
+    ("Blind", "study.blind", switch("Hide the condition from the experimenter")),
+    ("", "study.blind_to_end", switch("Until the end: reports give the groups neutral codes")),
+]
 
 
 class ProtocolForm(Dialog):
@@ -135,6 +138,7 @@ class ProtocolForm(Dialog):
             document["study"]["conditions"], _CONDITIONS, self._new_arm, self._check, "condition"
         )
         self._add_tabs()
+        self._tie_blinding()
         self.resize(1220, 560)
 
     def protocol(self) -> Protocol:
@@ -183,13 +187,20 @@ class ProtocolForm(Dialog):
             "Timing": [Text(about_trial, "quiet"), self._fields(_TRIAL, _MUSCLES), STRETCH],
             "Decoder": [self._fields([decoder, *_SIGNAL], [*options, *_ADAPTATION]), STRETCH],
             "Screen": [self._fields([display, *_SCREEN], _GEOMETRY), STRETCH],
-            "Study": [Text(about_study, "quiet"), self._fields([_SEED], [_BLIND]), self.conditions],
+            "Study": [Text(about_study, "quiet"), self._fields([_SEED], _BLIND), self.conditions],
         }
         for title, parts in tabs.items():
             page, layout = QWidget(), column(*parts)
             layout.setContentsMargins(14, 12, 14, 12)
             page.setLayout(layout)
             self.tabs.addTab(page, title)
+
+    def _tie_blinding(self) -> None:
+        """A study that is made blind is so to its end, unless the user then says otherwise."""
+        blind, to_end = (cast(QCheckBox, self.editors[key]) for _, key, _ in _BLIND)
+        to_end.setEnabled(blind.isChecked())
+        blind.toggled.connect(to_end.setEnabled)
+        blind.toggled.connect(to_end.setChecked)
 
     def _fields(self, *groups: Sequence[Field]) -> QBoxLayout:
         return stretched(row(*map(self._form, groups), gap=40), 1, 1)

@@ -217,7 +217,7 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
         display={"photodiode": True, "screen_width_cm": 52},
         hold={},
         runs=[calibration, feedback, {**feedback, "relax_sound": True}],
-        study={"blind": True, "conditions": conditions},
+        study={"blind": True, "blind_to_end": True, "conditions": conditions},
     )
 
 
