@@ -147,10 +147,12 @@ def _openvibe_columns(table: Table) -> _Columns:
 def _brainflow_columns(table: Table) -> _Columns:
     """A counter, the EEG, the board's other sensors, the time, and since version 4 a marker."""
     time = _unix_time_column(table) or 0
-    unknown = ("board that bcicoach does not know", range(1, time), ())
-    board, eeg, rates_hz = _BOARDS.get(time + 2, unknown)
-    if 0 in eeg and _number(table.first_row[0]).is_integer():  # A counter, which it lacks.
+    start = int(table.is_indexed)
+    unknown = ("board that bcicoach does not know", range(1, time - start), ())
+    board, eeg, rates_hz = _BOARDS.get(time - start + 2, unknown)
+    if 0 in eeg and _number(table.first_row[start]).is_integer():  # A counter, which it lacks.
         board, eeg, rates_hz = unknown
+    eeg = range(start + eeg.start, start + eeg.stop)
     markers = {time + 1: "marker"} if any(table.first_row[time + 1 :]) else {}
     others = {it: f"column {it + 1}" for it in range(eeg.stop, time)}
     notice = (

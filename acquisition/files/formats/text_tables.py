@@ -18,6 +18,7 @@ from acquisition.on_disk import PAGE_VALUES, samples_from
 from acquisition.text import encoding_of
 
 _HEAD_BYTES = 2**16
+_MOST_TITLE_LINES = 20
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*"?([%#]|sep=)')
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
@@ -27,7 +28,8 @@ _DECIMAL_COMMA = re.compile(r",(?=\d)")
 class Table:
     """How a text file is laid out. `names` is empty where no line names the columns.
 
-    `width` is that of the widest of its first lines.
+    `width` is that of the widest of its first lines. `is_indexed` says that pandas put the numbers
+    of the rows before the columns.
     """
 
     path: Path
@@ -38,6 +40,7 @@ class Table:
     width: int
     separator: str
     lines_before: int
+    is_indexed: bool
 
     def pieces(self, text_columns: Sequence[int] = ()) -> Iterator[Any]:
         """The rows as DataFrames with numbered columns: float64, apart from `text_columns`.
@@ -79,28 +82,34 @@ def find_table(path: Path) -> Table | None:
     encoding = encoding_of(head)
     lines = io.StringIO(head.decode(encoding, "replace").lstrip("\ufeff"), None).readlines()[:200]
     rows = [n for n, line in enumerate(lines) if line.strip(" \t\n,;") and not _COMMENT.match(line)]
-    if len(rows) < 3 or "\0" in lines[rows[1]]:
+    if len(rows) < 3 or "\0" in lines[rows[-2]]:
         return None
-    separator = _separator(lines[rows[1]])
-    first, second = (_cells(lines[row], separator) for row in rows[:2])
-    if len(second) < 2 or not _is_mostly_numbers(second):
+    separator = _separator(lines[rows[-2]])  # The last may be cut short.
+    cells = [_cells(lines[row], separator) for row in rows]
+    is_data = [len(row) > 1 and _is_mostly_numbers(row) for row in cells]
+    if not is_data[-2] or sum(is_data) < len(rows) - _MOST_TITLE_LINES:
         return None
+    first = next(n for n in range(len(rows) - 1) if all(is_data[n : n + 3][: len(rows) - 1 - n]))
     # pandas heads a table that has no names with the numbers of its columns.
-    is_numbered = [cell for cell in first if cell] == [
-        *map(str, range(len(first) - (not first[0])))
-    ]
-    has_heading = is_numbered or not _is_mostly_numbers(first)
-    names = _cells(lines[rows[0]], "," if separator == ", " else separator)
-    names = names if has_heading and not is_numbered else []
+    is_indexed = not cells[first][0] and _counts_up(cells[first][1:])
+    if is_indexed or _counts_up(cells[first]):
+        names, first = [], first + 1
+    else:
+        # Under a title, or above the units, the names are on the line with the most that differ.
+        above = [_cells(lines[row], separator.strip() or separator) for row in rows[:first]]
+        names = max(
+            reversed(above), key=lambda row: min(len({*row}), len(cells[first])), default=[]
+        )
     return Table(
         path,
         encoding,
-        "".join(lines[: rows[0]]),
+        "".join(lines[: rows[first]]),
         tuple(names),
-        tuple(second if has_heading else first),
-        max(len(names), *(len(_cells(lines[row], separator)) for row in rows[1:])),
+        tuple(cells[first]),
+        max(len(names), *map(len, cells[first:])),
         separator,
-        rows[1] if has_heading else rows[0],
+        rows[first],
+        is_indexed,
     )
 
 
@@ -144,6 +153,10 @@ def _cells(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in line.split(None if separator == " " else separator)]
     cells = next(csv.reader([line.rstrip("\n")[:100_000]], delimiter=separator), [])
     return [cell.strip() for cell in cells]
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return cells == [str(number) for number in range(len(cells))]
 
 
 def _is_mostly_numbers(cells: list[str]) -> bool:

@@ -5,6 +5,7 @@ from datetime import date
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 
 from acquisition.errors import InputError
@@ -129,6 +130,20 @@ def test_a_marker_column_that_has_no_name_and_starts_late(tmp_path):
     lines = path.read_text().splitlines()
     path.write_text("\n".join([line.rpartition(",")[0] for line in lines[:13]] + lines[13:]))
     assert_whole(path)
+
+
+def test_a_table_under_a_title_and_above_its_units(tmp_path):
+    writers.named_table(path := tmp_path / "a.csv", LINED)
+    names, rows = path.read_text().split("\n", 1)
+    path.write_text(f"title:Run 1, sampling rate:250\n\n{names}\ns{',uV' * 8},-\n{rows}")
+    assert_whole(path)
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_brainflows_samples_as_pandas_saves_them(tmp_path, index):
+    writers.brainflow(path := tmp_path / "a.csv", LINED)
+    pd.read_csv(path, sep="\t", header=None).to_csv(path, index=index)
+    assert "Cyton" in assert_whole(path).notices[0]
 
 
 def test_words_in_a_marker_column(tmp_path):
