@@ -7,7 +7,7 @@ import warnings
 
 from benchmarks.isolation import isolated
 
-PARTS = ("updates", "metrics", "commands", "latency")
+PARTS = ("updates", "rates", "metrics", "commands", "latency")
 
 
 def main() -> None:
@@ -19,12 +19,13 @@ def main() -> None:
     with isolated() as folder:
         import mne
 
-        from benchmarks.speed import commands, latency, metrics, updates
+        from benchmarks.speed import commands, latency, metrics, rates, updates
 
         mne.set_log_level("error")
         warnings.filterwarnings("ignore", "Convergence not reached")  # In the peer's training.
         parts = {
             "updates": updates.measure(),
+            "rates": rates.measure(),
             "metrics": metrics.measure(),
             "commands": commands.measure(folder),
             "latency": latency.measure(folder, arguments.scale),
