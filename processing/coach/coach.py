@@ -84,6 +84,7 @@ class Coach:
             "newest_is_clean": np.array(False),
             "warnings": np.zeros(len(WARNINGS), bool),
         }
+        self._found = Findings(())
         if state:
             self._restore(state)
         self._examine()
@@ -301,7 +302,7 @@ class Coach:
         standing = [kind for kind, on in zip(WARNINGS, self.arrays["warnings"], strict=True) if on]
         rng = np.random.default_rng(int(self.arrays["seen"]))
         history = self._history.where(slice(-self._recent_trials, None))
-        self._found: Findings = examine(self._trials, history, list(self._regions), standing, rng)
+        self._found = examine(self._trials, history, list(self._regions), standing, rng)
         self._set(warnings=[kind in self._found.warnings for kind in WARNINGS])
         self._fit()
 

@@ -21,7 +21,8 @@ LEAST_LEFT = 0.6
 
 TENSION_TRIALS = 6
 RELAXED_QUANTILE = 0.1
-TENSE_RATIO = 2.0
+# Where the rate leaves a narrow band, trials scatter, and the usual one is 1.4 times that quantile.
+TENSE_RATIO = 3.0
 
 
 def confounds(
