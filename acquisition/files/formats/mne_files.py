@@ -32,8 +32,11 @@ _KNOWN_TYPES = ("eeg", "eog", "stim", "misc", "ecg", "emg", "seeg", "ecog", "dbs
 @contextmanager
 def mne_reading(path: Path, kind: str) -> Iterator[list[str]]:
     """Turns MNE's errors into an InputError, and its warnings into the notices that it yields."""
+    import mne
+
     notices: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
+    # Some readers log to stdout whatever they are told, which would spoil --json.
+    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
         warnings.simplefilter("always")
         try:
             yield notices

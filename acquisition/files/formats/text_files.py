@@ -78,14 +78,15 @@ def read_table(table: Table) -> Contents:
     events: list[tuple[str, str, str]] = []
     first = columns.openvibe_events
     event_columns = [] if first is None else [first, first + 1, first + 2]
-    count, latest_s = 0, -np.inf
+    blanks, latest_s = 0, -np.inf
     for frame in table.pieces([*columns.markers, *event_columns]):
         if event_columns:
             events += frame[event_columns].dropna(subset=first).fillna("").to_numpy().tolist()
             # Epochs may overlap, and then repeat their samples.
             reached_s = np.fmax.accumulate(np.append(latest_s, frame[0]))
             frame, latest_s = frame[frame[0].to_numpy() > reached_s[:-1]], reached_s[-1]
-        store.extend(frame[places].to_numpy(float))
+        store.extend(samples := frame[places].to_numpy(float))
+        blanks += int(np.isnan(samples[:, np.isfinite(samples).any(axis=0)]).sum())
         if columns.time is not None:
             times.append(frame[columns.time].to_numpy(float))
         for column, line in lines.items():
@@ -94,7 +95,8 @@ def read_table(table: Table) -> Contents:
                 if column in words
                 else frame[column].to_numpy()
             )
-        count += len(frame)
+    if blanks:
+        columns.notices.append(f"{blanks} cell(s) of the signal are not numbers.")
     stamps, rate_hz = _timing(np.concatenate(times), columns.rates_hz)
     for line in lines.values():
         line.rate_hz = rate_hz or measured_rate_hz(stamps if stamps is not None else []) or 250.0

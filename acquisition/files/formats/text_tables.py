@@ -19,7 +19,7 @@ from acquisition.text import encoding_of
 
 _HEAD_BYTES = 2**16
 _MOST_TITLE_LINES = 20
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
+_NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*"?([%#]|sep=)')
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
 
@@ -56,6 +56,7 @@ class Table:
                 if not some[-1].endswith("\n") and self._is_cut(some[-1]):
                     some.pop()
                 text = "".join(line for line in some if not _COMMENT.match(line))
+                text = text.replace("\u2212", "-")
                 if self.separator != ",":
                     text = _DECIMAL_COMMA.sub(".", text)
                 frame = pd.read_csv(
@@ -100,6 +101,8 @@ def find_table(path: Path) -> Table | None:
         names = max(
             reversed(above), key=lambda row: min(len({*row}), len(cells[first])), default=[]
         )
+    if 2 * len([name for name in names if name]) < len(cells[first]):
+        names = []  # Only a title.
     return Table(
         path,
         encoding,

@@ -119,7 +119,11 @@ def _in_codes(steps: _Steps) -> _Steps:
         levels = levels / 1e6
     steps = steps.at(levels).rounded()
     lowest = steps.levels.min()
-    if steps.is_whole and lowest >= -(2**15) and (lowest < -(2**14) or _idle(steps) <= -256):
+    if (
+        steps.is_whole
+        and lowest >= -(2**15)
+        and (lowest < -(2**14) or (lowest < 0 and lowest % 256 == 0))
+    ):
         return steps.at(steps.levels & 0xFFFF)  # A 16-bit port, stored with a sign.
     return steps
 
@@ -193,8 +197,10 @@ def _without_status(steps: _Steps) -> tuple[_Steps, _Steps | None]:
         high, low = code.levels >> bit, code.at(code.levels & ((1 << bit) - 1))
         is_pulse = low.brief[1:-1] & (low.levels[:-2] == low.levels[2:])
         onsets = np.searchsorted(code.starts, low.starts[1:-1][is_pulse])
+        after = np.searchsorted(code.starts, low.starts[2:][is_pulse])
         steady = high[onsets] == high[onsets - 1]
-        if len(np.unique(high[onsets][steady])) > 1 and steady.mean() >= 0.9:
+        in_the_code = ~steady & (high[after] == high[onsets - 1])
+        if len(np.unique(high[onsets][steady])) > 1 and in_the_code.mean() <= 0.1:
             code, lowest = low, bit
     return (steps, None) if code is steps else (code, steps.at(steps.levels >> lowest << lowest))
 

@@ -14,7 +14,7 @@ from acquisition.files.recording import read_recording
 from acquisition.timing.gaps import Gap
 from tests.acquisition.files import writers
 from tests.acquisition.files.writers import Take, pulses
-from tests.acquisition.made_up import eeg_uv
+from tests.acquisition.made_up import LABELS, eeg_uv
 
 CUES = [(300, 1), (1300, 2), (2300, 1)]
 SIGNAL = eeg_uv(seconds=12)
@@ -67,6 +67,17 @@ def test_edf_and_bdf_are_told_by_their_first_bytes(tmp_path, written, name):
 def test_gdf_events_at_a_rate_of_their_own(tmp_path):
     writers.gdf(tmp_path / "a.gdf", EVENTS, event_rate_hz=1000)
     assert assert_whole(tmp_path / "a.gdf").started.date() == date(2021, 3, 4)
+
+
+def test_one_of_mnes_other_readers_is_found_and_kept_quiet(tmp_path, capsys):
+    fields = {"start_ts": "2010-01-01 10:00:00.000", "sample_freq": 250, "num_samples": 3000}
+    fields |= {"conversion_factor": 0.01, "elec_names": f"[{','.join(LABELS)}]"}
+    (tmp_path / "a.head").write_text("".join(f"{key}={it}\n" for key, it in fields.items()))
+    np.rint(100 * SIGNAL).astype("<i2").tofile(tmp_path / "a.data")
+    np.testing.assert_allclose(
+        read_recording(tmp_path / "a.data").microvolts(), SIGNAL.T, atol=0.01
+    )
+    assert capsys.readouterr().out == ""
 
 
 def test_a_raw_object_is_read_and_left_as_it_was():

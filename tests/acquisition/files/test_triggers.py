@@ -55,9 +55,10 @@ def test_a_16_bit_port_that_was_stored_with_a_sign():
     assert codes(pulses(3000, cues, 5).astype(np.int16)) == cues
 
 
-def test_a_high_byte_that_comes_and_goes_and_makes_the_line_negative():
+@pytest.mark.parametrize("until", [3000, 7700, 8000])
+def test_a_high_byte_that_comes_and_goes_and_makes_the_line_negative(until):
     line = LINE.copy()
-    line[1000:8000] |= 0xFF00
+    line[1000:until] |= 0xFF00
     assert codes(line.astype(np.int16)) == CUES
 
 
