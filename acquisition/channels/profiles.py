@@ -20,6 +20,7 @@ from acquisition.channels.units import SCALES_TO_UV, voltage_unit
 from acquisition.errors import InputError
 from acquisition.folders import settings_folder
 from acquisition.header import StreamHeader
+from acquisition.new_paths import try_writing_in
 from acquisition.text import listed, printable, read_text
 
 PROFILE_VERSION = 1
@@ -120,6 +121,7 @@ def remember_profile(header: StreamHeader, profile: DeviceProfile) -> Path:
     path = saved_profile_path(header)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        try_writing_in(path.parent)
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
             draft = Path(folder) / path.name
             draft.write_bytes(_to_toml(profile))

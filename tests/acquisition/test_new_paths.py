@@ -4,7 +4,9 @@ from pathlib import Path
 
 import pytest
 
+from acquisition.channels.profiles import DeviceProfile, remember_profile
 from acquisition.errors import InputError
+from acquisition.header import StreamHeader
 from acquisition.new_paths import free_name, try_writing_in
 from analysis.new_files import check_new
 from app.runtime.storage.paths import check_writable
@@ -22,7 +24,14 @@ def test_trying_a_folder_leaves_nothing_in_it(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("check", [check_writable, lambda folder: check_new(folder / "a.html")])
+@pytest.mark.parametrize(
+    "check",
+    [
+        check_writable,
+        lambda folder: check_new(folder / "a.html"),
+        lambda _: remember_profile(StreamHeader("amp", "EEG", 2, 250.0), DeviceProfile()),
+    ],
+)
 def test_a_folder_that_denies_access_is_tried_once(check, tmp_path, monkeypatch):
     """Windows says that such a folder is writable, so `tempfile` tries name after name."""
     tries = []
