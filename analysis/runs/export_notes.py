@@ -7,7 +7,7 @@ from acquisition.errors import InputError
 from acquisition.files.recording import Recording
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.standing import Standing
-from protocols.definition.loading import to_document, validate
+from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Protocol
 
 NOTE_FORMAT = 1
@@ -42,7 +42,7 @@ def read_export_note(recording: Recording) -> ExportNote | None:
     try:
         if note["format"] > NOTE_FORMAT:
             raise ValueError("a newer bcicoach wrote it")
-        protocol = validate(note["protocol"], str(recording.path))
+        protocol = stored_protocol(note["protocol"], str(recording.path))
         return ExportNote(protocol, note["kind"], Standing(**note["standing"]))
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(

@@ -11,6 +11,7 @@ from protocols.definition.schema import Run
 class Autopilot:
     """A stand-in for the experimenter, which accepts each model and starts each run.
 
+    After a screening it takes the highest pair.
     Call `tick` often, from one thread, until `done`. `failure` is set if it had to give up.
     `pauses` gives the seconds of break and of instructions before a run.
     """
@@ -47,6 +48,13 @@ class Autopilot:
         elif status.stage == "review" and status.review:
             session.monitor.tell(describe_review(status.review))
             session.accept_model()
+        elif status.stage == "review" and status.ranking:
+            chosen = status.ranking.pairs[0]
+            unproven = "" if chosen.beats_chance else " all the same"
+            session.monitor.tell(
+                f"Screening: {status.ranking.verdict} Going on with {chosen.name}{unproven}."
+            )
+            session.choose_pair(chosen.tasks)
         elif status.stage == "ready" and not status.remaining:
             session.finish()
         elif status.remaining and self._give_up_s and now_s - self._heard_s > self._give_up_s:

@@ -1,11 +1,13 @@
 """The course of a session: which runs are left, what has been learnt, and what is stored."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from acquisition.channels.layout import ChannelLayout
 from analysis.runs.protocol_overrides import leadfields_for
+from app.runtime.reviews import RUNS_AT_CHANCE, runs_at_chance
 from app.runtime.starts import Plan, begin
 from app.runtime.storage.agenda import Calibration, PlannedRun, planned
 from app.runtime.storage.checkpoints import save_checkpoint
@@ -13,9 +15,11 @@ from app.runtime.storage.conditions import Enrolment
 from app.runtime.storage.identities import identify
 from app.runtime.storage.locks import lock_participant
 from app.runtime.storage.paths import SessionFolder, check_writable, now_text
+from processing.decoders.ranking import PairRanking
 from processing.errors import DataError
-from protocols.definition.schema import Condition, Run
+from protocols.definition.schema import Condition, Protocol, Run
 from protocols.engine.trainer import Trainer
+from protocols.messages.outcome import Outcome
 from protocols.messages.records import Record
 from protocols.messages.run_format import RUN_FORMAT, versions
 from protocols.messages.setup import Learner, RunSetup
@@ -38,7 +42,6 @@ class Course:
         try:
             self._beginning = begin(plan, self.participant, simulated)
             self._state = self._beginning.state
-            self.protocol = self._state.protocol
             self._enrolment = Enrolment(plan.out, self.protocol, self.participant, simulated)
         except BaseException:
             self.close()
@@ -52,6 +55,11 @@ class Course:
         self._last: tuple[PlannedRun, RunSetup] | None = None
         if plan.start == "resume" and self._beginning.taken_from:
             self._use_folder(self._beginning.taken_from)
+
+    @property
+    def protocol(self) -> Protocol:
+        """The session's protocol. After a screening, it has only the pair that was chosen."""
+        return self._state.protocol
 
     @property
     def remaining(self) -> tuple[Run, ...]:
@@ -78,6 +86,17 @@ class Course:
         if self._last and self._last[0].run.kind == "calibration":
             return self._state.calibration.runs
         return ()
+
+    @property
+    def choice_is_due(self) -> bool:
+        """Whether a screening is over, and no pair has been chosen yet."""
+        more_to_come = any(run.kind == "calibration" for run in self.remaining[:1])
+        return self.protocol.screens and not more_to_come and self.trainer.can_fit()
+
+    @property
+    def is_stuck_at_chance(self) -> bool:
+        """Whether the pair has failed for long enough that other tasks are worth a try."""
+        return self._state.runs_at_chance >= RUNS_AT_CHANCE
 
     def close(self) -> None:
         """Let others record this participant."""
@@ -156,7 +175,7 @@ class Course:
             self._change(learner=self.trainer.calibrated(self.learner))
         self._last = None
 
-    def run_done(self, setup: RunSetup, learner: Learner) -> None:
+    def run_done(self, setup: RunSetup, learner: Learner, outcome: Outcome) -> None:
         """Count the next run as done, and keep what it has learnt."""
         done, calibration = self._state.remaining[0], self._state.calibration
         if done.run.kind == "calibration":
@@ -172,6 +191,7 @@ class Course:
             new_day=False,
             last_run=setup.run_number,
             calibration=calibration,
+            runs_at_chance=runs_at_chance(self._state.runs_at_chance, outcome),
         )
 
     def calibrate(self) -> None:
@@ -180,6 +200,15 @@ class Course:
             self.save(fit_is_due=True)
         self._is_saved = False
         self._change(learner=self.trainer.calibrated(self.learner))
+
+    def choose_pair(self, pair: Collection[str], ranking: PairRanking) -> None:
+        """Go on with two of the screening's tasks, whose trials become the calibration."""
+        trainer, learner = self.trainer.narrowed(pair, self.learner)
+        self.open_folder()
+        self.trainer, self._last = trainer, None
+        self._change(protocol=trainer.protocol, learner=learner, calibration=Calibration())
+        self.save()
+        self.log("choose_pair", tasks=self.protocol.class_names, ranking=ranking.to_json())
 
     def refresh_model(self) -> None:
         """Let a decoder that refits catch up with the last trials."""
@@ -190,6 +219,10 @@ class Course:
         if last := self._put_back():
             self.save()
             self.log("record_more", run=last.run_number)
+        elif self.choice_is_due:  # The screening was recorded before this sitting.
+            self._calibrate_next()
+            self.save()
+            self.log("record_more")
 
     def repeat(self, whole_calibration: bool) -> None:
         """Plan the last run again. A calibration run is discarded.
@@ -237,10 +270,7 @@ class Course:
         feedback_is_next = bool(remaining) and remaining[0].run.kind == "feedback"
         if not feedback_is_next or self.learner.model or self.trainer.can_fit():
             return False
-        earlier = planned(self.protocol.schedule)[: remaining[0].place]
-        calibration = next(it for it in reversed(earlier) if it.run.kind == "calibration")
-        self._change(remaining=(calibration, *remaining))
-        self._last = None
+        self._calibrate_next()
         return True
 
     def save(self, fit_is_due: bool = False) -> None:
@@ -261,6 +291,14 @@ class Course:
     def _use_folder(self, folder: SessionFolder) -> None:
         self.folder = folder
         self._lock.describe(f"recording {self.participant} in {folder.path.absolute()}")
+
+    def _calibrate_next(self) -> None:
+        """Put first the latest calibration run of those planned so far."""
+        remaining = self._state.remaining
+        runs = [it for it in planned(self.protocol.schedule) if it.run.kind == "calibration"]
+        earlier = [it for it in runs if not remaining or it.place <= remaining[0].place]
+        self._change(remaining=(earlier[-1] if earlier else runs[0], *remaining))
+        self._last = None
 
     def _put_back(self) -> RunSetup | None:
         if not self._last:

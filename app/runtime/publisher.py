@@ -55,14 +55,24 @@ class Publisher:
     """The outlets for a run's markers, decisions and metrics."""
 
     def __init__(self, protocol: Protocol, simulated: bool) -> None:
+        self._names: tuple[str, ...] = ()
+        self._simulated = simulated
+        self._outlets = {MARKERS: open_outlet(marker_header(MARKERS, simulated))}
+        self.use_protocol(protocol)
+        self._announcement = lsl.announce_locally()
+
+    def use_protocol(self, protocol: Protocol) -> None:
+        """Open the two streams of numbers anew if the classes, and so their channels, differ."""
+        if protocol.class_names == self._names:
+            return
         self._names = protocol.class_names
         tables = {OUTPUT: update_columns(protocol), METRICS: metric_columns(self._names)}
-        headers = [marker_header(MARKERS, simulated)] + [
-            StreamHeader(name, OWN_TYPE, len(columns), 0.0, labels=columns, simulated=simulated)
-            for name, columns in tables.items()
-        ]
-        self._outlets = {header.name: open_outlet(header) for header in headers}
-        self._announcement = lsl.announce_locally()
+        for name, columns in tables.items():
+            self._outlets.pop(name, None)
+            header = StreamHeader(
+                name, OWN_TYPE, len(columns), 0.0, labels=columns, simulated=self._simulated
+            )
+            self._outlets[name] = open_outlet(header)
 
     def take(self, event: Event, stamp: float | None = None) -> None:
         """Send an event on the stream that carries its kind, stamped now unless told."""

@@ -3,7 +3,7 @@
 import queue
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -18,12 +18,13 @@ from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
-from app.runtime.reviews import review_calibration
+from app.runtime.reviews import TRY_SCREENING, review_calibration
 from app.runtime.session_report import explain_failed_report, write_session_report
 from app.runtime.sources import Source
 from app.runtime.status import Stage, Status, standings_of
 from app.runtime.storage.paths import explain_os_error
-from protocols.definition.schema import Condition
+from processing.decoders.ranking import PairRanking
+from protocols.definition.schema import Condition, Protocol
 from protocols.engine.engine import Engine
 from protocols.messages.inputs import Action, Command
 from protocols.messages.scene import Phase, Scene
@@ -47,7 +48,6 @@ class Session:
         self.source = source
         self.monitor = monitor or Monitor()
         self.course = Course(plan, source.header.simulated)
-        self.protocol = self.course.protocol
         self.status = Status(remaining=self.course.remaining)
         self.live: LiveRun | None = None
         self._publisher: Publisher | None = None
@@ -62,6 +62,11 @@ class Session:
         self._jobs.put(self._prepare)
         self._thread = threading.Thread(target=self._work, name="processing", daemon=True)
         self._thread.start()
+
+    @property
+    def protocol(self) -> Protocol:
+        """The protocol in force, which changes when a screening's pair is chosen."""
+        return self.course.protocol
 
     @property
     def condition_name(self) -> str | None:
@@ -86,8 +91,18 @@ class Session:
         self._log_notes()
 
     def accept_model(self) -> None:
-        """End the review, keeping its model."""
-        self._order(("review",), partial(self.course.log, "accept_model"))
+        """End the review, keeping its model. After a screening, that is the highest pair's."""
+        with self._lock:
+            if ranking := self.status.ranking:
+                self.choose_pair(ranking.pairs[0].tasks)
+            else:
+                self._order(("review",), partial(self.course.log, "accept_model"))
+
+    def choose_pair(self, pair: Collection[str]) -> None:
+        """End a screening's review, and train with these two of its tasks."""
+        with self._lock:
+            if ranking := self.status.ranking:
+                self._order(("review",), partial(self._choose_pair, pair, ranking))
 
     def record_more(self) -> None:
         """Another calibration run, added to those so far."""
@@ -153,7 +168,7 @@ class Session:
                 self._ending = in_run
                 self._command("stop")
             elif self.status.stage in stages:
-                self._set(stage="busy", activity="Saving", error=None, review=None)
+                self._set(stage="busy", activity="Saving", error=None, review=None, ranking=None)
                 self._jobs.put(job)
 
     def _set(self, **changes: Any) -> None:
@@ -199,13 +214,38 @@ class Session:
                 course.discard_broken_runs()
         with suppress(OSError):
             self._set(run_number=course.next_run_number, standings=standings_of(self.status.done))
+        ranking = self._ranking()
+        if course.is_stuck_at_chance:
+            self.monitor.tell_once(TRY_SCREENING)
         self._set(
+            suggests_screening=course.is_stuck_at_chance,
             remaining=course.remaining,
             can_repeat=course.can_repeat,
             calibration_runs=course.calibration_runs,
         )
-        self._show("break" if self.status.done else "instructions")
-        self._set(stage="review" if self.status.review else "ready", activity="")
+        self._show("break" if self.status.done else "waiting" if ranking else "instructions")
+        stage = "review" if self.status.review or ranking else "ready"
+        self._set(stage=stage, activity="", ranking=ranking)
+
+    def _ranking(self) -> PairRanking | None:
+        """Worked out from the saved trials, so that a resumed session has the same choice."""
+        if self._closing or not self.course.choice_is_due:
+            return None
+        self._set(activity="Ranking the pairs")
+        try:
+            with threadpool_limits(1):
+                return self.course.trainer.ranking()
+        except Exception as error:
+            self._fail(error, fatal=False)
+            return None
+
+    def _choose_pair(self, pair: Collection[str], ranking: PairRanking) -> None:
+        self._set(activity="Fitting the decoder")
+        try:
+            self.course.choose_pair(pair, ranking)
+        finally:  # On a full disk the choice stands, and is saved later.
+            if self._publisher:
+                self._publisher.use_protocol(self.protocol)
 
     def _show(self, phase: Phase) -> None:
         course, number = self.course, self.status.run_number
@@ -260,7 +300,7 @@ class Session:
             self._set(stage="busy", activity="Fitting the decoder", done=(*self.status.done, run))
         # A run that closing cut short is not concluded, so a resumed session does it again.
         if run.outcome.completed or ending or not self._closing:
-            course.run_done(setup, live.engine.learner())
+            course.run_done(setup, live.engine.learner(), run.outcome)
             self._set(run_number=course.next_run_number)
             self._show("break")
             self._conclude(setup.run.kind == "calibration", ending)
@@ -274,7 +314,7 @@ class Session:
                 course.refresh_model()
             elif ending != "restart" and (course.trainer.can_fit() or not (ending or more_to_come)):
                 course.calibrate()
-                if ending != "finish":
+                if ending != "finish" and not self.protocol.screens:
                     self._set(review=review_calibration(course.trainer, course.learner.model))
         finally:
             if ending == "restart":

@@ -14,6 +14,8 @@ from analysis.runs.run_file import open_run
 from app.runtime.storage.agenda import Calibration, planned
 from app.runtime.storage.checkpoints import Checkpoint, continuable, resumable
 from app.runtime.storage.paths import SessionFolder
+from protocols.definition.loading import amended
+from protocols.definition.pairs import with_pair
 from protocols.definition.schema import Protocol, Run
 from protocols.errors import ProtocolError
 
@@ -104,7 +106,8 @@ def _new(plan: Plan, simulated: bool) -> Checkpoint:
 
 
 def _on_a_later_day(saved: Checkpoint, plan: Plan, folder: SessionFolder) -> Checkpoint:
-    before, protocol = saved.protocol, plan.protocol
+    before = saved.protocol
+    protocol = _as_calibrated(plan.protocol, before)
     old, new = _model_settings(before), _model_settings(protocol)
     if changed := [key for key in old if old[key] != new[key]]:
         raise ProtocolError(
@@ -127,6 +130,15 @@ def _on_a_later_day(saved: Checkpoint, plan: Plan, folder: SessionFolder) -> Che
         discarded=(),
         calibration=Calibration(),
     )
+
+
+def _as_calibrated(protocol: Protocol, before: Protocol) -> Protocol:
+    """The protocol with what the model's calibration settled: its pair, and its channels."""
+    pair = before.class_names
+    if protocol.screens and len(pair) == 2 and set(pair) < set(protocol.class_names):
+        protocol = with_pair(protocol, pair)
+    follows = before.decoder.options.get("follow_tasks")
+    return protocol if follows is None else amended(protocol, decoder={"follow_tasks": follows})
 
 
 def _recorded_rate_hz(folder: SessionFolder) -> float | None:

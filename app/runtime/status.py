@@ -9,6 +9,7 @@ from analysis.runs.first_records import read_head
 from analysis.runs.standing import Standing, find_standing
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
+from processing.decoders.ranking import PairRanking
 from protocols.definition.schema import Run
 
 # `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
@@ -21,7 +22,8 @@ class Status:
 
     `error` is what went wrong with the last thing asked for; the session can usually go on.
     `standings` are those of the runs done, by number. `calibration_runs` are the ones that
-    repeating the last run would discard.
+    repeating the last run would discard. After a screening, a `ranking` waits in the place of
+    a `review`.
     """
 
     stage: Stage = "busy"
@@ -33,6 +35,8 @@ class Status:
     can_repeat: bool = False
     calibration_runs: tuple[int, ...] = ()
     review: CalibrationReview | None = None
+    ranking: PairRanking | None = None
+    suggests_screening: bool = False
     error: str | None = None
     error_is_bad_input: bool = False
     report: Path | None = None

@@ -18,13 +18,11 @@ from processing.decoders.examples import SILENCE, Classes, class_means, finite, 
 from processing.decoders.lda import fit_lda
 from processing.decoders.patterns import weakened_sources
 from processing.decoders.recentring import Reference
-from processing.electrodes import rows_named
+from processing.decoders.task_channels import task_rows
 from processing.geometry import spd
 from processing.geometry.covariance import shrunk, shrunk_window
 from processing.windows import BandSignal, Tap
 
-MOTOR_CHANNELS = [f"{line}{place}" for line in ("FC", "C", "CP") for place in "531z246"]
-FEWEST_MOTOR_CHANNELS = 8
 # A band that spans mu and beta is split: one part from above low alpha, one up to the top of mu.
 ABOVE_LOW_ALPHA_HZ = 10.0
 TOP_OF_MU_HZ = 14.0
@@ -56,7 +54,10 @@ class Adaptive(Decoder):
     were `unused` in its fit. The mean stands in for both kinds.
     """
 
-    OPTIONS: ClassVar = {"recentre": Option(True, "Follow slow drift (recentring)")}
+    OPTIONS: ClassVar = {
+        "recentre": Option(True, "Follow slow drift (recentring)"),
+        "follow_tasks": Option(True, "Choose channels by the tasks, beyond the motor strip"),
+    }
     REFITS = True
     LEAVES_OUT = True
     METHOD = "shrunk LDA in the tangent space of the covariances"
@@ -67,8 +68,8 @@ class Adaptive(Decoder):
 
     @cached_property
     def rows(self) -> tuple[int, ...]:
-        motor = rows_named(self.spec.labels, MOTOR_CHANNELS)
-        return motor if not self.spec.rows and len(motor) >= FEWEST_MOTOR_CHANNELS else super().rows
+        tasks = self.spec.tasks if self.options["follow_tasks"] else ()
+        return self.spec.rows or task_rows(tasks, self.spec.labels)
 
     @property
     def taps(self) -> tuple[Tap, ...]:
@@ -140,6 +141,10 @@ class Adaptive(Decoder):
     def blanked(self, examples: Array, rows: Collection[int]) -> Array:
         kept = ~np.isin(self.rows, list(rows))
         return examples * np.outer(kept, kept)
+
+    def narrowed(self, examples: Array, rows: Collection[int]) -> Array:
+        places = self.taps[0].places(rows)
+        return examples.take(places, axis=-1).take(places, axis=-2)
 
     def take_over(self, model: Model, refitted: Model) -> Model:
         """The refit, with the running mean that has seen the trials since the refit began."""

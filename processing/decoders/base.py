@@ -36,7 +36,7 @@ class DecoderSpec:
     """The signal and settings that a decoder is made for.
 
     `rows` are the channels that the protocol names; empty leaves the choice to the decoder.
-    An option that is absent from `options` has its default.
+    An option that is absent from `options` has its default. `tasks` says what each class does.
     """
 
     name: str
@@ -47,6 +47,7 @@ class DecoderSpec:
     rows: tuple[int, ...] = ()
     window_s: float = 1.0
     options: Mapping[str, Any] = field(default_factory=dict)
+    tasks: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,17 @@ class Decoder(ABC):
 
     def blanked(self, examples: Array, rows: Collection[int]) -> Array:
         """The examples with no trace of these rows of the cap."""
+        return examples
+
+    def covariances(self, examples: Array) -> Array:
+        """The examples as covariances over `rows`, shape (examples, bands, channels, channels)."""
+        return examples.reshape(len(examples), -1, len(self.rows), len(self.rows))
+
+    def narrowed(self, examples: Array, rows: Collection[int]) -> Array:
+        """The examples as this decoder would have described them, had its `rows` been these.
+
+        Only a decoder whose rows follow the tasks is asked for fewer than it has.
+        """
         return examples
 
     def take_over(self, model: Model, refitted: Model) -> Model:

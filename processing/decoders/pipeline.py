@@ -43,6 +43,10 @@ class LabPipeline(Decoder):
             window = np.pad(window, ((0, 0), (missing, 0)))
         return finite(window.astype(np.float32))
 
+    def covariances(self, examples: Array) -> Array:
+        windows = examples.astype(float)[:, np.newaxis]
+        return windows @ windows.mT / windows.shape[-1]
+
     def fitter(self, trials: Sequence[LabelledTrial]) -> FoldFitter:
         return _UncachedFolds(self, trials)
 

@@ -58,6 +58,10 @@ class RspSvm(Decoder):
         low, high = (round(hz * window.shape[1] / self.spec.rate_hz) for hz in FEATURE_BAND_HZ)
         return power[:, low : high + 1].sum(axis=1) / (power[:, 1:].sum(axis=1) + POWER_FLOOR)
 
+    def covariances(self, examples: Array) -> Array:
+        """The relative powers on the diagonal, since nothing else of a window is kept."""
+        return examples[:, np.newaxis, np.newaxis] * np.eye(len(self.rows))
+
     def fit(self, trials: Sequence[LabelledTrial]) -> Model:
         examples, classes = stacked(trials, thin=True)
         ranges = np.ptp(examples, axis=0)

@@ -12,10 +12,11 @@ import tomli_w
 from pydantic import ValidationError
 
 from processing.decoders.registry import declared_options
+from processing.decoders.task_channels import is_motor
 from protocols.definition.schema import FORMAT_VERSION, Decoding, Protocol, Section
 from protocols.errors import ProtocolError
 
-BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017")
+BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017", "screening")
 MAX_NESTING = 8
 MAX_PROBLEMS_SHOWN = 8
 
@@ -61,6 +62,19 @@ def validate(document: Mapping[str, Any], source: str) -> Protocol:
         problems = [_explain(problem) for problem in _root_causes(error.errors())]
         shown = "\n".join(f"  {line}" for line in problems[:MAX_PROBLEMS_SHOWN])
         raise ProtocolError(f"{source} is not a valid protocol:\n{shown}") from None
+
+
+def stored_protocol(document: Mapping[str, Any], source: str) -> Protocol:
+    """The protocol that `to_document` stored, in this release or an earlier one.
+
+    One without `follow_tasks` comes with models of the motor strip, whatever its tasks.
+    """
+    protocol = validate(document, source)
+    is_older = "follow_tasks" not in document.get("decoder", ())
+    would_differ = not all(is_motor(task.activity) for task in protocol.classes)
+    if is_older and would_differ and "follow_tasks" in protocol.decoder.options:
+        return amended(protocol, source, decoder={"follow_tasks": False})
+    return protocol
 
 
 def to_document(protocol: Protocol) -> dict[str, Any]:

@@ -81,6 +81,11 @@ class Task(Section):
     # An interleaved task comes before every other trial, for this long, instead of being drawn.
     interleaved_s: Annotated[float, Field(gt=0, le=60)] | None = None
 
+    @property
+    def activity(self) -> str:
+        """What the participant does, by its picture if it has one, and else by its name."""
+        return self.name if self.picture == "none" else self.picture
+
 
 class Timing(Section):
     """The moments of a trial, in seconds from its cross, and the waits round it."""
@@ -307,6 +312,7 @@ class Protocol(Section):
     name: Annotated[str, Field(min_length=1, max_length=80)]
     description: str = ""
     language: str = "en"
+    screening: bool = False
     classes: Annotated[tuple[Task, ...], Field(min_length=2, max_length=12)]
     runs: Annotated[tuple[Run, ...], Field(min_length=1, max_length=100)]
     timing: Timing = Timing()
@@ -323,6 +329,11 @@ class Protocol(Section):
     @property
     def class_names(self) -> tuple[str, ...]:
         return tuple(task.name for task in self.classes)
+
+    @property
+    def screens(self) -> bool:
+        """Whether a pair of the tasks has yet to be chosen, after a calibration on them all."""
+        return self.screening and len(self.classes) > 2
 
     @property
     def schedule(self) -> tuple[Run, ...]:
@@ -344,6 +355,8 @@ class Protocol(Section):
             return "two classes have the same name; give each its own"
         if sum(task.interleaved_s is not None for task in self.classes) > 1:
             return "only one class can have interleaved_s"
+        if self.screening and any(task.interleaved_s for task in self.classes):
+            return "screening compares tasks in random order, so no class can have interleaved_s"
         conditions = [condition.name for condition in self.study.conditions]
         if len(set(conditions)) < len(conditions):
             return "two study.conditions have the same name; give each its own"

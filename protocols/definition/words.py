@@ -110,8 +110,9 @@ class Words:
         seen = not run.eyes_closed
         watching = run.kind == "stimulation"
         how = "" if watching else "trial" if seen else "eyes_closed"
+        screens = run.kind == "calibration" and self._protocol.screens
         paragraphs = [
-            self._paragraph(run.kind),
+            self._paragraph("screening" if screens else run.kind),
             self._paragraph(how, "" if watching else self._beep()),
             self._paragraph("hold" if self._protocol.hold else ""),
             explain_display(run).strip() if seen and run.bar != "none" else "",

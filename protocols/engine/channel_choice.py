@@ -52,6 +52,7 @@ class ChannelChoice:
                 rows=self._present(settings.channels, "The decoder uses"),
                 window_s=self._protocol.signal.window_s,
                 options=settings.options,
+                tasks=tuple(task.activity for task in self._protocol.classes),
             )
         )
 

@@ -1,16 +1,19 @@
 """The trials that a participant's models are fitted on."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 
 import numpy as np
 
 from processing.arrays import NamedArrays
 from processing.decoders.base import LabelledTrial, Model
+from processing.decoders.ranking import PairRanking, rank_pairs
 from processing.decoders.training import train
 from processing.errors import DataError
+from protocols.definition.pairs import with_pair
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.messages.events import TrialEnded
@@ -24,7 +27,7 @@ class Trainer:
 
     def __init__(self, protocol: Protocol, labels: tuple[str, ...], rate_hz: float) -> None:
         self.decoder = ChannelChoice(protocol, labels, rate_hz).decoder()
-        self._protocol = protocol
+        self.protocol = protocol
         self._history: deque[tuple[LabelledTrial, bool]] = deque()
         self._has_news = False
 
@@ -37,13 +40,13 @@ class Trainer:
         self._history.append((trial, ended.artefact is None and not spoiled))
         self._has_news = True
         # However long a calibration is, all of it makes the first model.
-        while not calibrating and len(self._history) > self._protocol.decoder.history_trials:
+        while not calibrating and len(self._history) > self.protocol.decoder.history_trials:
             self._history.popleft()
 
     def trials(self) -> list[LabelledTrial]:
         """The trials to fit. A decoder that refits goes without flagged ones, if enough remain."""
         clean = [trial for trial, is_clean in self._history if is_clean]
-        if self._protocol.decoder.refits and not self._scarce_classes(clean):
+        if self.protocol.decoder.refits and not self._scarce_classes(clean):
             return clean
         return [trial for trial, _ in self._history]
 
@@ -67,11 +70,32 @@ class Trainer:
 
     def refreshed(self, learner: Learner) -> Learner:
         """The learner after a decoder that refits on schedule has caught up, between runs."""
-        settings = self._protocol.decoder
+        settings = self.protocol.decoder
         due = settings.refits and settings.refit_every and self._has_news and learner.model
         if not due or not self.can_fit():
             return learner
         return replace(learner, model=self.decoder.take_over(learner.model, self.fitting()()))
+
+    def ranking(self) -> PairRanking:
+        """The pairs of classes ranked on the trials so far, each on the channels it would use."""
+        names = self.protocol.class_names
+        pairs = combinations(range(len(names)), 2)
+        rows = {(a, b): self._of_pair((names[a], names[b])).decoder.rows for a, b in pairs}
+        return rank_pairs(self.decoder, self.trials(), names, rows)
+
+    def narrowed(self, pair: Collection[str], learner: Learner) -> tuple["Trainer", Learner]:
+        """A trainer with only these two classes' trials, and the learner with their first model.
+
+        The coach starts afresh, since what it concluded was about all the classes.
+        """
+        other = self._of_pair(pair)
+        names, kept = self.protocol.class_names, other.protocol.class_names
+        for trial, is_clean in self._history:
+            if (name := names[trial.class_index]) in kept:
+                examples = self.decoder.narrowed(trial.examples, other.decoder.rows)
+                own = replace(trial, examples=examples, class_index=kept.index(name))
+                other._history.append((own, is_clean))
+        return other, other.calibrated(replace(learner, coach={}))
 
     def fit_was_dropped(self) -> None:
         """Note that the last fit never took over, so that `refreshed` makes up for it."""
@@ -97,7 +121,11 @@ class Trainer:
             history.append((trial, bool(clean)))
         self._history = deque(history)
 
+    def _of_pair(self, pair: Collection[str]) -> "Trainer":
+        spec = self.decoder.spec
+        return Trainer(with_pair(self.protocol, pair), spec.labels, spec.rate_hz)
+
     def _scarce_classes(self, trials: Iterable[LabelledTrial]) -> list[str]:
         counts = Counter(trial.class_index for trial in trials)
-        names = self._protocol.class_names
+        names = self.protocol.class_names
         return [name for index, name in enumerate(names) if counts[index] < MIN_TRIALS_PER_CLASS]

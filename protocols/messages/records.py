@@ -8,7 +8,7 @@ from typing import Any, get_type_hints
 from pydantic import TypeAdapter
 
 from processing.arrays import NamedArrays
-from protocols.definition.loading import to_document, validate
+from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Condition, Run
 from protocols.messages.array_archive import pack_arrays, unpack_arrays
 from protocols.messages.events import (
@@ -72,7 +72,7 @@ def setup_from(record: Record, source: str) -> RunSetup:
     return RunSetup(
         **{key: convert(record[key]) for key, convert in _PLAIN_SETUP.items()},
         labels=tuple(map(str, record["labels"])),
-        protocol=validate(record["protocol"], source),
+        protocol=stored_protocol(record["protocol"], source),
         run=Run.model_validate(record["run"]),
         condition=Condition.model_validate(record["condition"]),
         learner=Learner.from_arrays(arrays_under("learner", arrays)),

@@ -86,6 +86,12 @@ def tiny(trials=2, runs=1, **changes):
     return amended(protocol, **changes)
 
 
+def tiny_screening(trials=3, runs=1, **changes):
+    """The five tasks of `screening`, in tiny trials."""
+    own = {"name": "screening", "screening": True, "classes": builtin("screening").classes}
+    return tiny(trials, runs, **own, decoder={"name": "adaptive"}, **changes)
+
+
 def tiny_participant(**settings):
     return small_participant(**{"labels": ("C3", "Cz", "C4", "Fz"), **settings})
 

@@ -12,7 +12,7 @@ from analysis.runs.journal import read_journal
 from app.runtime.storage.agenda import Calibration, PlannedRun, placed
 from app.runtime.storage.paths import SessionFolder, write_new
 from processing.arrays import NamedArrays
-from protocols.definition.loading import to_document, validate
+from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Protocol, Run
 from protocols.messages.array_archive import pack_arrays, unpack_arrays
 from protocols.messages.setup import Learner, arrays_under
@@ -27,6 +27,7 @@ class Checkpoint:
     `remaining` are the runs still to do, and `history` is the trainer's. `last_run` is the highest
     run number that it accounts for; the trials of the `discarded` runs are not in the history.
     `fit_is_due` marks a state saved just before a fit. Format 1 has no `rate_hz`.
+    `runs_at_chance` counts the latest feedback runs in a row that did not beat chance.
     """
 
     protocol: Protocol
@@ -42,6 +43,7 @@ class Checkpoint:
     discarded: tuple[int, ...] = ()
     calibration: Calibration = field(default_factory=Calibration)
     fit_is_due: bool = False
+    runs_at_chance: int = 0
 
 
 def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
@@ -60,6 +62,7 @@ def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
         "discarded": state.discarded,
         "calibration": {"place": state.calibration.place, "runs": state.calibration.runs},
         "fit_is_due": state.fit_is_due,
+        "runs_at_chance": state.runs_at_chance,
     }
     parts = {
         "learner": state.learner.to_arrays(),
@@ -120,7 +123,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
         raise ValueError("part of its history is missing")
     runs = [Run.model_validate(run) for run in about["remaining"]]
     state = Checkpoint(
-        validate(about["protocol"], str(path)),
+        stored_protocol(about["protocol"], str(path)),
         int(about["seed"]),
         bool(about["simulated"]),
         remaining=(),
@@ -144,6 +147,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
             Learner.from_arrays(arrays_under("before_calibration", arrays)),
         ),
         fit_is_due=bool(about["fit_is_due"]),
+        runs_at_chance=int(about.get("runs_at_chance", 0)),
     )
 
 

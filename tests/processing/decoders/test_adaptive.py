@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from processing.decoders.adaptive import MOTOR_CHANNELS
 from processing.decoders.registry import make_decoder
+from processing.decoders.task_channels import MOTOR_CHANNELS
 from processing.decoders.training import train
 from processing.filters import Band
 from tests.processing.decoders.rig import Rig

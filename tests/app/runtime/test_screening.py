@@ -1,0 +1,142 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from acquisition.simulator import SimulatedParticipant
+from analysis.runs.run_file import open_run
+from analysis.runs.verification import verify
+from app.runtime.reviews import TRY_SCREENING, runs_at_chance
+from app.runtime.storage.checkpoints import latest_checkpoint
+from protocols.definition import loading
+from protocols.definition.loading import amended, builtin
+from protocols.errors import ProtocolError
+from protocols.messages.events import RunEnded, TrialEnded
+from protocols.messages.outcome import Outcome
+from tests.app.sessions import do, idle, open_session, run_session, tiny, tiny_screening
+
+MOTOR = ("FC3", "FC4", "C5", "C3", "Cz", "C4", "C6", "CP3")
+LABELS = (*MOTOR, "F3", "F4", "P3", "Pz", "P4")
+
+
+def person(**settings):
+    return SimulatedParticipant(**{"labels": LABELS, "rate_hz": 100.0, "skill": 1.0, **settings})
+
+
+def journal(session):
+    lines = session.course.folder.file("journal.jsonl").read_text("utf-8").splitlines()
+    return [json.loads(line) for line in lines]
+
+
+def choose(session, *pair):
+    session.choose_pair(pair)
+    return idle(session)
+
+
+@pytest.mark.parametrize("language", ["en", "fr"])
+def test_without_an_experimenter_the_highest_pair_is_trained_and_all_replays(tmp_path, language):
+    session = run_session(tmp_path, tiny_screening(language=language), simulated=person())
+    screening, feedback = (open_run(run.path) for run in session.status.done)
+    (choice,) = (entry for entry in journal(session) if entry["action"] == "choose_pair")
+    assert len(screening.setup.protocol.classes) == 5 and len(choice["ranking"]["pairs"]) == 10
+    assert choice["tasks"] == choice["ranking"]["pairs"][0]["tasks"]
+    assert {trial.cue for trial in feedback.outcome.scored} == set(choice["tasks"])
+    assert any(notice.startswith("Screening: ") for notice in session.monitor.notices)
+    assert feedback.setup.protocol.language == language
+    assert verify(screening).matches and verify(feedback).matches
+
+
+def test_a_pair_has_the_channels_trials_and_model_that_its_own_calibration_would_give(tmp_path):
+    session = open_session(tmp_path, tiny_screening(), simulated=person())
+    assert do(session, "start_run").stage == "review"
+    wide = session.course.trainer
+    assert len(wide.decoder.rows) == len(LABELS)
+    assert choose(session, "feet", "nothing").error and session.status.ranking
+    assert choose(session, "feet", "left").stage == "ready" and not session.status.can_repeat
+    trainer = session.course.trainer
+    assert session.protocol.class_names == ("left", "feet")
+    assert [LABELS[row] for row in trainer.decoder.rows] == list(MOTOR)
+    before = [trial for trial in wide.trials() if trial.class_index in (0, 2)]
+    for old, new in zip(before, trainer.trials(), strict=True):
+        assert new.class_index == old.class_index // 2
+        assert (new.examples == old.examples[..., :8, :8]).all()
+    assert not do(session, "start_run").error
+    session.close()
+
+
+def test_the_choice_outlives_a_crash_and_later_days_keep_the_pair(tmp_path):
+    protocol = tiny_screening(runs=2)
+    first = open_session(tmp_path, protocol, simulated=person())
+    ranking = do(first, "start_run").ranking
+    first.close()
+
+    resumed = open_session(tmp_path, protocol, simulated=person(), start="resume")
+    assert resumed.status.ranking == ranking and resumed.monitor.scene.phase == "waiting"
+    assert do(resumed, "start_run", "skip_run").remaining == first.status.remaining
+    assert do(resumed, "record_more", "start_run").ranking.trials > ranking.trials
+    choose(resumed, "subtraction", "rotation")
+    resumed.close()
+
+    for start in ("resume", "continue"):
+        later = open_session(tmp_path, protocol, simulated=person(), start=start)
+        assert later.status.stage == "ready"
+        assert [(task.name, task.direction) for task in later.protocol.classes] == [
+            ("subtraction", "up"),
+            ("rotation", "down"),
+        ]
+        assert do(later, "start_run").done[-1].outcome.scored
+        later.close()
+    with pytest.raises(ProtocolError, match="'screening', which differs in classes"):
+        open_session(tmp_path, builtin("coach"), simulated=person(), start="continue")
+
+
+def test_a_screening_that_was_finished_without_a_choice_offers_it_on_a_later_day(tmp_path):
+    first = open_session(tmp_path, tiny_screening(), simulated=person())
+    ranking = do(first, "start_run").ranking
+    do(first, "finish")
+    first.close()
+    later = open_session(tmp_path, tiny_screening(), simulated=person(), start="continue")
+    assert later.status.ranking == ranking
+    assert do(later, "accept_model", "start_run").done[-1].outcome.scored
+    assert journal(later)[0]["action"] == "choose_pair"
+    later.close()
+
+
+def test_a_model_from_before_channels_followed_the_tasks_keeps_the_motor_strip(
+    tmp_path, monkeypatch
+):
+    def as_released(protocol):
+        document = loading.to_document(protocol)
+        del document["decoder"]["follow_tasks"], document["screening"]
+        return document
+
+    protocol = tiny(classes=builtin("screening").classes[3:], decoder={"name": "adaptive"})
+    with monkeypatch.context() as released:
+        for module in ("protocols.messages.records", "app.runtime.storage.checkpoints"):
+            released.setattr(f"{module}.to_document", as_released)
+        motor_only = amended(protocol, decoder={"follow_tasks": False})
+        old = run_session(tmp_path, motor_only, simulated=person())
+    run = open_run(old.status.done[-1].path)
+    assert len(run.decoder.rows) == len(MOTOR) and verify(run).matches
+    later = run_session(tmp_path, protocol, simulated=person(), start="continue")
+    assert len(later.course.trainer.decoder.rows) == len(MOTOR)
+    anew = open_session(tmp_path, protocol, simulated=person())
+    assert {LABELS[row] for row in anew.course.trainer.decoder.rows} >= {"F3", "P3", "P4"}
+    anew.close()
+
+
+def test_two_runs_at_chance_suggest_screening_even_across_days(tmp_path):
+    protocol, unable = tiny(trials=6), {"kind": "no-control"}
+    first = run_session(tmp_path, protocol, simulated=person(**unable))
+    assert latest_checkpoint(first.course.folder).runs_at_chance == 1
+    assert TRY_SCREENING not in first.monitor.notices
+    later = run_session(tmp_path, protocol, simulated=person(**unable), start="continue", seed=2)
+    assert TRY_SCREENING in later.monitor.notices and later.status.suggests_screening
+
+
+def test_a_run_above_chance_ends_the_count_and_a_stopped_one_leaves_it():
+    trials = [TrialEnded(0, 0, cue, 0, windows=1, predicted=cue) for cue in "ab" * 5]
+    perfect = Outcome(("a", "b"), trials, end=RunEnded(0, True, {}))
+    assert runs_at_chance(2, perfect) == 0
+    assert runs_at_chance(1, replace(perfect, end=RunEnded(0, False, {}))) == 1
+    assert runs_at_chance(1, replace(perfect, trials=trials[:4])) == 1
