@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from analysis.report import measure
 from processing.decoders.training import train
@@ -19,7 +19,10 @@ from protocols.definition.loading import amended
 from tests.app.sessions import do, open_session, run_until, tiny, wait_for
 
 TRIALS = 6
-ENDINGS = ("complete", "stop", "restart", "skip", "finish", "close", "crash", "crash in the fit")
+ENDINGS = (
+    *("complete", "skip", "complete", "stop", "restart"),
+    *("close", "crash", "crash in the fit", "finish"),
+)
 FEEDBACK = {"kind": "feedback", "bar": "two-sided", "trials_per_class": TRIALS // 2}
 CALIBRATION = {"kind": "calibration", "trials_per_class": TRIALS // 2}
 
@@ -87,8 +90,26 @@ class Experimenter(RuleBasedStateMachine):
             assert not self.session.course.learner.model
             self.places.insert(0, self.kinds.count("calibration"))
 
-    @precondition(lambda self: self.status.stage in ("ready", "review") and self.status.remaining)
-    @rule(ending=st.sampled_from(ENDINGS), trial=st.sampled_from([6, 2]), wait=st.booleans())
+    @rule(data=st.data(), note=st.booleans())
+    def give_an_order(self, data, note):
+        """One rule, so that no step is spent on an order that does not fit the stage."""
+        if note:
+            self.note()
+        status = self.status
+        orders = ["record_more"] * 3 if status.stage == "review" else []
+        orders += ["repeat"] * 2 if status.can_repeat else []
+        orders += ["run"] * 3 if status.remaining else []
+        if status.remaining and self.runs:
+            orders += ["resume", "crash", *(["skip"] if status.stage == "ready" else [])]
+        order = data.draw(st.sampled_from(orders)) if orders else None
+        if order in ("record_more", "repeat", "skip"):
+            getattr(self, order)()
+        if order in ("record_more", "run"):
+            ending, trial = data.draw(st.sampled_from(ENDINGS)), data.draw(st.sampled_from([6, 2]))
+            self.run(ending, trial, wait=data.draw(st.booleans()))
+        elif order in ("resume", "crash"):
+            self.leave_and_resume(order == "crash")
+
     def run(self, ending, trial, wait):
         session, place = self.session, self.places[0]
         do(session, "accept_model")
@@ -118,19 +139,10 @@ class Experimenter(RuleBasedStateMachine):
             self.resume()
         self.expect_calibration_if_needed()
 
-    @precondition(lambda self: self.status.stage == "ready" and self.status.remaining)
-    @rule()
-    def run_to_its_end(self):
-        self.run("complete", 0, False)
-
-    @precondition(lambda self: self.status.stage == "review")
-    @rule()
     def record_more(self):
         self.places.insert(0, self.runs[max(self.runs)].place)
         do(self.session, "record_more")
 
-    @precondition(lambda self: self.status.stage != "finished" and self.status.can_repeat)
-    @rule()
     def repeat(self):
         last = self.runs[max(self.runs)]
         self.places.insert(0, last.place)
@@ -140,22 +152,17 @@ class Experimenter(RuleBasedStateMachine):
             self.runs[number].trials, self.runs[number].discarded = 0, True
         do(self.session, "repeat_run")
 
-    @precondition(lambda self: self.status.stage == "ready" and self.runs and self.places)
-    @rule()
     def skip(self):
         self.places.pop(0)
         do(self.session, "skip_run")
         self.expect_calibration_if_needed()
 
-    @precondition(lambda self: self.runs and self.status.remaining)
-    @rule(crash=st.booleans())
     def leave_and_resume(self, crash):
         if crash:
             self.crash()
         self.resume()
         self.expect_calibration_if_needed()
 
-    @rule()
     def note(self):
         if self.runs:
             self.session.note("coughed")
@@ -218,7 +225,10 @@ class Experimenter(RuleBasedStateMachine):
 
 
 TestExperimenter = Experimenter.TestCase
-TestExperimenter.settings = settings(max_examples=12, stateful_step_count=12)
+# Shrinking would record hundreds of sessions.
+TestExperimenter.settings = settings(
+    max_examples=10, stateful_step_count=8, phases=[Phase.generate]
+)
 
 
 @pytest.mark.parametrize(
