@@ -93,6 +93,8 @@ COLUMNS = {
         "advice_classes": "The classes that the advice is about, joined by |",
         "warnings": "The coach's standing warnings, joined by |",
         "left_out": "The electrodes that were at fault in this trial, joined by |",
+        "tip": "The tip that stood beside the advice, if any",
+        "tip_classes": "The classes that the tip is about, joined by |",
     },
     "windows": {
         **_KEYS,

@@ -141,6 +141,7 @@ def _trial_lda_scores(run: RecordedRun) -> dict[int, float | None]:
 
 def _trial_row(run: RecordedRun, trial: TrialEnded, lda_score: float | None) -> Row:
     protocol, assessment = run.setup.protocol, trial.assessment
+    tip = assessment.advice.tip
     return {
         **_keys(run),
         "trial": trial.trial,
@@ -164,6 +165,8 @@ def _trial_row(run: RecordedRun, trial: TrialEnded, lda_score: float | None) -> 
         "advice_classes": "|".join(assessment.advice.classes) or None,
         "warnings": "|".join(assessment.warnings) or None,
         "left_out": "|".join(trial.left_out) or None,
+        "tip": tip.kind if tip else None,
+        "tip_classes": "|".join(tip.classes) if tip and tip.classes else None,
     }
 
 

@@ -88,7 +88,13 @@ def _settings(session: SessionResult, results: Results) -> Iterator[tuple[str, s
         f"{span(signal.task_s, 's')} from the cue, and of rest, {span(signal.rest_s, 's')}.",
     )
     yield "Corrected metrics", _tapped(equipment.taps["coach"], equipment)
-    yield "Advice", f"From the last {protocol.coach.recent_trials} clean trials"
+    yield (
+        "Advice",
+        (
+            "From the decoder's record on trials that it had not seen, then from the last "
+            f"{protocol.coach.recent_trials} clean trials"
+        ),
+    )
     for name, feature in protocol.features.items():
         tap = equipment.feature_taps[name]
         aimed = f"; behind an LCMV beamformer ({feature.beamformer})" if feature.beamformer else ""
