@@ -14,6 +14,7 @@ from acquisition.channels.columns import declared_kind
 from acquisition.errors import InputError
 from acquisition.files.formats.contents import ANNOTATIONS, Contents, annotation_source, real_date
 from acquisition.header import StreamHeader
+from acquisition.limits import MAX_CHANNELS
 from acquisition.on_disk import samples_from
 from acquisition.text import printable
 
@@ -158,6 +159,11 @@ def open_gdf(path: Path) -> Any:
     """A GDF file's Raw, with its events at their own rate, which MNE takes for the signal's."""
     import mne
 
+    with path.open("rb") as file:
+        fixed = file.read(256)
+    # MNE would fill the memory for the count in a damaged header.
+    if int.from_bytes(fixed[252 : 256 if fixed[4:7] < b"1.9" else 254], "little") > MAX_CHANNELS:
+        raise ValueError(f"it claims over {MAX_CHANNELS} channels")
     raw = mne.io.read_raw_gdf(path, stim_channel=None, verbose="warning")
     stored = raw._raw_extras[0]
     if slow := np.flatnonzero(stored["n_samps"] < stored["max_samp"]).tolist():

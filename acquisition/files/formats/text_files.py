@@ -19,8 +19,7 @@ from acquisition.timing.gaps import measured_rate_hz
 from acquisition.timing.rates import stamps_are_milliseconds
 
 _OPENBCI = re.compile("%(OpenBCI )?Raw E[EX]G Data", re.IGNORECASE)
-_OPENVIBE_TIME = re.compile(r"Time:(\d+)Hz", re.IGNORECASE)
-_OPENVIBE_EVENTS = ("Event Id", "Event Date", "Event Duration")
+_OPENVIBE_TIME = re.compile(r"Time:([1-9]\d*)Hz", re.IGNORECASE)
 _TIME = re.compile(r"(lsl[ _]?|unix[ _]?)?time(s|[ _]?stamps?)?( ?\(?m?s\)?|_m?s)?", re.IGNORECASE)
 _MARKER_NAME = re.compile(r"labels?|class|annotations?", re.IGNORECASE)
 # BrainFlow's files say nothing of their board. By their width: its name, EEG columns and rates.
@@ -83,8 +82,9 @@ def read_table(table: Table) -> Contents:
         if event_columns:
             events += frame[event_columns].dropna(subset=first).fillna("").to_numpy().tolist()
             # Epochs may overlap, and then repeat their samples.
-            reached_s = np.fmax.accumulate(np.append(latest_s, frame[0]))
-            frame, latest_s = frame[frame[0].to_numpy() > reached_s[:-1]], reached_s[-1]
+            times_s = frame[0].to_numpy()
+            reached_s = np.fmax.accumulate(np.append(latest_s, times_s))
+            frame, latest_s = frame[~(times_s <= reached_s[:-1])], reached_s[-1]
         store.extend(samples := frame[places].to_numpy(float))
         blanks += int(np.isnan(samples[:, np.isfinite(samples).any(axis=0)]).sum())
         if columns.time is not None:
@@ -141,7 +141,11 @@ def _openvibe_columns(table: Table) -> _Columns:
     if not (rate := _OPENVIBE_TIME.fullmatch(names[0])):  # Before version 2.
         rate_hz = _number(table.first_row[-1]) if len(table.first_row) == len(names) else np.nan
         return _Columns(dict(enumerate(names[1:-1], 1)), "", (rate_hz,) if rate_hz > 0 else (), 0)
-    first = names.index(_OPENVIBE_EVENTS[0]) if set(_OPENVIBE_EVENTS) <= set(names) else None
+    first = next((it for it, name in enumerate(names) if name.casefold() == "event id"), None)
+    if first is not None and first + 3 > len(names):
+        raise InputError(
+            f"{table.path} lacks Event Date or Event Duration. Give the file as OpenViBE wrote it."
+        )
     columns = _by_name(["", "", *names[2:first]])
     return _Columns(columns.signal, "", (float(rate[1]),), 0, columns.markers, {}, first)
 
@@ -166,7 +170,7 @@ def _brainflow_columns(table: Table) -> _Columns:
 
 
 def _named_columns(table: Table) -> _Columns:
-    if table.names and table.names[0].startswith(("Time:", *_OPENVIBE_EVENTS)):
+    if table.names and table.names[0].startswith(("Time:", "Event Id")):
         raise InputError(
             f"{table.path} holds OpenViBE's features, spectra or stimulations, and no signal. "
             "Connect the acquisition's signal and stimulations to one CSV File Writer."
@@ -242,7 +246,7 @@ def _stimulations(
     rows: list[tuple[str, str, str]], times_s: np.ndarray, rate_hz: float
 ) -> MarkerSource:
     """OpenViBE joins those of one row with colons, and gives each a date of its own."""
-    markers = []
+    markers, times_s = [], np.fmax.accumulate(times_s)
     for row in rows:
         codes, dates, durations = (cell.split(":") for cell in row)
         for index, (code, date) in enumerate(zip(codes, dates, strict=False)):

@@ -21,6 +21,7 @@ _HEAD_BYTES = 2**16
 _MOST_TITLE_LINES = 20
 _NUMBER = re.compile(r"[+\u2212-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan", re.IGNORECASE)
 _COMMENT = re.compile(r'\s*"?([%#]|sep=)')
+_OPEN_QUOTE = re.compile(r'^(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+"', re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r",(?=\d)")
 
 
@@ -66,10 +67,12 @@ class Table:
                     usecols=range(width),
                     dtype=dict.fromkeys(text_columns, str),
                     skipinitialspace=True,
+                    quoting=csv.QUOTE_NONE if _OPEN_QUOTE.search(text) else csv.QUOTE_MINIMAL,
                     low_memory=False,
                 ).iloc[1:]
                 for column in set(range(width)).difference(text_columns):
-                    frame[column] = pd.to_numeric(frame[column], errors="coerce").astype(float)
+                    numbers = pd.to_numeric(frame[column], errors="coerce").to_numpy(float)
+                    frame[column] = np.where(np.isfinite(numbers), numbers, np.nan)
                 yield frame.dropna(how="all")
 
     def _is_cut(self, line: str) -> bool:

@@ -157,6 +157,13 @@ def test_brainflows_samples_as_pandas_saves_them(tmp_path, index):
     assert "Cyton" in assert_whole(path).notices[0]
 
 
+def test_a_stray_quote_costs_only_its_cell(tmp_path):
+    writers.openvibe(path := tmp_path / "a.csv", EVENTS)
+    path.write_text(path.read_text().replace("\n4.0000,31,", '\n"4.0000,31,'))
+    assert '"' in path.read_text()
+    assert_whole(path)
+
+
 def test_words_in_a_marker_column(tmp_path):
     words = {sample: f"Fuß {code}" for sample, code in CUES}
     rows = [f"{4 * n};{';'.join(map(str, row))};{words.get(n, '')}" for n, row in enumerate(SIGNAL)]
@@ -182,6 +189,7 @@ def test_epochs_are_called_epochs(tmp_path):
         ("a.cdt", b"\x01\x02", "pip install curryreader"),
         ("a.cnt", b"RIFF....CNT ", "pip install antio"),
         ("a.set", b"MATLAB 7.3".ljust(124) + b"\0\2IM" + bytes(500), "pop_saveset"),
+        ("a.gdf", b"GDF 1.25".ljust(252) + b"9999", "claims over 10000 channels"),
         ("a.xyz", b"\x01\x02", r"Export it as EDF\+"),
         ("a.edf", b"version https://git-lfs.github.com/spec/v1", "git lfs pull"),
         ("a.csv", b"1,2\n3,4\n5,6\n", "Add a first line"),
