@@ -119,7 +119,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
     if about["format"] > CHECKPOINT_FORMAT:
         raise InputError(f"{path} was saved by a newer bcicoach. Upgrade bcicoach.")
     history = arrays_under("history", arrays)
-    if len(history) != len(history["facts"]) + 1:
+    if any(f"examples/{n}" not in history for n in range(len(history["facts"]))):
         raise ValueError("part of its history is missing")
     runs = [Run.model_validate(run) for run in about["remaining"]]
     state = Checkpoint(
