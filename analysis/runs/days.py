@@ -9,6 +9,7 @@ from analysis.runs.cued_recordings import CuedRecording
 
 # A sitting that runs past midnight is one day.
 SHORTEST_NIGHT = timedelta(hours=4)
+_DAY_IN_NAME = re.compile(r"(?<![a-z])day[-_ ]?([0-9]{1,3})(?![0-9])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Day:
 
 
 def find_days(cued: list[CuedRecording]) -> list[Day]:
-    """Each recording's day: as given, or else by its session, or else by its date."""
+    """Each recording's day: as given, or else by its session, its date or its name."""
     labels = [_label(each) for each in cued]
     reasons = [_why_new(cued[index], cued[:index]) for index in range(len(cued))]
     numbers = list(accumulate((why is not None for why in reasons[1:]), initial=1))
@@ -38,6 +39,9 @@ def find_days(cued: list[CuedRecording]) -> list[Day]:
 
 def _label(cued: CuedRecording) -> str | None:
     label = cued.given_day or (cued.own.session if cued.own else cued.recording.session)
+    if label is None and not cued.recording.started:
+        named = _DAY_IN_NAME.search(cued.recording.path.name)
+        label = named[1] if named else None
     return None if label is None else str(label).lstrip("0") or "0"
 
 
@@ -48,7 +52,7 @@ def _why_new(cued: CuedRecording, earlier: list[CuedRecording]) -> str | None:
     label, last_label = _label(cued), _label(earlier[-1])
     if label and last_label:
         if label != last_label:
-            return f"its session ({label})"
+            return f"its session ({label})" if cued.recording.session else "its name"
         own, last_own = cued.own, earlier[-1].own
         # Our sessions in two output folders can have one number.
         if cued.given_day or not (own and last_own) or own.setup.seed == last_own.setup.seed:
