@@ -130,8 +130,13 @@ def test_the_participant_continues_on_another_day(tmp_path):
     participant = small_participant(labels=setup.labels, seed=1, skill=1.0)
     session = run_session(out, setup.protocol, simulated=participant, start="continue")
     done = session.status.done
-    assert [(run.setup.run.kind, len(run.outcome.scored)) for run in done] == [("feedback", 10)] * 2
-    assert float(done[0].setup.learner.thresholds_uv2["muscle"]) == roughly(7.835514)
+    # Muscle power has changed its meaning, so the run that sets the threshold is given again.
+    assert [(run.setup.run.sets_threshold, len(run.outcome.scored)) for run in done] == [
+        (True, 8),
+        (False, 10),
+    ]
+    assert [list(run.setup.learner.thresholds_uv2) for run in done] == [[], ["muscle"]]
+    assert any("threshold for muscle is taken afresh" in text for text in session.monitor.notices)
     yesterday = [trial.run for trial in session.course.trainer.trials() if trial.session == 1]
     assert [yesterday.count(run) for run in (1, 2, 3, 4)] == [0, 10, 8, 10]
     for stored in RECORDED.rglob("*.*"):
