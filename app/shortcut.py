@@ -44,7 +44,7 @@ def desktop_entries(command: list[str], folder: Path, desktop: Path) -> list[Pat
         "Path": str(folder),
         "Icon": str(_draw_icon(settings_folder() / "icon.png")),
         "Terminal": "false",
-        "Categories": "Science;Education;",
+        "Categories": "Science;",
     }
     escapes = str.maketrans({"\\": "\\\\", "\n": "\\n"})
     lines = [f"{key}={value.translate(escapes)}\n" for key, value in fields.items()]
