@@ -4,6 +4,7 @@ from analysis.report.document import Page
 from analysis.report.measure.results import Results
 from analysis.report.sections import performance, rhythms, study
 from analysis.report.sections.methods import methods_section
+from analysis.report.sections.pairs import pairs_section
 from analysis.report.sections.quality import quality_section
 from analysis.report.sections.summary import summary
 from analysis.report.wording import in_words
@@ -15,6 +16,7 @@ def page(results: Results) -> Page:
     if results.of_study:
         sections = {
             "Participants": study.participants_section(results),
+            "Pairs of tasks": pairs_section(results),
             "Change over runs": study.learning_section(results),
             powers: study.correlations_section(results) if results.features else [],
             "Rhythms": rhythms.group_rhythms_section(results),
@@ -24,6 +26,7 @@ def page(results: Results) -> Page:
     else:
         sections = {
             "Accuracy": performance.accuracy_section(results),
+            "Pairs of tasks": pairs_section(results),
             "Skill metrics": performance.skill_section(results),
             "Rhythms and patterns": rhythms.rhythms_section(results),
             "Offline analyses": rhythms.offline_section(results),

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,9 +22,11 @@ from analysis.runs.cued_recordings import (
     with_cues,
 )
 from analysis.runs.evaluator import Evaluator, Progress, calibrated_classes
+from analysis.runs.pair_ranking import rank_runs
 from analysis.runs.protocol_overrides import parse_span, with_classes, with_imagery
 from analysis.runs.read_options import FilePath, Labels, ReadOptions
 from analysis.runs.recorded_run import RecordedRun
+from processing.decoders.ranking import PairRanking
 from protocols.definition.schema import Protocol
 
 __all__ = ["Evaluation", "FilePath", "Progress", "evaluate"]
@@ -47,6 +50,12 @@ class Evaluation:
     runs: list[RecordedRun]
     notices: list[str] = field(default_factory=list)
 
+    @cached_property
+    def pair_ranking(self) -> PairRanking | None:
+        """With three or more classes, their `pairs` from best to worst, and the `winner` if any."""
+        with threadpool_limits(1):
+            return rank_runs((run, run.outcome.trials) for run in self.runs)
+
     def to_json(self) -> dict[str, Any]:
         """What `bcicoach evaluate --json` prints."""
         with threadpool_limits(1):
@@ -58,6 +67,7 @@ class Evaluation:
             "imagery_s": list(self.protocol.signal.imagery_s),
             "runs": runs,
             "notices": self.notices,
+            "pair_ranking": self.pair_ranking.to_json() if self.pair_ranking else None,
         }
 
 

@@ -74,6 +74,8 @@ class Evaluator:
         """Play the next recording, which goes by the name `file`, and learn from it."""
         cued, day = self._cued[self._done], self._days[self._done]
         planned = self._run(cued)
+        if planned.kind == "feedback" and self._protocol.screens:
+            self._follow_the_choice()
         if planned.kind != "calibration":
             self._learner = self._trainer.refreshed(self._learner)
         with blaming(Path(file)):
@@ -113,6 +115,13 @@ class Evaluator:
             learner=self._learner,
             trained_on_trials=len(twins),
         )
+
+    def _follow_the_choice(self) -> None:
+        """After a screening, go on with the pair that the remaining files have, if they do."""
+        pair = {name for later in self._cued[self._done :] for name in later.class_names}
+        if len(pair) == 2:
+            self._trainer, self._learner = self._trainer.narrowed(pair, self._learner)
+            self._protocol = self._trainer.protocol
 
     def _learn_from(self, run: RecordedRun, trial: TrialEnded) -> str | None:
         """Pass a trial to the trainer. Returns the file in which it had the same EEG before."""

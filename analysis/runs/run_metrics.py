@@ -10,6 +10,7 @@ from processing.errors import DataError
 from processing.evidence import Assessment
 from protocols.definition.schema import Condition, Run
 from protocols.engine.engine import Engine
+from protocols.messages.events import TrialEnded
 from protocols.messages.methods import method_versions
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import Learner, RunSetup
@@ -25,6 +26,7 @@ class Hindsight:
     training: list[LabelledTrial]
     assessment: Assessment
     permutation: PermutationTest | None  # None where a class has too few trials.
+    trials: list[TrialEnded]
 
 
 def look_back(run: RecordedRun) -> Hindsight:
@@ -35,7 +37,7 @@ def look_back(run: RecordedRun) -> Hindsight:
         test = permutation_test(run.decoder, training)
     except DataError:
         test = None
-    return Hindsight(training, outcome.assessment, test)
+    return Hindsight(training, outcome.assessment, test, outcome.trials)
 
 
 def training_trials(run: RecordedRun, samples_uv: Array) -> list[LabelledTrial]:

@@ -77,6 +77,26 @@ def _print_evaluation(document: dict[str, Any]) -> None:
         ),
     )
     say("Raw metrics fall as trials are added. The p-value tests recent trials against chance.")
+    if ranking := document["pair_ranking"]:
+        _print_ranking(ranking)
+
+
+def _print_ranking(ranking: dict[str, Any]) -> None:
+    print_table(
+        ("Pair", "Trials", "By window", "95% interval", "Corrected p", "Beats chance"),
+        (
+            (
+                *(" against ".join(pair["tasks"]), pair["trials"], share(pair["accuracy"])),
+                f"{pair['low']:.0%} to {pair['high']:.0%}",
+                number(pair["p"]),
+                "yes" if pair["beats_chance"] else "no",
+            )
+            for pair in ranking["pairs"]
+        ),
+    )
+    winner = ranking["winner"]
+    verdict = f"The best pair is {' against '.join(winner)}" if winner else "No pair beats chance"
+    say(f"{verdict}. The figures allow for picking the best of {len(ranking['pairs'])}.")
 
 
 def inspect(

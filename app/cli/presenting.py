@@ -51,6 +51,7 @@ def present(show: Show, outputs: Outputs) -> None:
 
         def tick() -> bool:
             if speaker:
+                speaker.use_protocol(show.present_protocol)
                 show.monitor.follow_sound(speaker.output, speaker.problem)
             is_over = show.tick()
             terminal.check()

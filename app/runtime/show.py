@@ -25,6 +25,12 @@ class Show:
     on_space: Callable[[], None] | None = None
     interrupted: bool = field(default=False, init=False)
 
+    @property
+    def present_protocol(self) -> Protocol:
+        """The protocol to show now. A screening changes a session's, and a replay may mix them."""
+        source = self.session or self.monitor.setup
+        return source.protocol if source else self.protocol
+
     def interrupt(self) -> None:
         """Note that the user pressed Ctrl-C."""
         self.interrupted = True

@@ -35,10 +35,8 @@ def show_participant_window(show: Show, tick: Callable[[], bool], screen: int | 
         QShortcut(QKeySequence("Space"), window).activated.connect(show.on_space)
 
     def on_timer() -> None:
-        setup = show.monitor.setup
-        if setup and setup.protocol != show.protocol:  # A replay may mix protocols.
-            show.protocol = setup.protocol
-            window.view.set_protocol(setup.protocol)
+        if (protocol := show.present_protocol) != window.view.protocol:
+            window.view.set_protocol(protocol)
         if tick():
             loop.quit()
 

@@ -83,6 +83,13 @@ class Speaker:
             self._thread.start()
             self._started.wait(OPEN_TIMEOUT_S)
 
+    def use_protocol(self, protocol: Protocol) -> None:
+        """Play another protocol's sounds from now on. A task's sounds go by its place in it."""
+        if protocol != self._protocol:
+            self._protocol = protocol
+            if playing := self._synthesiser:
+                self._synthesiser = Synthesiser(protocol, playing.rate_hz)
+
     def play_test_sound(self) -> None:
         """The chime, then the protocol's sound cues if it has any. It does not wait for them."""
         self._test_wanted = True

@@ -61,7 +61,7 @@ class Synthesiser:
     def __init__(self, protocol: Protocol, rate_hz: float) -> None:
         self.problem: str | None = None
         self._protocol = protocol
-        self._rate_hz = rate_hz
+        self.rate_hz = rate_hz
         names = protocol.class_names
         self._beep = sounds.beep(rate_hz)
         self._chime = sounds.chime(rate_hz)
@@ -83,7 +83,7 @@ class Synthesiser:
     def follow(self, scene: Scene) -> None:
         """Start and stop sounds as the newest scene asks. Call it before each `render`."""
         if scene is self._scene:
-            if self._frame - self._scene_frame > STALE_S * self._rate_hz:
+            if self._frame - self._scene_frame > STALE_S * self.rate_hz:
                 self._aim(Scene())
             return
         before, self._scene, self._scene_frame = self._scene, scene, self._frame
@@ -98,7 +98,7 @@ class Synthesiser:
         if any(run.eyes_closed for run in self._protocol.runs):
             delay = len(self._chime)
             for cue in self._cues.values():
-                delay += round(0.6 * self._rate_hz)
+                delay += round(0.6 * self.rate_hz)
                 self._play(cue, delay)
                 delay += len(cue)
 
@@ -119,7 +119,7 @@ class Synthesiser:
             out += self._waves[index % len(self._waves)] * self._waves_fader.next_levels(frames)
         for name, fader in self._tone_faders.items():
             if not fader.is_off:
-                phase = index[:, None] * (2 * np.pi * self._pitches_hz[name] / self._rate_hz)
+                phase = index[:, None] * (2 * np.pi * self._pitches_hz[name] / self.rate_hz)
                 out += TONE_LEVEL * np.sin(phase) * fader.next_levels(frames)
         self._clips = [clip for clip in self._clips if _mix(clip, out)]
         np.clip(out, -1, 1, out=out)
@@ -156,16 +156,16 @@ class Synthesiser:
                 clip.fader.target = 0.0
 
     def _fader(self, rise_s: float, fall_s: float) -> _Fader:
-        return _Fader(1 / (rise_s * self._rate_hz), 1 / (fall_s * self._rate_hz))
+        return _Fader(1 / (rise_s * self.rate_hz), 1 / (fall_s * self.rate_hz))
 
     def _cue_sound(self, class_index: int) -> np.ndarray:
         classes = self._protocol.classes
         if classes[class_index].sound_file:
             try:
-                return load_cue(classes[class_index], self._rate_hz)
+                return load_cue(classes[class_index], self.rate_hz)
             except ProtocolError as error:
                 self.problem = f"{error} Until then, the built-in cue plays instead."
-        return sounds.motif(class_index, len(classes), self._rate_hz)
+        return sounds.motif(class_index, len(classes), self.rate_hz)
 
 
 def _eyes_closed(scene: Scene) -> bool:

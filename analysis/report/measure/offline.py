@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from analysis.head.resolution import Resolution, cap_resolution
 from analysis.report.attempts import Missing, attempt
-from analysis.report.measure.rhythms import classes_after_rest, cued_eeg
+from analysis.report.measure.rhythms import classes_after_rest, cued_eeg, widest_protocol
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import training_trials
 from analysis.spectral.clusters import ClusterSpectra, cluster_spectra
@@ -57,7 +57,7 @@ def analyse_offline(
     runs: list[RecordedRun], pictures: bool, tell: Callable[[str], None]
 ) -> Offline:
     """Clean a session of eye artefacts and analyse it. `pictures` adds the ERSP and sources."""
-    protocol, runs = runs[-1].setup.protocol, [run for run in runs if run.outcome.cued]
+    protocol, runs = widest_protocol(runs), [run for run in runs if run.outcome.cued]
     signals = [cued_eeg(run, protocol.class_names, with_eog=True) for run in runs]
     tell("Removing eye artefacts")
     eog = attempt(remove_eog, signals)
@@ -85,6 +85,8 @@ def _leave_one_out(imagery: list[tuple[RecordedRun, CuedEeg]]) -> Counter[tuple[
     if not imagery:
         raise DataError("No imagery trial was finished.")
     last = imagery[-1][0]
+    # A screening has other classes and channels than the runs of its pair.
+    imagery = [both for both in imagery if both[0].outcome.class_names == last.outcome.class_names]
     if any(run.setup.labels != last.setup.labels for run, _ in imagery):
         raise DataError("The runs differ in their channels, so their trials cannot be pooled.")
     trials = [

@@ -129,6 +129,8 @@ class Results:
             "session": session.number,
             "erd": _erd_json(rhythms) if isinstance(rhythms, Rhythms) else None,
             "leave_one_out": left_one_out,
+            "pair_ranking": session.ranking.to_json() if session.ranking else None,
+            "chosen_pair": session.chosen_pair,
         }
 
 

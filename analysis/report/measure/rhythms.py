@@ -47,6 +47,11 @@ class Patterns:
     labels: tuple[str, ...]
 
 
+def widest_protocol(runs: Sequence[RecordedRun]) -> Protocol:
+    """The last protocol among those with most classes: a screening's, and not its pair's."""
+    return max((run.setup.protocol for run in reversed(runs)), key=lambda it: len(it.classes))
+
+
 def classes_after_rest(protocol: Protocol) -> list[str]:
     """The classes that have a baseline. An interleaved trial follows another task instead."""
     return [task.name for task in protocol.classes if not task.interleaved_s]
@@ -78,7 +83,7 @@ def measure_rhythms(runs: list[RecordedRun], maps: bool) -> Rhythms:
     """The ERD of these runs' clean trials together."""
     if not (runs := [run for run in runs if run.outcome.cued]):
         raise DataError("No imagery trial was finished.")
-    protocol = runs[-1].setup.protocol
+    protocol = widest_protocol(runs)
     rest_s, imagery_s = protocol.signal.rest_s, protocol.signal.imagery_s
     # The middle half of rest, clear of the epoch's edge and of the response to the cue.
     quarter_s = (rest_s[1] - rest_s[0]) / 4

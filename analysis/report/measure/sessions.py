@@ -8,17 +8,25 @@ from threadpoolctl import threadpool_limits
 
 from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.offline import Offline, analyse_offline, is_visual_imagery
-from analysis.report.measure.rhythms import Patterns, Rhythms, measure_rhythms, scalp_patterns
+from analysis.report.measure.rhythms import (
+    Patterns,
+    Rhythms,
+    measure_rhythms,
+    scalp_patterns,
+    widest_protocol,
+)
 from analysis.runs.blinding import Blinding, Disclosure
 from analysis.runs.catalogue import Batch
 from analysis.runs.evaluation import Progress
 from analysis.runs.loaded_runs import experimenter_notes, load_batch
+from analysis.runs.pair_ranking import rank_runs
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight, look_back
 from analysis.runs.standing import Standing
 from analysis.runs.tables import Row, run_row, trial_rows
 from processing.coach.channels import coach_rows
+from processing.decoders.ranking import PairRanking
 from processing.evidence import Advice, Assessment, WarningKind
 from processing.windows import Tap
 from protocols.definition.schema import Protocol
@@ -61,6 +69,7 @@ class RunMeasures:
     notices: list[str]
     bad_channels: Sequence[str]
     had_hum: bool
+    classes: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -82,7 +91,8 @@ class Equipment:
 class SessionResult:
     """All that a report keeps of one session.
 
-    `own` is false for others' recordings, which nobody did with our feedback.
+    `own` is false for others' recordings, which nobody did with our feedback. After a screening,
+    `protocol` is the screening's own, and `equipment` that of the pair.
     """
 
     participant: str
@@ -96,6 +106,13 @@ class SessionResult:
     patterns: Patterns | Missing
     offline: Offline | None
     notes: list[str]
+    ranking: PairRanking | None
+
+    @property
+    def chosen_pair(self) -> tuple[str, ...] | None:
+        """The two tasks that were trained after the session's screening, if any were."""
+        classes = self.runs[-1].classes
+        return classes if self.protocol.screens and len(classes) == 2 else None
 
 
 def measure_batch(
@@ -123,7 +140,7 @@ def _session(
     reviewed: list[tuple[RecordedRun, Hindsight]], scope: Scope, tell: Callable[[str, float], None]
 ) -> SessionResult:
     runs = [run for run, _ in reviewed]
-    last, protocol = runs[-1], runs[-1].setup.protocol
+    last, protocol = runs[-1], widest_protocol(runs)
     counted = [(run, seen) for run, seen in reviewed if run.standing.counts] or reviewed
     imagery = [(run, seen) for run, seen in counted if run.kind != "stimulation"]
     tell("Rhythms", 0.6)
@@ -146,6 +163,7 @@ def _session(
         patterns,
         offline,
         experimenter_notes(runs) if last.log else [],
+        rank_runs((run, seen.trials) for run, seen in counted),
     )
 
 
@@ -163,6 +181,7 @@ def _run_measures(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) ->
         run.remarks,
         run.bad_channels,
         "mains_hum" in run.outcome.warnings,
+        names,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
 from analysis.report.measure.study import ACCURACY
+from analysis.report.sections.pairs import latest_verdict
 from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
 from analysis.report.wording import ALPHA, counted, in_words, number, p_is, percent, runs_named
@@ -25,7 +26,7 @@ def summary(results: Results) -> list[str]:
     parts = (
         (_who, _group_accuracy, _group_change, _conditions, _group_cautions, _mishaps)
         if results.of_study
-        else (_who, _accuracy, _distinctness, _change, _cautions, _mishaps)
+        else (_who, latest_verdict, _accuracy, _distinctness, _change, _cautions, _mishaps)
     )
     return [text for part in parts if (text := " ".join(part(results)))]
 
@@ -76,9 +77,12 @@ def _accuracy(results: Results) -> Iterator[str]:
     imagery = results.counted_table.query("kind != 'stimulation'").dropna(subset="rwcv_accuracy")
     if len(validated := imagery["rwcv_accuracy"]):
         above = int((validated > imagery["rwcv_chance_bound"]).sum())
+        # An accuracy among five tasks and one between two have no meaningful mean.
+        are_alike = len({len(run.classes) for run in results.counted}) == 1
+        mean = f"gave {percent(validated.mean(), 0)} on average, and " if are_alike else ""
         yield (
-            f"Cross-validation within runs gave {percent(validated.mean(), 0)} on average, and "
-            f"beat shuffled labels in {above} of {counted(len(validated), 'run')}."
+            f"Cross-validation within runs {mean}beat shuffled labels in {above} of "
+            f"{counted(len(validated), 'run')}."
         )
     offline = [session.offline.left_one_out for session in results.sessions if session.offline]
     if decisions := sum((it for it in offline if isinstance(it, Counter)), Counter()):

@@ -43,7 +43,7 @@ def test_without_an_experimenter_the_highest_pair_is_trained_and_all_replays(tmp
     assert {trial.cue for trial in feedback.outcome.scored} == set(choice["tasks"])
     assert any(notice.startswith("Screening: ") for notice in session.monitor.notices)
     assert feedback.setup.protocol.language == language
-    assert verify(screening).matches and verify(feedback).matches
+    assert verify(screening).identical and verify(feedback).identical
 
 
 def test_a_pair_has_the_channels_trials_and_model_that_its_own_calibration_would_give(tmp_path):
@@ -117,7 +117,7 @@ def test_a_model_from_before_channels_followed_the_tasks_keeps_the_motor_strip(
         motor_only = amended(protocol, decoder={"follow_tasks": False})
         old = run_session(tmp_path, motor_only, simulated=person())
     run = open_run(old.status.done[-1].path)
-    assert len(run.decoder.rows) == len(MOTOR) and verify(run).matches
+    assert len(run.decoder.rows) == len(MOTOR) and verify(run).identical
     later = run_session(tmp_path, protocol, simulated=person(), start="continue")
     assert len(later.course.trainer.decoder.rows) == len(MOTOR)
     anew = open_session(tmp_path, protocol, simulated=person())

@@ -89,7 +89,8 @@ class RunPanels(QWidget):
             self.accuracy.show_outcome(so_far, run_number)
             # The coach looks back across runs, so its last word stands until the first trial.
             before = [it for it in monitor.runs[-2:-1] if it.setup.run_number + 1 == run_number]
-            latest = before[0].outcome if before and not trials else so_far
+            goes_on = before and before[0].outcome.class_names == so_far.class_names
+            latest = before[0].outcome if goes_on and not trials else so_far
             self.skill.show_assessment(latest.assessment, self._protocol)
 
 

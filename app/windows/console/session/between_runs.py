@@ -6,9 +6,10 @@ from PyQt5.QtGui import QColor, QPainter, QPen
 from analysis.runs.standing import Standing
 from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
-from app.runtime.reviews import CalibrationReview
+from app.runtime.reviews import TRY_SCREENING, CalibrationReview
 from app.runtime.status import Status
 from app.windows.console.panels.head_maps import PatternMaps
+from app.windows.console.session.guidance import run_name
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import (
     Card,
@@ -23,6 +24,7 @@ from app.windows.console.widgets.parts import (
 from app.windows.console.widgets.theme import ACCENT, FAINT, GOOD, WARNING
 from feedback.visual.colours import GROOVE, TEXT
 from feedback.visual.drawing import fill
+from protocols.definition.schema import Protocol
 
 
 class Gauge(Canvas):
@@ -86,21 +88,24 @@ class SummaryCard(Card):
         if (across := self.table.horizontalHeader()) is not None:
             across.setSectionResizeMode(0, across.ResizeMode.ResizeToContents)
         self.earlier, self.folder = Line(role="quiet"), Line(role="quiet")
-        super().__init__("Runs", self.earlier, self.table, self.folder)
+        self.suggestion = Text(TRY_SCREENING, "warning")
+        super().__init__("Runs", self.earlier, self.table, self.suggestion, self.folder)
         self._shown: Status | None = None
 
-    def show_status(self, status: Status, folder: str) -> None:
+    def show_status(self, status: Status, folder: str, protocol: Protocol) -> None:
         self.folder.say(folder and f"Saved in {folder}")
         if status is self._shown:
             return
         self._shown = status
+        self.suggestion.setVisible(status.suggests_screening)
         first = status.done[0].setup.run_number if status.done else status.run_number
         self.earlier.say(f"Resumed after run {first - 1}.")
         self.earlier.setVisible(first > 1)
         lines = [_results(run, status) for run in status.done]
         next_number = max(status.run_number, first + len(status.done))
         for index, run in enumerate(status.remaining):
-            cells = [f"{next_number + index}  {run.kind}", "to come" if index else "next"]
+            name = run_name(run, protocol.screens)
+            cells = [f"{next_number + index}  {name}", "to come" if index else "next"]
             lines.append((cells, FAINT if index else ACCENT))
         self.table.setRowCount(0)
         self.table.setRowCount(len(lines))
@@ -119,7 +124,7 @@ def _results(run: MonitoredRun, status: Status) -> tuple[list[str], str]:
     label = f" ({standing.label})" if standing.label else ""
     shares = (outcome.trial_accuracy, chance_bound(trial.cue for trial in outcome.scored))
     cells = [
-        f"{run.setup.run_number}  {run.setup.run.kind}{label}",
+        f"{run.setup.run_number}  {run_name(run.setup.run, run.setup.protocol.screens)}{label}",
         str(len(outcome.trials) - len(outcome.voided)),
         str(len(outcome.voided)),
         str(sum(trial.artefact is not None for trial in outcome.trials)),

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from app.runtime.status import Status
 from app.windows.console.widgets.parts import clock_text
+from processing.decoders.ranking import PairRanking
+from protocols.definition.schema import Run
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Circumstances:
     window_is_showing: bool
     instructions_are_read: bool
     break_left_s: float
+    screens: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,19 @@ _QUESTIONS = {
 }
 
 
+def run_name(run: Run, screens: bool) -> str:
+    """What the console calls a run: its kind, or `screening` for a calibration that is one."""
+    return "screening" if screens and run.kind == "calibration" else run.kind
+
+
 def guide(now: Circumstances) -> Guidance:
     """The guidance for this moment of a session."""
     status = now.status
     match status.stage:
         case "running":
             return _in_run(now)
+        case "review" if status.ranking:
+            return _after_screening(status, status.ranking)
         case "review":
             return _in_review(now)
         case "ready" if status.remaining:
@@ -66,13 +76,14 @@ def guide(now: Circumstances) -> Guidance:
     return Guidance(f"{status.activity or 'Working'}…", "This takes a moment.", (None, "Wait"))
 
 
-def _run_title(status: Status) -> str:
+def _run_title(now: Circumstances) -> str:
+    status = now.status
     count = status.run_number + len(status.remaining) - 1
-    return f"Run {status.run_number} of {count}, {status.remaining[0].kind}"
+    return f"Run {status.run_number} of {count}, {run_name(status.remaining[0], now.screens)}"
 
 
 def _in_run(now: Circumstances) -> Guidance:
-    title = _run_title(now.status)
+    title = _run_title(now)
     others = {"stop": "Stop run", "repeat": "Restart run", "skip": "Skip the rest", **_WINDOW}
     if not now.window_is_showing:
         hint = "Paused: the participant's window was closed or lost its screen."
@@ -97,8 +108,19 @@ def _in_review(now: Circumstances) -> Guidance:
     return Guidance(title, hint, step, {"accept": "Accept anyway", **others}, "warning")
 
 
+def _after_screening(status: Status, ranking: PairRanking) -> Guidance:
+    title = "The screening is done"
+    others = {"repeat": "Screen anew", **_BETWEEN_RUNS} if status.can_repeat else _BETWEEN_RUNS
+    if ranking.winner:
+        hint = "Choose a pair to train with. Its trials become the calibration."
+        step = ("accept", "Train with the best pair")
+        return Guidance(title, hint, step, {"more": "Record more", **others}, "good")
+    hint = "No pair beats chance yet. More trials may help."
+    return Guidance(title, hint, ("more", "Record more"), others, "warning")
+
+
 def _before_run(now: Circumstances) -> Guidance:
-    title = f"Next: {_run_title(now.status).lower()}"
+    title = f"Next: {_run_title(now).lower()}"
     others = {"repeat": "Repeat last run"} if now.status.can_repeat else {}
     others |= {"skip": "Skip next run", **_BETWEEN_RUNS}
     start = f"Start run {now.status.run_number}"
@@ -136,6 +158,8 @@ def question_before(order: str, status: Status) -> tuple[str, str] | None:
     if order == "repeat" and status.stage != "running" and (runs := status.calibration_runs):
         *earlier, last = map(str, runs)
         which = f"runs {', '.join(earlier)} and {last}" if earlier else f"run {last}"
+        if status.ranking:
+            return f"Discard screening {which} and record anew? The files are kept.", "Screen anew"
         question = f"Discard calibration {which} and record anew? The files are kept."
         return question, "Calibrate anew" if status.stage == "review" else "Repeat the run"
     return _QUESTIONS.get((status.stage, order))

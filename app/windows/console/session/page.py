@@ -18,6 +18,7 @@ from app.windows.console.panels.run_panels import NOTE_PREFIX, NoticeLog, RunPan
 from app.windows.console.session.between_runs import ReviewCard, SummaryCard
 from app.windows.console.session.guidance import Circumstances, Guidance, guide, question_before
 from app.windows.console.session.participant_side import ParticipantSide
+from app.windows.console.session.ranking import RankingCard
 from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
 from app.windows.console.widgets.pulse import Pulse
 from app.windows.console.workers import Workers
@@ -52,6 +53,8 @@ class SessionPage(QWidget):
         self.title, self.hint = Line(role="title"), Line(role="quiet")
         self.figures, self.panels, self.notices = RunFigures(), RunPanels(), NoticeLog()
         self.review, self.summary = ReviewCard(), SummaryCard()
+        self.ranking = RankingCard()
+        self.ranking.chosen.connect(self._choose_pair)
         self.note = QLineEdit()
         self.note.setPlaceholderText("Type a note; Enter saves it")
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -91,7 +94,7 @@ class SessionPage(QWidget):
             super().keyPressEvent(event)
 
     def _lay_out(self) -> None:
-        for card in (self.review, self.summary):
+        for card in (self.review, self.ranking, self.summary):
             self.panels.middle.addWidget(card)
         self.step.setMinimumWidth(230)
         top = stretched(row(column(self.title, self.hint, gap=2), self.figures), 1)
@@ -121,6 +124,7 @@ class SessionPage(QWidget):
             side.is_showing,
             side.has_shown_instructions,
             break_left_s,
+            session.protocol.screens,
         )
         self._offer(guide(now))
         self.notices.refresh(session.monitor)
@@ -158,8 +162,11 @@ class SessionPage(QWidget):
         elif status.review:
             self.review.show_review(status.review, session.protocol.class_names)
             middle.setCurrentWidget(self.review)
+        elif status.ranking:
+            self.ranking.show_ranking(status.ranking)
+            middle.setCurrentWidget(self.ranking)
         else:
-            self.summary.show_status(status, str(folder.path) if folder else "")
+            self.summary.show_status(status, str(folder.path) if folder else "", session.protocol)
             condition = session.condition_name
             self.summary.heading.say(
                 f"Runs, in the condition “{condition}”" if condition else "Runs"
@@ -169,6 +176,12 @@ class SessionPage(QWidget):
         is_running = status.stage == "running"
         feed = live_feed(session.source.ring, session.course.layout) if is_running else None
         self.panels.refresh(session.monitor, feed)
+        if (mirror := self.panels.mirror.view).protocol is not session.protocol:
+            mirror.set_protocol(session.protocol)  # A pair was chosen, and its first run is next.
+
+    def _choose_pair(self, tasks: tuple[str, str]) -> None:
+        if session := self._session:
+            self._do(self._status, partial(session.choose_pair, tasks))
 
     def _take_step(self) -> None:
         if self._guidance and (order := self._guidance.step[0]):

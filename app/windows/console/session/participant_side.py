@@ -1,6 +1,7 @@
 """The participant's window and sound, for as long as a session lasts."""
 
 import time
+from functools import partial
 
 from PyQt5.QtCore import QObject, Qt, pyqtSlot
 from PyQt5.QtGui import QScreen
@@ -80,7 +81,10 @@ class ParticipantSide(QObject):
         self._home = self.window.screen()
 
     def watch(self) -> None:
-        """Pause the run if the window is out of sight, and pass on any trouble with the sound."""
+        """Follow a choice of pair, pause a run that is out of sight, and tell of sound trouble."""
+        if (protocol := self._session.protocol) is not self.window.view.protocol:
+            self.window.view.set_protocol(protocol)
+            self._sound.submit(partial(self.speaker.use_protocol, protocol))
         if self.is_showing:
             self._home, self._has_paused = self.window.screen(), False
         else:
