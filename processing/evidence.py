@@ -34,6 +34,7 @@ class TrialEvidence:
     bad_rows: tuple[int, ...] = ()
     scores: Array | None = None
     rest_scores: Array | None = None
+    heavy_hum: bool = False
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,8 @@ class Coach:
         # Every trial: a spoiled one moved the bar too, and straining is what spoils trials.
         self._history = Ledger(
             max(HISTORY_TRIALS, recent_trials),
-            dict.fromkeys(["class", "run", "today", "muscle", "rest_muscle", "eye", "left_out"], 0)
+            dict.fromkeys(["class", "run", "today", "left_out", "hum"], 0)
+            | dict.fromkeys(["muscle", "rest_muscle", "eye"], 0)
             | dict.fromkeys(["scores", "rest_scores", "own_scores"], classes),
         )
         self._progress = Ledger(2 * recent_trials, dict.fromkeys(["value", "error"], 0))
@@ -136,6 +137,7 @@ class Coach:
                 "today": 1,
                 "rest_muscle": _log(trial.rest_muscle_power_uv2),
                 "left_out": np.isin(self.rows, trial.bad_rows).mean(),
+                "hum": trial.heavy_hum,
                 "scores": trial.scores,
                 "rest_scores": trial.rest_scores,
                 "own_scores": own_scores,

@@ -95,8 +95,10 @@ def tense_trials(history: Ledger) -> int:
     """For the tensest task, how many of its last trials were far above the day's relaxed level.
 
     The sound's threshold cannot show tension: everybody is above their own 60th percentile 40%
-    of the time.
+    of the time. Heavy hum that wavers has skirts which no notch removes, so trials with it and
+    without it each have their own relaxed level.
     """
+    history = history.where(history["hum"] == history["hum"][-1])
     muscle, labels = history["muscle"], history["class"]
     known = np.isfinite(muscle)
     if not known.any():

@@ -18,7 +18,7 @@ from protocols.engine.features import Features
 from protocols.engine.logged_features import LoggedFeatures
 from protocols.engine.stepping import Intake
 from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Trial
-from protocols.engine.trial_scoring import TrialScorer
+from protocols.engine.trial_scoring import Circumstances, TrialScorer
 from protocols.engine.watching import RunWatch
 from protocols.messages.events import Event, Mark, Notice, RefitDue, RunEnded, TrialEnded, Update
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap, TimedInput
@@ -189,7 +189,8 @@ class Engine:
             rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
             since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
             bad_rows = self._watch.at_fault_in(trial.number, since)
-            ended = self._scorer.judge(trial, self.sample, bad_rows, self._decoder.bar_scale)
+            around = Circumstances(bad_rows, self._watch.hum_is_heavy, self._decoder.bar_scale)
+            ended = self._scorer.judge(trial, self.sample, around)
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)
             self._events.append(ended)

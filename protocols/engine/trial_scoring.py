@@ -28,6 +28,15 @@ TRAINING_STRIDE = 4
 MIN_SEGMENT_SHARE = 0.75
 
 
+@dataclass(frozen=True)
+class Circumstances:
+    """How the equipment stood in a trial. `bar_scale` is the score that fills the bar."""
+
+    bad_rows: tuple[int, ...]
+    heavy_hum: bool
+    bar_scale: float
+
+
 @dataclass
 class _Gathered:
     before_cue: list[Update] = field(default_factory=list)
@@ -94,10 +103,8 @@ class TrialScorer:
                 gathered.examples.append(describe())
             gathered.training_windows += 1
 
-    def judge(
-        self, trial: Trial, now: int, bad_rows: tuple[int, ...], bar_scale: float
-    ) -> TrialEnded:
-        """The outcome of the trial that has just ended, in which `bad_rows` were at fault."""
+    def judge(self, trial: Trial, now: int, circumstances: Circumstances) -> TrialEnded:
+        """The outcome of the trial that has just ended."""
         gathered, self._gathered = self._gathered, _Gathered()
         lost_s = self._lost_s(trial, now)
         ended = TrialEnded(
@@ -107,13 +114,11 @@ class TrialScorer:
             trial.anchor,
             void=trial.void or self._reason_to_void(trial, gathered, lost_s),
             lost_s=lost_s,
-            left_out=tuple(self._setup.labels[row] for row in bad_rows),
+            left_out=tuple(self._setup.labels[row] for row in circumstances.bad_rows),
         )
         if ended.void is None and trial.anchor is not None:
             ended = self._scored(ended, trial.class_index, gathered.updates)
-            ended = self._examined(
-                ended, trial.class_index, trial.anchor, gathered, bad_rows, bar_scale
-            )
+            ended = self._examined(ended, trial.class_index, trial.anchor, gathered, circumstances)
         self.gaps = [gap for gap in self.gaps if gap.at >= now - self._setup.samples_in(60)]
         return replace(ended, skill=self._raw_skill, assessment=self.coach.assessment)
 
@@ -180,10 +185,9 @@ class TrialScorer:
         class_index: int,
         anchor: int,
         gathered: _Gathered,
-        bad_rows: tuple[int, ...],
-        bar_scale: float,
+        circumstances: Circumstances,
     ) -> TrialEnded:
-        setup = self._setup
+        setup, bad_rows, bar_scale = self._setup, circumstances.bad_rows, circumstances.bar_scale
         if gathered.examples:
             examples = self._decoder.blanked(np.stack(gathered.examples), bad_rows)
             training = LabelledTrial(
@@ -217,6 +221,7 @@ class TrialScorer:
                 scores=_mean_scores(gathered.updates, bar_scale),
                 rest_scores=None if rest is None else _mean_scores(at_rest, bar_scale),
                 bad_rows=bad_rows,
+                heavy_hum=circumstances.heavy_hum,
             )
             self.coach.observe(evidence)
         return replace(ended, artefact=artefact)

@@ -32,6 +32,11 @@ class RunWatch:
         self._told = ElectrodesChanged(0)
         self._last_at_fault: dict[int, int] = {}
 
+    @property
+    def hum_is_heavy(self) -> bool:
+        """Whether the experimenter has been told of hum that is still there."""
+        return self._told.hum_hz is not None
+
     def state(self) -> NamedArrays:
         """What the day's next run starts from."""
         return self._watch.state()

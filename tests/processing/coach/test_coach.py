@@ -240,6 +240,13 @@ def test_tension_is_relative_to_the_relaxed_level(evidence, tense):
     assert any(a.advice.kind == "tense" for a in coached(trials(24, **evidence))) == tense
 
 
+def test_hum_that_sets_in_is_not_tension_but_straining_on_top_of_it_is():
+    coach = new_coach()
+    coached(trials(20, muscle_power_uv2=1.0), coach)
+    assert "tense" not in said(coached(trials(20, muscle_power_uv2=8.0, heavy_hum=True), coach))
+    assert "tense" in said(coached(trials(20, muscle_power_uv2=40.0, heavy_hum=True), coach))
+
+
 @pytest.mark.parametrize(
     ("gain", "accuracy", "stale"), [(0.6, 0.55, True), (0.6, 0.85, False), (1, 0.5, False)]
 )
