@@ -32,6 +32,8 @@ CONFIRM_TRIALS, STAY_TRIALS = 3, 8
 USEFUL_SEPARATION = 1.05
 # A run with this share right rules out any claim that the tasks or rest cannot be told apart.
 GOOD_RUN = 0.8
+# A fall in the share right of about two standard errors.
+CLEAR_FALL = 0.2
 # With this share of its channels left out, a problem may well be the equipment's.
 MOST_LEFT_OUT = 0.25
 
@@ -157,11 +159,12 @@ class Adviser:
         self._choose_problem(case, fresh)
         scored = case.decoder.latest
         lags_under = TO_START if self.holds("decoder_lags") else TO_KEEP
+        has_fallen = self.holds("decoder_works") and _has_fallen(case.decoder)
         self._store(
             own_works=self._own_works(case, self._limits("own_works")),
             decoder_lags=scored.trials >= FEWEST_SCORED
             and self._skill(scored) < lags_under.decoder_skill,
-            improving=case.gain_z >= self._limits("improving").gain_z and not _has_fallen(case),
+            improving=case.gain_z >= self._limits("improving").gain_z and not has_fallen,
         )
 
     def _limits(self, flag: Flag) -> Limits:
@@ -282,10 +285,9 @@ def _share(tally: Tally) -> float:
     return tally.right / tally.trials if tally.trials >= FEWEST_SCORED else 0.0
 
 
-def _has_fallen(case: Case) -> bool:
+def _has_fallen(record: Record) -> bool:
     """Whether the decoder's latest trials are clearly worse than its last run."""
-    latest = case.decoder.latest
-    return latest.trials >= FEWEST_SCORED and _share(latest) < _share(case.decoder.last_run) - 0.1
+    return _share(record.latest) < _share(record.last_run) - CLEAR_FALL
 
 
 def _same(difference: Difference, limits: Limits) -> bool:
