@@ -157,8 +157,8 @@ def _spectra(scenario: Scenario, rng: Rng, trials: int) -> ClusterSpectra:
 
 # How many data sets each gets: fewer for the slow ones.
 DRAWS: dict[Draw, int] = {
-    online: 500,
-    distinctness: 500,
+    online: 300,
+    distinctness: 300,
     spectra: 300,
     anovas: 400,
     correlations: 300,

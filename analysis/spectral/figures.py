@@ -23,6 +23,7 @@ _DIVERGING = "RdBu_r"
 _LINES = ("-", "--", "-.", ":")
 FEWEST_FOR_A_MAP = 8
 _EDGE_S = 0.3
+_LARGEST_RISE_PERCENT = 50.0
 _MAP_CENTRE_M = np.array([0.0, -0.018, 0.0])  # Level with Fpz, T7 and Oz.
 _MAP_RADIUS_M = 0.095
 
@@ -31,7 +32,9 @@ def band_erd_figure(erd: BandErd) -> Figure:
     """A scalp map for each class, or bars by channel if under 8 channels have positions."""
     names = [f"{literal(c)} ({n} trials)" for c, n in zip(erd.classes, erd.trials, strict=True)]
     if sum(map(has_position, erd.labels)) >= FEWEST_FOR_A_MAP:
-        figure = scalp_maps(erd.percent, erd.labels, names, "Change in power (%)")
+        # An increase has no ceiling, and one at the occiput would wash out every decrease.
+        limit = max(-erd.percent.min(), min(erd.percent.max(), _LARGEST_RISE_PERCENT))
+        figure = scalp_maps(erd.percent, erd.labels, names, "Change in power (%)", limit)
     else:
         figure = channel_bars(erd.percent, erd.labels, names)
     figure.suptitle("{:g}–{:g} Hz, {:g} to {:g} s after the cue".format(*erd.band_hz, *erd.task_s))
@@ -141,19 +144,29 @@ def _centred(limit: float) -> CenteredNorm:
     return CenteredNorm(halfrange=max(limit, 1e-9))
 
 
-def _colour_bar(figure: Any, scale: CenteredNorm, beside: Any, label: str) -> None:
-    figure.colorbar(ScalarMappable(scale, _DIVERGING), ax=beside, shrink=0.8, label=label)
+def _colour_bar(
+    figure: Any, scale: CenteredNorm, beside: Any, label: str, extend: str = "neither"
+) -> None:
+    figure.colorbar(
+        ScalarMappable(scale, _DIVERGING), ax=beside, shrink=0.8, label=label, extend=extend
+    )
 
 
-def scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: str) -> Figure:
-    """A scalp map of each row of `values` (maps, labels), on one scale centred on zero."""
+def scalp_maps(
+    values: Array, labels: Sequence[str], titles: list[str], unit: str, limit: float = np.inf
+) -> Figure:
+    """A scalp map of each row of `values` (maps, labels), on one scale centred on zero.
+
+    The scale reaches the largest value, or `limit` if that is less.
+    """
     placed = [has_position(label) for label in labels]
     electrodes = standard_electrodes([label for label in labels if has_position(label)])
     # Seen from above, with the distance from the vertex kept, as scalp maps usually are.
     x, y, z = (electrodes.positions_m - _MAP_CENTRE_M).T
     radii_m = _MAP_RADIUS_M * np.arctan2(np.hypot(x, y), z) / (np.pi / 2) * 0.9
     flat_m = radii_m[:, None] * np.column_stack([x, y]) / np.hypot(x, y)[:, None]
-    scale = _centred(np.abs(values[:, placed]).max())
+    largest = np.abs(values[:, placed]).max()
+    scale = _centred(min(largest, limit))
     figure = new_figure(1.4 + 2.9 * len(values), 3.4)
     panels = figure.subplots(1, len(values), squeeze=False)[0]
     for axes, row, title in zip(panels, values[:, placed], titles, strict=True):
@@ -170,7 +183,7 @@ def scalp_maps(values: Array, labels: Sequence[str], titles: list[str], unit: st
             show=False,
         )
         axes.set_title(title, fontsize=10)
-    _colour_bar(figure, scale, panels, unit)
+    _colour_bar(figure, scale, panels, unit, "max" if largest > limit else "neither")
     return figure
 
 
