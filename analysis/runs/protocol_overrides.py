@@ -10,7 +10,7 @@ from protocols.definition.loading import amended
 from protocols.definition.schema import Protocol, Task
 from protocols.engine.channel_choice import placed_rows
 
-_USUAL_TASKS = {
+USUAL_TASKS = {
     task.name: task
     for task in (
         Task(name="left", direction="left", picture="left-hand"),
@@ -20,6 +20,10 @@ _USUAL_TASKS = {
         Task(name="foot", direction="down", picture="feet"),
         Task(name="feet", direction="down", picture="feet"),
         Task(name="tongue", direction="up", picture="tongue"),
+        Task(name="hands"),
+        Task(name="subtraction", picture="subtraction"),
+        Task(name="rotation", picture="rotation"),
+        Task(name="rest"),
     )
 }
 
@@ -47,7 +51,7 @@ def with_classes(protocol: Protocol, names: set[str]) -> Protocol:
     """The protocol with these classes: its own tasks first, then others with a free arrow."""
     tasks = [task for task in protocol.classes if task.name in names]
     for name in sorted(names - set(protocol.class_names)):
-        task = _USUAL_TASKS.get(name, Task.model_construct(name=name))
+        task = USUAL_TASKS.get(name, Task.model_construct(name=name))
         taken = any(other.direction == task.direction for other in tasks)
         tasks.append(task.model_copy(update={"direction": "none"}) if taken else task)
     return amended(protocol, "With these --events, it", classes=[t.model_dump() for t in tasks])

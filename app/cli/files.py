@@ -83,7 +83,7 @@ def _print_evaluation(document: dict[str, Any]) -> None:
 
 def _print_ranking(ranking: dict[str, Any]) -> None:
     print_table(
-        ("Pair", "Trials", "By window", "95% interval", "Corrected p", "Beats chance"),
+        ("Pair", "Trials", "Accuracy", "95% interval", "Corrected p", "Beats chance"),
         (
             (
                 *(" against ".join(pair["tasks"]), pair["trials"], share(pair["accuracy"])),

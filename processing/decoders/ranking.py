@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.arrays import Array
+from processing.decoders.adaptive import BAND_VOTES
 from processing.decoders.base import Decoder, LabelledTrial
-from processing.decoders.examples import WINDOWS_PER_TRIAL, Classes, without_silence
+from processing.decoders.examples import Classes, without_silence
 from processing.decoders.recentring import LOG_LIMIT, Reference
 from processing.errors import DataError
 from processing.geometry import spd
@@ -28,7 +29,10 @@ MOST_TRIALS = 50
 COVARIANCE_SHRINKAGE = 1e-3
 # As a share of a trial's mean squared distance from the mean of all.
 RIDGE = 0.5
-_SHUFFLES_AT_ONCE = 25
+# Each trial is measured against those around it, with weights that fall by 1/e over this many.
+DRIFT_TRIALS = 12
+_BATCHES = 8
+_LEAST_SPREAD = 1e-6
 
 Pair = tuple[int, int]
 
@@ -37,7 +41,7 @@ Pair = tuple[int, int]
 class RankedPair:
     """How well two tasks are told apart.
 
-    `accuracy` is the share of held-out windows that were right, with both tasks weighted alike.
+    `accuracy` is the share of new trials that should be right, with both tasks weighted alike.
     The interval from `low` to `high`, and `p`, allow for there being several pairs to pick from.
     """
 
@@ -74,9 +78,9 @@ class PairRanking:
     def verdict(self) -> str:
         """The ranking as one sentence."""
         best, passed = self.pairs[0], sum(pair.beats_chance for pair in self.pairs)
-        figures = f"{best.accuracy:.0%} of windows ({best.low:.0%} to {best.high:.0%})"
+        figures = f"an accuracy of {best.accuracy:.0%} ({best.low:.0%} to {best.high:.0%})"
         if not passed:
-            return f"No pair beats chance: the highest, {best.name}, got {figures}."
+            return f"No pair beats chance: the highest, {best.name}, has {figures}."
         others = f"{passed} of the {len(self.pairs)} pairs beat" if passed > 1 else "It alone beats"
         return f"The best pair is {best.name}, with {figures}. {others} chance."
 
@@ -115,10 +119,9 @@ def rank_pairs(
         )
     runs = np.unique([(t.session, t.run) for t in trials], axis=0, return_inverse=True)[1].ravel()
     labellings = _labellings(classes, runs)
-    kernels = {own: _kernel(_features(decoder, trials, runs, own)) for own in {*rows.values()}}
-    results = np.array([_validated(kernels[rows[pair]], labellings, pair) for pair in pairs])
-    # Rounded, so that equal accuracies tie exactly.
-    accuracies, margins = results[:, 0].round(9), results[:, 1, 0]
+    grams = {own: _gram(decoder, trials, runs, own) for own in {*rows.values()}}
+    # Rounded, so that a shuffle that changes nothing ties exactly.
+    accuracies = np.array([_accuracies(grams[rows[it]], labellings, it) for it in pairs]).round(9)
     spreads = np.sqrt((1 / counts[pairs]).sum(axis=1))
     angles = np.arcsin(np.sqrt(accuracies))
     t = (angles - np.pi / 4) / spreads[:, np.newaxis]
@@ -136,12 +139,12 @@ def rank_pairs(
         )
         for n, (first, second) in enumerate(pairs)
     ]
-    order = sorted(
-        range(len(pairs)),
-        key=lambda n: (ranked[n].beats_chance, ranked[n].accuracy, margins[n]),
-        reverse=True,
-    )
-    return PairRanking(tuple(ranked[n] for n in order), len(trials))
+    # Where pairs get the same percentage, as near 100%, the one that lies further apart is first.
+    merits = {
+        it: (it.beats_chance, round(it.accuracy, 2), _distance(grams[rows[pair]], classes, pair))
+        for it, pair in zip(ranked, pairs, strict=True)
+    }
+    return PairRanking(tuple(sorted(ranked, key=merits.__getitem__, reverse=True)), len(trials))
 
 
 def _labellings(classes: Classes, runs: Classes) -> Classes:
@@ -152,67 +155,77 @@ def _labellings(classes: Classes, runs: Classes) -> Classes:
     return labellings
 
 
-def _features(
+def _gram(
     decoder: Decoder, trials: Sequence[LabelledTrial], runs: Classes, rows: tuple[int, ...]
 ) -> Array:
-    """A few windows of each trial in the tangent space at its run's mean: (trials, windows, n)."""
-    places, spots = np.flatnonzero(np.isin(decoder.rows, rows)), np.arange(WINDOWS_PER_TRIAL) + 0.5
-    spread = (t.examples[(spots * len(t.examples) / len(spots)).astype(int)] for t in trials)
-    windows = np.array([decoder.covariances(examples) for examples in spread])
-    windows = shrunk(windows[..., places[:, np.newaxis], places], COVARIANCE_SHRINKAGE)
+    """Inner products of the trials in the tangent space at their run's mean, less slow drift."""
+    places = np.flatnonzero(np.isin(decoder.rows, rows))
+    means = np.array([decoder.covariances(trial.examples).mean(axis=0) for trial in trials])
+    means = shrunk(means[..., places[:, np.newaxis], places], COVARIANCE_SHRINKAGE)
     missing = np.array([np.isin(rows, trial.left_out) for trial in trials])
     for run in np.unique(runs):
         members = np.flatnonzero(runs == run)
         lacking = missing[members].sum(axis=1)
-        reference = Reference.among(windows[members[lacking == lacking.min()]].mean(axis=1))
-        absent_from_mean = missing[members[lacking == lacking.min()]].any(axis=0)
+        soundest = members[lacking == lacking.min()]
+        reference, doubted = Reference.among(means[soundest]), missing[soundest].any(axis=0)
         for index in members:
-            whole = reference.stand_in(missing[index] | absent_from_mean)(windows[index])
-            windows[index] = reference.whitener @ whole @ reference.whitener
-    logs, vectors = spd.log_eigh(windows)
-    tangents = spd.tangent_vectors(spd.composed(logs.clip(-LOG_LIMIT, LOG_LIMIT), vectors))
-    return tangents.reshape(len(trials), WINDOWS_PER_TRIAL, -1)
+            whole = reference.stand_in(missing[index] | doubted)(means[index])
+            means[index] = reference.whitener @ whole @ reference.whitener
+    logs, vectors = spd.log_eigh(means)
+    logs = logs.clip(-LOG_LIMIT, LOG_LIMIT) * np.array(BAND_VOTES)[: means.shape[1], np.newaxis]
+    features = spd.composed(logs, vectors).reshape(len(trials), -1)
+    order = np.arange(len(trials))
+    nearness = np.exp(-abs(order[:, np.newaxis] - order) / DRIFT_TRIALS) * np.equal.outer(
+        runs, runs
+    )
+    features -= nearness / nearness.sum(axis=1, keepdims=True) @ features
+    return features @ features.T
 
 
-def _kernel(features: Array) -> Array:
-    """Each window's inner product with each trial's mean, shape (trials, windows, trials)."""
-    features = features - features.mean(axis=(0, 1))
-    means = features.mean(axis=1)
-    return features @ means.T / (np.vecdot(means, means).mean() or 1.0)
+def _accuracies(gram: Array, labellings: Classes, pair: Pair) -> Array:
+    """A pair's accuracy under each labelling.
 
-
-def _validated(kernel: Array, labellings: Classes, pair: Pair) -> Array:
-    """A pair's accuracy and mean margin under each labelling, shape (2, labellings)."""
-    results = []
-    for start in range(0, len(labellings), _SHUFFLES_AT_ONCE):
-        some = labellings[start : start + _SHUFFLES_AT_ONCE]
-        first, second = (np.nonzero(some == k)[1].reshape(len(some), -1) for k in pair)
-        members = np.hstack([first, second])
-        counts = np.array([first.shape[1], second.shape[1]])
-        signs, shares = np.repeat([1.0, -1.0], counts), np.repeat(0.5 / counts, counts)
-        own = kernel[members[:, :, np.newaxis], :, members[:, np.newaxis, :]]
-        margins = held_out_scores(own, signs) * signs[:, np.newaxis]
-        results.append([(margins > 0).mean(axis=2) @ shares, margins.mean(axis=2) @ shares])
-    return np.hstack(results)
-
-
-def held_out_scores(kernel: Array, signs: Array) -> Array:
-    """Each window's score from a ridge discriminant that was fitted without its trial.
-
-    `kernel` is (..., trials, trials, windows): window w of trial i times the mean of trial j.
-    With K the kernel of the means and A = (K + λI)⁻¹, a fit with an intercept has the dual weights
-    c = G y, where G = A - A 1 1ᵀ A / 1ᵀ A 1. Without trial i they are c - G_i c_i / G_ii.
-    A score is measured from the midpoint of the other trials' two class means.
+    It is the chance that one more trial scores on the right side of 0, if its class's n held-out
+    scores are normal with mean m and deviation s: Student's t of m / (s √(1 + 1/n)), with n - 1
+    degrees of freedom. With a dozen trials that varies much less than a count of those right.
     """
-    gram = kernel.mean(axis=-1)
+    from scipy.special import stdtr
+
+    gram = gram / (gram.diagonal().mean() or 1.0)
+    first, second = (np.nonzero(labellings == k)[1].reshape(len(labellings), -1) for k in pair)
+    signs = np.repeat([1.0, -1.0], [first.shape[1], second.shape[1]])
+    batches = np.array_split(np.hstack([first, second]), _BATCHES)
+    grams = (gram[members[:, :, np.newaxis], members[:, np.newaxis, :]] for members in batches)
+    margins = np.vstack([held_out_scores(some, signs) for some in grams]) * signs
+    chances = []
+    for own in (margins[:, signs > 0], margins[:, signs < 0]):
+        count = own.shape[1]
+        spread = np.fmax(own.std(axis=1, ddof=1), _LEAST_SPREAD) * np.sqrt(1 + 1 / count)
+        chances.append(stdtr(count - 1, own.mean(axis=1) / spread))
+    return np.mean(chances, axis=0)
+
+
+def _distance(gram: Array, classes: Classes, pair: Pair) -> float:
+    """The squared distance between two classes' means, with no trial's product with itself."""
+    signs = (classes == pair[0]) * 1.0 - (classes == pair[1])
+    products = np.outer(signs, signs) * (1 - np.eye(len(signs)))
+    return float(gram[products > 0].mean() - gram[products < 0].mean()) * 2
+
+
+def held_out_scores(gram: Array, signs: Array) -> Array:
+    """Each trial's score from a ridge discriminant that was fitted without it.
+
+    `gram` is K, shape (..., trials, trials), and `signs` is y. With A = (K + λI)⁻¹, a fit with an
+    intercept has the dual weights c = G y, where G = A - A 1 1ᵀ A / 1ᵀ A 1. Without trial i they
+    are c - G_i c_i / G_ii. A score is measured from the midpoint of the others' two class means.
+    """
     inverse = np.linalg.inv(gram + RIDGE * np.eye(len(signs)))
     sums = inverse.sum(axis=-1, keepdims=True)
     inverse -= sums * sums.mT / sums.sum(axis=-2, keepdims=True)
     duals = inverse @ signs
     dropped = duals / np.einsum("...ii->...i", inverse)
     weights = duals[..., np.newaxis, :] - inverse * dropped[..., np.newaxis]
-    alike, others = np.equal.outer(signs, signs), 1 - np.eye(len(signs))
-    peers = (alike * others, ~alike)
+    alike = np.equal.outer(signs, signs)
+    peers = (alike * (1 - np.eye(len(signs))), ~alike)
     midpoints = sum(each / each.sum(axis=1, keepdims=True) for each in peers) / 2 @ gram
-    scores = np.einsum("...ij,...ijw->...iw", weights, kernel)
-    return scores - np.vecdot(weights, midpoints)[..., np.newaxis]
+    return np.vecdot(weights, gram - midpoints)

@@ -10,11 +10,12 @@ from processing.decoders.ranking import LEVEL, PairRanking, RankedPair
 
 _METHOD = (
     "Each trial in turn is left out of a quick discriminant, on the channels that the pair would "
-    "use. Accuracy is by window, with both tasks weighted alike, so chance is 50%. The intervals "
-    "and p allow for picking the best of several pairs: each is judged against the best pair under "
-    f"shuffled labels. A pair beats chance at p ≤ {LEVEL:g}."
+    "use. Accuracy is the share of new trials that those scores predict to be right, with both "
+    "tasks weighted alike, so chance is 50%. The intervals and p allow for picking the best of "
+    "several pairs: each is judged against the best pair under shuffled labels. A pair beats "
+    f"chance at p ≤ {LEVEL:g}."
 )
-_FIGURES = ("Trials", "Windows right", "95% interval", "Corrected p")
+_FIGURES = ("Trials", "Accuracy", "95% interval", "Corrected p")
 
 
 def pairs_section(results: Results) -> list[Part]:

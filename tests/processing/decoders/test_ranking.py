@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
+from benchmarks.screening import screened, with_one_pair
 from processing.decoders.base import DecoderSpec, LabelledTrial
 from processing.decoders.ranking import RIDGE, held_out_scores, rank_pairs
 from processing.decoders.registry import make_decoder
@@ -38,17 +39,16 @@ def order(rng, count=8):
 
 def test_the_closed_form_equals_fitting_without_each_trial():
     rng = np.random.default_rng(0)
-    windows, signs = rng.standard_normal((9, 3, 6)), np.repeat([1.0, -1.0], [4, 5])
-    means = windows.mean(axis=1)
-    scores = held_out_scores(np.einsum("iwn,jn->ijw", windows, means), signs)
+    means, signs = rng.standard_normal((9, 6)), np.repeat([1.0, -1.0], [4, 5])
+    scores = held_out_scores(means @ means.T, signs)
     for index in range(9):
         others, theirs = np.delete(means, index, 0), np.delete(signs, index)
         midpoint = (others[theirs > 0].mean(axis=0) + others[theirs < 0].mean(axis=0)) / 2
         weights = Ridge(RIDGE).fit(others, theirs).coef_
-        assert scores[index] == pytest.approx((windows[index] - midpoint) @ weights)
+        assert scores[index] == pytest.approx((means[index] - midpoint) @ weights)
 
 
-@pytest.mark.parametrize("size", [0.4, 1.5], ids=["weak", "several pairs are perfect"])
+@pytest.mark.parametrize("size", [0.25, 1.5], ids=["weak", "several pairs are perfect"])
 def test_the_pair_that_differs_most_wins_and_its_interval_agrees_with_its_test(size):
     rng = np.random.default_rng(1)
     ranking = ranked(trials_of(rng, order(rng, 12), {1: size, 3: -size}))
@@ -61,9 +61,9 @@ def test_the_pair_that_differs_most_wins_and_its_interval_agrees_with_its_test(s
 
 def test_with_no_effect_and_with_drift_a_winner_is_rare_though_the_highest_pair_looks_good():
     rng = np.random.default_rng(2)
-    rankings = [ranked(trials_of(rng, order(rng, 6), drift=n % 2)) for n in range(40)]
-    assert sum(ranking.winner is not None for ranking in rankings) <= 2
-    assert np.mean([ranking.pairs[0].accuracy for ranking in rankings]) > 0.6
+    rankings = [ranked(trials_of(rng, order(rng, 6), drift=n % 2)) for n in range(20)]
+    assert sum(ranking.winner is not None for ranking in rankings) <= 1
+    assert np.mean([ranking.pairs[0].accuracy for ranking in rankings]) > 0.58
     assert next(it for it in rankings if not it.winner).verdict.startswith("No pair beats chance")
 
 
@@ -104,3 +104,10 @@ def test_channels_follow_the_tasks(tasks, beyond_the_strip):
     chosen = {labels[row] for row in task_rows(tasks, labels)}
     assert chosen == {*MOTOR_CHANNELS, *beyond_the_strip}
     assert task_rows(tasks, labels[:9]) == tuple(range(9))
+
+
+def test_simulated_participants_are_offered_the_one_pair_that_works_or_none():
+    for seed in (3, 7):
+        pair, ranking = with_one_pair(seed)
+        assert ranking.winner.tasks == pair
+    assert screened(0, lambda cue: "idle").winner is None

@@ -47,7 +47,7 @@ class RankingCard(Card):
 
     def __init__(self) -> None:
         self.verdict = Text()
-        self.table = table(["Pair", "Windows right", "Against chance", ""])
+        self.table = table(["Pair", "Accuracy", "Against chance", ""])
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         if (across := self.table.horizontalHeader()) is not None:
@@ -64,7 +64,7 @@ class RankingCard(Card):
         self._shown = ranking
         self.verdict.say(ranking.verdict, "good" if ranking.winner else "warning")
         self._key.say(
-            f"Cross-validated on {ranking.trials} trials. The intervals allow for picking the best "
+            f"Estimated from {ranking.trials} trials. The intervals allow for picking the best "
             f"of {len(ranking.pairs)}. A pair beats chance if its interval clears the line at 50%."
         )
         self.table.setRowCount(0)

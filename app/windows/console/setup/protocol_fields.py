@@ -1,6 +1,7 @@
 """Editors for the values of a protocol's document."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from PyQt5.QtCore import Qt
@@ -116,7 +117,7 @@ def folder(value: Any, write: Write) -> QWidget:
 class RowsEditor(QWidget):
     """An editor of a list of tables, in place, with a row for each.
 
-    `columns` are (heading, key, editor).
+    `columns` are (heading, key, editor). Rows that are `ordered` can be moved up and down.
     """
 
     def __init__(
@@ -126,17 +127,21 @@ class RowsEditor(QWidget):
         new_row: Callable[[], dict[str, Any]],
         changed: Callable[[], None],
         noun: str,
+        ordered: bool = False,
     ) -> None:
         super().__init__()
-        self.table = table([*(heading for heading, _, _ in columns), ""])
+        moves = ["Order"] if ordered else []
+        self.table = table([*(heading for heading, _, _ in columns), *moves, ""])
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.table.setStyleSheet("QTableWidget::item { margin: 2px 4px 2px 0; }")
         self._rows = rows
         self._columns = columns
         self._changed = changed
+        self._is_ordered = ordered
         add = button(f"Add a {noun}", lambda: self._replace([*rows, new_row()]))
-        self.setLayout(column(self.table, row(add, STRETCH), gap=6))
+        self.adding = row(add, STRETCH)
+        self.setLayout(column(self.table, self.adding, gap=6))
         self._fill()
 
     def _replace(self, rows: list[dict[str, Any]]) -> None:
@@ -149,10 +154,10 @@ class RowsEditor(QWidget):
         self.table.setRowCount(len(self._rows))
         for index, values in enumerate(self._rows):
             self.table.setRowHeight(index, 38)
-            for place, widget in enumerate(self._editors(values)):
+            for place, widget in enumerate(self._editors(index, values)):
                 self.table.setCellWidget(index, place, widget)
 
-    def _editors(self, values: dict[str, Any]) -> list[QWidget]:
+    def _editors(self, index: int, values: dict[str, Any]) -> list[QWidget]:
         def writer(key: str) -> Write:
             def write(value: Any) -> None:
                 values[key] = value
@@ -164,4 +169,18 @@ class RowsEditor(QWidget):
             self._replace([other for other in self._rows if other is not values])
 
         editors = [make(values[key], writer(key)) for _, key, make in self._columns]
-        return [*editors, button("Remove", remove)]
+        moves = [self._movers(index)] if self._is_ordered else []
+        return [*editors, *moves, button("Remove", remove)]
+
+    def _movers(self, index: int) -> QWidget:
+        holder = QWidget()
+        holder.setLayout(layout := row(gap=4))
+        for label, to in (("Move up", index - 1), ("Move down", index + 1)):
+            layout.addWidget(mover := button(label, partial(self._swap, index, to)))
+            mover.setEnabled(0 <= to < len(self._rows))
+        return holder
+
+    def _swap(self, first: int, second: int) -> None:
+        rows = list(self._rows)
+        rows[first], rows[second] = rows[second], rows[first]
+        self._replace(rows)

@@ -25,6 +25,7 @@ from app.windows.console.setup.protocol_fields import (
     whole,
     words,
 )
+from app.windows.console.setup.task_rows import TaskRows
 from app.windows.console.widgets.parts import (
     STRETCH,
     Dialog,
@@ -108,11 +109,22 @@ _GEOMETRY: list[Field] = [
     ("Screen width", "display.screen_width_cm", number("cm", 2000, "As the screen reports")),
     ("Eyes to screen", "display.distance_cm", number("cm", 2000)),
 ]
+_SCREENING: Field = (
+    "",
+    "screening",
+    switch("Screening: calibrate on all these tasks, then train with one pair of them"),
+)
 _SEED: Field = ("Seed of the assignment list", "study.seed", whole(0, 2**31 - 1))
 _BLIND: list[Field] = [
     ("Blind", "study.blind", switch("Hide the condition from the experimenter")),
     ("", "study.blind_to_end", switch("Until the end: reports give the groups neutral codes")),
 ]
+_ABOUT_TASKS = {
+    r"classes\[(\d+)\]\.name = '.*?':": r"Task \1:",
+    r"classes = .*? at least (\d+) items.*?\.": r"It needs at least \1 tasks.",
+    r"classes = .*? at most (\d+) items.*?\.": r"It can have at most \1 tasks.",
+    r"two classes have": "two tasks have",
+}
 
 
 class ProtocolForm(Dialog):
@@ -133,6 +145,7 @@ class ProtocolForm(Dialog):
         self._files = files
         naming = self._fields([("Name", "name", words)], [("Description", "description", words)])
         super().__init__(parent, "Protocol", "Save as…", stretched(naming, 1, 2), self.tabs)
+        self.tasks = TaskRows(document["classes"], self._check)
         self.runs = RowsEditor(document["runs"], _RUNS, self._new_run, self._check, "run")
         self.conditions = RowsEditor(
             document["study"]["conditions"], _CONDITIONS, self._new_arm, self._check, "condition"
@@ -176,6 +189,10 @@ class ProtocolForm(Dialog):
         about_runs = (
             "From top to bottom. The relax sound needs an earlier run to set its threshold."
         )
+        about_tasks = (
+            "The order decides the colours and sounds; trials come in random order. The bar grows "
+            "in a task's direction. A task with none, or with the same as another, gets a ring."
+        )
         about_trial = "Times within a trial count from the cross."
         about_study = (
             "Each new participant gets the next condition of a list that the seed shuffles. "
@@ -183,6 +200,7 @@ class ProtocolForm(Dialog):
             "the feedback of an earlier one, their donor, or else that of a session that you name."
         )
         tabs: dict[str, list[Part]] = {
+            "Tasks": [Text(about_tasks, "quiet"), self.tasks, self._form([_SCREENING])],
             "Runs": [Text(about_runs, "quiet"), self.runs],
             "Timing": [Text(about_trial, "quiet"), self._fields(_TRIAL, _MUSCLES), STRETCH],
             "Decoder": [self._fields([decoder, *_SIGNAL], [*options, *_ADAPTATION]), STRETCH],
@@ -255,6 +273,8 @@ def _in_the_forms_words(problem: str) -> str:
     def rename(key: re.Match[str]) -> str:
         return f"“{captions[key[1]]}”" if key[1] in captions else key[0]
 
+    for phrase, wording in _ABOUT_TASKS.items():
+        problem = re.sub(phrase, wording, problem)
     return re.sub(r"\b(?:\w+\.)?([a-z]+_\w+)", rename, problem)
 
 

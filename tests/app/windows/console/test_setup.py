@@ -184,10 +184,11 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
     form.editors["decoder.name"].setCurrentText("tangent")
     form.editors["language"].setCurrentText("Français")
     form.editors["display.screen_width_cm"].setValue(52)
+    form.tabs.setCurrentIndex(1)
     form.runs.table.cellWidget(1, 2).setValue(7)
     user.click("Add a run")
     form.runs.table.cellWidget(2, 5).click()
-    form.tabs.setCurrentIndex(4)
+    form.tabs.setCurrentIndex(5)
     for _ in range(3):
         user.click("Add a condition")
     form.conditions.table.cellWidget(0, 8).click()
@@ -219,6 +220,40 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
         runs=[calibration, feedback, {**feedback, "relax_sound": True}],
         study={"blind": True, "blind_to_end": True, "conditions": conditions},
     )
+
+
+def test_the_form_chooses_names_and_orders_the_tasks(user, pick, tmp_path):
+    user.fill_in(brief())
+    user.click("Edit")
+    tasks = user.dialog.tasks
+    user.click("Remove")
+    user.see("It needs at least 2 tasks.")
+    for wanted in ("Feet", "Right hand", "One of your own"):
+        tasks.to_add.setCurrentText(wanted)
+        user.click("Add a task")
+    cell = tasks.table.cellWidget
+    assert [cell(n, 0).text() for n in range(4)] == ["right", "feet", "right 2", "task"]
+    assert [cell(n, 3).currentText() for n in range(4)] == ["right", "down", "left", "up"]
+    cell(2, 5).click()
+    cell(2, 0).setText("")
+    user.see("Task 3: should be a name")
+    cell(2, 0).setText("Feet")
+    user.see("two tasks have the same name")
+    cell(2, 0).setText("Singing")
+    cell(2, 1).setText("Chantez “Frère Jacques”")
+    cell(2, 2).setCurrentText("tongue")
+    cell(2, 3).setCurrentText("none")
+    user.click("Move down")
+    user.dialog.editors["screening"].click()
+    pick(tmp_path / "own")
+    user.click("Save as")
+    user.wait(lambda: not user.dialog)
+    saved = load_protocol(tmp_path / "own.toml")
+    assert saved.screens and [(t.name, t.label, t.picture, t.direction) for t in saved.classes] == [
+        ("feet", "", "feet", "down"),
+        ("right", "", "right-hand", "right"),
+        ("singing", "Chantez “Frère Jacques”", "tongue", "none"),
+    ]
 
 
 def test_a_broken_protocol_file_is_explained(user, pick, tmp_path):
