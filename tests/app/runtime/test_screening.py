@@ -81,8 +81,8 @@ def test_the_choice_outlives_a_crash_and_later_days_keep_the_pair(tmp_path):
         later = open_session(tmp_path, protocol, simulated=person(), start=start)
         assert later.status.stage == "ready"
         assert [(task.name, task.direction) for task in later.protocol.classes] == [
-            ("subtraction", "up"),
-            ("rotation", "down"),
+            ("subtraction", "left"),
+            ("rotation", "right"),
         ]
         assert do(later, "start_run").done[-1].outcome.scored
         later.close()

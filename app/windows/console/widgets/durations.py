@@ -20,7 +20,10 @@ def session_s(protocol: Protocol) -> float:
     """About how long all the runs take, with their breaks."""
     drawn = sum(not task.interleaved_s for task in protocol.classes)
     per_class = drawn if drawn == len(protocol.classes) else 2 * drawn
-    trials = per_class * sum(run.trials_per_class for run in protocol.schedule)
+    trials = sum(
+        run.trials_per_class * (2 if protocol.screens and run.kind == "feedback" else per_class)
+        for run in protocol.schedule
+    )
     breaks = len(protocol.schedule) - 1
     return trials * mean_trial_s(protocol) + breaks * protocol.timing.break_s
 

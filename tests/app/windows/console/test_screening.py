@@ -33,6 +33,11 @@ def test_through_screening_into_training_with_the_best_pair(user):
     user.see(f"The pair chosen by screening: {ranking.winner.name}")
 
 
+def test_the_sessions_length_counts_only_the_pair_in_its_feedback_runs(user):
+    user.console.setup.protocols.select("screening")
+    user.see("5 runs, about 44 min")  # 60 + 4 * 40 trials of 11.5 s, and four breaks
+
+
 def test_with_no_winner_more_trials_are_advised_and_any_pair_is_one_click(open_console):
     user = open_console(unable)
     user.begin(tiny_screening(language="fr"))
