@@ -1,6 +1,6 @@
 """How often real calibrations beat chance once their labels are shuffled, and how long it takes.
 
-    python -m benchmarks.calibration_chance [DECODER ...]
+    python -m benchmarks.calibration_chance [DECODER ...] [--relabellings N]
 
 Every relabelling of a calibration has the same shuffles to be judged against, so its tests draw
 theirs from one pool.
@@ -37,7 +37,6 @@ CALIBRATIONS = (
     *((f"people/H{n}/day-1_run-01_raw.fif", "2=left,1=right", "0.5:3") for n in (1, 2, 3)),
     *((f"people/T{n}/run-01_raw.fif", "2=left,1=right", "0.5:4") for n in (1, 2, 3)),
 )
-RELABELLINGS = 60
 POOL = 150
 
 
@@ -50,13 +49,13 @@ def calibrations(name: str) -> Iterator[tuple[Decoder, list[LabelledTrial]]]:
         yield runs[0].decoder, [trial for run in runs for trial in run.training]
 
 
-def print_row(name: str) -> None:
+def print_row(name: str, relabellings: int) -> None:
     """Print one decoder's rates on shuffled labels, and its seconds on the real ones."""
     rng = np.random.default_rng(0)
     by_shuffles, by_binomial, real, times_s = [], [], [], []
     for decoder, trials in calibrations(name):
         pool = list(islice(shuffled_accuracies(decoder, trials, 1), POOL))
-        for _ in range(RELABELLINGS):
+        for _ in range(relabellings):
             validation = cross_validate(decoder, shuffled_labels(trials, rng))
             by_shuffles.append(
                 judged(validation, rng.permutation(pool)[:MOST_SHUFFLES]).beats_chance
@@ -76,6 +75,7 @@ def main() -> None:
     """Print the table, as Markdown."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("decoders", nargs="*", help=f"by default, {list(BUILT_IN)}")
+    parser.add_argument("--relabellings", type=int, default=60, help="of each calibration")
     options = parser.parse_args()
     if not DATA.is_dir():
         parser.error(f"no recordings at {DATA}; set BCICOACH_DATA to their folder")
@@ -83,7 +83,7 @@ def main() -> None:
     print("|---" * 5 + "|")
     with threadpool_limits(1):
         for name in options.decoders or BUILT_IN:
-            print_row(name)
+            print_row(name, options.relabellings)
 
 
 if __name__ == "__main__":

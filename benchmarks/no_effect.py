@@ -119,13 +119,13 @@ def by_run(
     return rng.normal(size=(people, 1)) + slopes * places + walks + noise
 
 
-def study(scenario: Scenario, rng: np.random.Generator, **measures: Array) -> pd.DataFrame:
-    """A row a run of these measures. Groups are as unequal as the classes; some people drop out."""
+def study(scenario: Scenario, **measures: Array) -> pd.DataFrame:
+    """A row a run. Groups are as unequal as the classes; with voiding, two people drop out."""
     people, runs = next(iter(measures.values())).shape
     shares = np.array(scenario.classes)
     person, run = np.divmod(np.arange(people * runs), runs)
     groups = np.repeat(range(len(shares)), shares * people // shares.sum())
     table = pd.DataFrame({"participant": person, "condition": groups[person], "run": run})
     table["place"] = run
-    dropped = (rng.random(people) < scenario.voided)[person] & (run == runs - 1)
+    dropped = np.isin(person, (0, people - 1) if scenario.voided else ()) & (run == runs - 1)
     return table.assign(**{name: it.ravel() for name, it in measures.items()})[~dropped]

@@ -96,7 +96,7 @@ def anovas(scenario: Scenario, rng: Rng) -> Fired:
     """The two ANOVAs of a study. Only the conditions' may have a rise that all people share."""
     common = by_run(scenario, rng, PEOPLE, 4, shared=False)
     metrics = {name: common + by_run(scenario, rng, PEOPLE, 4, shared=False) for name in "abcde"}
-    table = study(scenario, rng, **metrics, rising=by_run(scenario, rng, PEOPLE, 4, shared=True))
+    table = study(scenario, **metrics, rising=by_run(scenario, rng, PEOPLE, 4, shared=True))
     long = table.melt(["participant", "run"], [*metrics], "metric")
     by_metric = metric_by_run_anova(long).effects["p"] < ALPHA
     rising, level = (condition_by_run_anova(table, v).effects["p"] < ALPHA for v in ("rising", "a"))
@@ -111,7 +111,7 @@ def anovas(scenario: Scenario, rng: Rng) -> Fired:
 def correlations(scenario: Scenario, rng: Rng) -> Fired:
     """A feature against accuracy in a study, where both may rise over the runs."""
     measures = {name: by_run(scenario, rng, PEOPLE, 4, True) for name in ("muscle", "accuracy")}
-    found = feature_accuracy_correlation(study(scenario, rng, **measures), "muscle")
+    found = feature_accuracy_correlation(study(scenario, **measures), "muscle")
     return {
         f"Feature against accuracy: {name.replace('_', ' ')}": correlation.p < ALPHA
         for name, correlation in vars(found).items()
@@ -160,12 +160,12 @@ DRAWS: dict[Draw, int] = {
     online: 300,
     distinctness: 300,
     spectra: 300,
-    anovas: 400,
-    correlations: 300,
-    perturbation: 5,
-    sources: 100,
-    cross_validation: 200,
-    group_of_spectra: 100,
+    anovas: 200,
+    correlations: 150,
+    perturbation: 3,
+    sources: 40,
+    cross_validation: 60,
+    group_of_spectra: 40,
 }
 
 
