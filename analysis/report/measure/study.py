@@ -64,13 +64,22 @@ def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics
     )
 
 
+def are_feedback_runs(runs: pd.DataFrame) -> pd.Series:
+    """Which rows are of feedback runs: as planned, or for others' recordings, all that are scored.
+
+    A calibration or stimulation run is scored too if there is a model, as after "Record more".
+    """
+    is_unplanned = runs["planned_run"].isna()
+    return runs["feedback_run"].notna() | (is_unplanned & (runs["scored_trials"] > 0))
+
+
 def _placed(runs: pd.DataFrame) -> pd.DataFrame:
     """The completed feedback runs, each with a `place` that is the same for all participants.
 
     It is the planned feedback run of the participant's nth session with feedback, so a run that
     was skipped, stopped or repeated shifts no other. Others' recordings have only their order.
     """
-    given = runs[runs["feedback_run"].notna() | (runs["scored_trials"] > 0)]
+    given = runs[are_feedback_runs(runs)]
     people, planned = given.groupby("participant"), given["feedback_run"].astype(float)
     days = people["session"].rank(method="dense").where(planned.notna(), 1)
     places = given.groupby([days, planned.fillna(people.cumcount() + 1)]).ngroup()

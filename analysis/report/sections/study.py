@@ -8,7 +8,7 @@ from analysis.report.attempts import Missing
 from analysis.report.document import Folded, Part, Table, Text, absent, picture
 from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import RunMeasures
-from analysis.report.measure.study import ACCURACY, DISTINCTNESS
+from analysis.report.measure.study import ACCURACY, DISTINCTNESS, are_feedback_runs
 from analysis.report.sections import charts
 from analysis.report.sections.performance import confusion_picture, pooled_accuracy, warned_trials
 from analysis.report.wording import DASH, in_words, number, p_value, percent
@@ -108,7 +108,7 @@ def correlations_section(results: Results) -> list[Part]:
         if isinstance(it, Missing)
     ]
     if found:
-        runs = results.counted_table.query("scored_trials > 0 and completed")
+        runs = results.counted_table[are_feedback_runs].query("scored_trials > 0 and completed")
         rows = [
             [name, over, *_correlation_cells(correlation)]
             for name, it in found.items()

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
-from analysis.report.measure.study import ACCURACY
+from analysis.report.measure.study import ACCURACY, are_feedback_runs
 from analysis.report.sections.pairs import latest_verdict
 from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
@@ -110,10 +110,11 @@ def _distinctness(results: Results) -> Iterator[str]:
 
 
 def _change(results: Results) -> Iterator[str]:
-    runs = [run for run in results.counted if run.row["scored_trials"] and run.row["completed"]]
+    feedback = results.counted_table[are_feedback_runs]
+    runs = [results.counted[n] for n in feedback.query("scored_trials > 0 and completed").index]
     if len(runs) < 2:
         return
-    trials = results.scored_trials
+    trials = results.scored_trials[results.scored_trials["run"].isin(feedback.index)]
     shares = trials.assign(accuracy=trials["correct_windows"] / trials["windows"])
     rose = False
     if isinstance(trend := attempt(accuracy_trend, shares), Trend):

@@ -12,6 +12,7 @@ from analysis.report.attempts import Missing
 from analysis.report.measure.study import ACCURACY, DISTINCTNESS, study_statistics
 from analysis.report.sections.summary import summary
 from tests.analysis.report.pages import Page
+from tests.app.sessions import do, fly, open_session, tiny
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +89,7 @@ def made_up_runs(seed, learning=0.0, crossing=0.0, muscle=0.0):
                 level + (learning + crossing * (2 * helped - 1)) * (run - 1.5) + rng.normal(0, 0.5)
             )
             row = {"participant": f"P{person}", "condition": f"c{helped}", "run": run + 2}
-            row |= {"session": 1, "feedback_run": run + 1}
+            row |= {"session": 1, "planned_run": run + 2, "feedback_run": run + 1}
             row |= {"completed": True, "scored_trials": 40, "trials": 40, "voided_trials": 0}
             row |= {"power_muscle_uv2": np.exp(rng.normal() - muscle * skill)}
             metrics = ("class_dis", "rest_dis_left", "class_stab_left")
@@ -131,6 +132,17 @@ def test_stopped_and_extra_runs_cost_nobody_their_place():
     found = study_statistics(pd.concat([stopped, runs, extra], ignore_index=True), [])
     expected = study_statistics(runs, []).metric_by_run
     pd.testing.assert_frame_equal(found.metric_by_run.effects, expected.effects)
+
+
+def test_a_calibration_that_is_scored_after_record_more_is_no_feedback_run(tmp_path):
+    for name in ("P1", "P2"):
+        session = open_session(tmp_path, tiny(trials=6), name)
+        do(session, "start_run", "record_more", "start_run")
+        fly(session)
+    both, alone = measure(tmp_path, jobs=1), measure(tmp_path / "sub-P1")
+    assert alone.run_table["scored_trials"].tolist() == [0, 12, 12]
+    assert both.study.cells.to_numpy().tolist() == [["P1", 1, 1, 3], ["P2", 1, 1, 3]]
+    assert "feedback run" not in " ".join(summary(alone))
 
 
 def test_a_lost_run_shifts_no_other_into_its_place():
