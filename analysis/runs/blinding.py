@@ -16,6 +16,7 @@ from acquisition.text import listed
 from analysis.runs.catalogue import Catalogue
 from analysis.runs.first_records import RunHead, read_head
 from analysis.runs.journal import read_entries
+from analysis.runs.participants import participant_key
 from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.records import Record
 
@@ -54,10 +55,13 @@ class Blinding:
 
 @dataclass
 class _Study:
-    """What the given recordings hold of one study."""
+    """What the given recordings hold of one study.
+
+    `people` is keyed by `participant_key`: one ID in two folders may well be one person.
+    """
 
     heads: list[RunHead] = field(default_factory=list)
-    people: dict[str, None] = field(default_factory=dict)
+    people: dict[str, str] = field(default_factory=dict)
     records: dict[Path, None] = field(default_factory=dict)
 
     @property
@@ -96,7 +100,8 @@ def _blind_studies(catalogue: Catalogue) -> dict[str, _Study]:
             if head := read_head(file):
                 study = studies[head.protocol]
                 study.heads.append(head)
-                study.people[batch.participant] = study.records[_study_folder(file) / RECORD] = None
+                study.people.setdefault(participant_key(head.participant), head.participant)
+                study.records[_study_folder(file) / RECORD] = None
     return {name: it for name, it in studies.items() if any(head.study.blind for head in it.heads)}
 
 
@@ -139,7 +144,7 @@ def _record_unblinding(study: _Study, command: str) -> None:
         "action": "unblind",
         "study": study.title,
         "whole_study": len(study.people) > 1,
-        "participants": [*study.people],
+        "participants": [*study.people.values()],
         "command": command,
         "user": user,
     }

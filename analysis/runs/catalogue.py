@@ -76,8 +76,13 @@ def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
     return catalogue
 
 
-def one_participants_files(path: str | os.PathLike[str]) -> Sequence[str | os.PathLike[str]]:
-    """The recordings in a folder, in order. Any other path is given back as it is."""
+def one_participants_files(
+    path: str | os.PathLike[str], notices: list[str]
+) -> Sequence[str | os.PathLike[str]]:
+    """The recordings in a folder, in order. Any other path is given back as it is.
+
+    What is passed over is added to `notices`.
+    """
     if not os.path.isdir(path) or is_recording(Path(path)):  # noqa: PTH112 (it never raises)
         return [path]
     catalogue = find_recordings([path])
@@ -86,6 +91,7 @@ def one_participants_files(path: str | os.PathLike[str]) -> Sequence[str | os.Pa
             f"{path} holds {len(names)} participants ({listed(names)}). Name the folder of one, "
             "or use `bcicoach report` for them all."
         )
+    notices += catalogue.notices
     return [file for batch in catalogue.batches for file in batch.files]
 
 
@@ -173,17 +179,17 @@ def _is_simulated(file: Path) -> bool:
 
 
 def _without_copies(own: dict[Path, RunHead], notices: list[str]) -> dict[Path, RunHead]:
-    """A backup is as large as its original, and what `recover` writes lies beside it."""
-    seen: dict[RunHead, list[Path]] = defaultdict(list)
-    sizes, kept = {file: file.stat().st_size for file in own}, {}
-    for file in sorted(own, key=lambda file: -sizes[file]):
-        twins = seen[own[file]]
-        if any(twin.parent == file.parent or sizes[twin] == sizes[file] for twin in twins):
-            notices.append(f"{file} is passed over: it is a copy of {twins[0]}.")
-        else:
-            kept[file] = own[file]
-        twins.append(file)
-    return {file: head for file, head in own.items() if file in kept}
+    """Files with one head are one run, be they backups, cut short, or written by `recover`.
+
+    Whether a run counts is read from its folder. So the file among most of its session is kept,
+    and of those the largest.
+    """
+    company = Counter((folder, it.sitting) for folder, it in {(f.parent, own[f]) for f in own})
+    kept: dict[RunHead, Path] = {}
+    for file in sorted(own, key=lambda f: (-company[f.parent, own[f].sitting], -f.stat().st_size)):
+        if (original := kept.setdefault(own[file], file)) != file:
+            notices.append(f"{file} is passed over: it is a copy of {original}.")
+    return {file: head for file, head in own.items() if kept[head] == file}
 
 
 def _batches(

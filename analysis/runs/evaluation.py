@@ -54,7 +54,8 @@ class Evaluation:
     def pair_ranking(self) -> PairRanking | None:
         """With three or more classes, their `pairs` from best to worst, and the `winner` if any."""
         with threadpool_limits(1):
-            return rank_runs((run, run.outcome.trials) for run in self.runs)
+            counted = [run for run in self.runs if run.standing.counts] or self.runs
+            return rank_runs((run, run.outcome.trials) for run in counted)
 
     def to_json(self) -> dict[str, Any]:
         """What `bcicoach evaluate --json` prints."""
@@ -121,7 +122,7 @@ def evaluate(
         ProtocolError: The protocol is wrong, or does not fit the files.
         DataError: There are too few usable trials to calibrate on.
     """
-    paths = _listed(files)
+    paths, passed_over = _listed(files)
     if not paths:
         raise InputError("There is nothing to evaluate. Give at least one recording.")
     options = ReadOptions(
@@ -150,17 +151,18 @@ def evaluate(
     evaluator = Evaluator(protocol, cued, progress)
     with threadpool_limits(1):
         runs = [evaluator.next_run(_name(paths[index], sources[index])) for index in kept]
-    return Evaluation(protocol, runs, list(left_out.values()))
+    return Evaluation(protocol, runs, [*passed_over, *left_out.values()])
 
 
-def _listed(files: Any) -> list[Readable]:
-    """Paths and Raw objects, with each folder's files in its place."""
+def _listed(files: Any) -> tuple[list[Readable], list[str]]:
+    """Paths and Raw objects, with each folder's files in its place, and what was passed over."""
     is_one = isinstance(files, str | Mapping) or not isinstance(files, Iterable)
     sources: list[Readable] = []
+    notices: list[str] = []
     for file in [files] if is_one or hasattr(files, "info") else files:
         is_path = isinstance(file, str | os.PathLike)
-        sources += one_participants_files(file) if is_path else [file]
-    return sources
+        sources += one_participants_files(file, notices) if is_path else [file]
+    return sources, notices
 
 
 def _name(given: Readable, source: Recording | RecordedRun) -> str:

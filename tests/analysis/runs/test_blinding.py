@@ -12,7 +12,7 @@ from protocols.errors import ProtocolError
 from tests.analysis.conftest import CONDITIONS
 from tests.analysis.report.pages import Page
 from tests.app.commands import call
-from tests.app.sessions import brief, run_session, small_participant
+from tests.app.sessions import brief, fly, open_session, run_session, small_participant, tiny
 
 CLUES = ("placebo", "explained", "sham", "4711")
 SHOWN = ["feedback", "bar", "panel", "relax_sound_s"]
@@ -105,6 +105,13 @@ def test_someone_from_outside_the_study_does_not_unblind_a_lone_participant(stud
     write_export([study / "sub-P1", outsider], tmp_path, format="tables")
     runs = pd.read_csv(tmp_path / "tables/runs.csv").query("participant == 'P1'")
     assert runs[["condition", *SHOWN]].isna().all(axis=None)
+
+
+def test_one_id_in_two_folders_does_not_unblind_itself(tmp_path):
+    protocol = tiny(study={"blind": True, "conditions": CONDITIONS})
+    for seed, folder in enumerate(("console", "commands")):
+        fly(open_session(tmp_path / folder, protocol, seed=seed))
+    assert conditions(tmp_path, jobs=1) == {"P01 (1)": None, "P01 (2)": None}
 
 
 def test_blind_to_the_end_needs_blind():

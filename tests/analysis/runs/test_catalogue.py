@@ -57,11 +57,21 @@ def test_copies_and_strays_make_no_second_run_or_participant(folder, tmp_path):
     assert "block1.xdf is left out" in told and "run-09.xdf is left out" in told
 
 
+@pytest.mark.parametrize("end", [slice(-100), slice(None)], ids=["cut short", "whole"])
+def test_a_lone_copy_elsewhere_gives_way_to_the_run_in_its_session(folder, tmp_path, end):
+    home = shutil.copytree(folder.parent, tmp_path / folder.parent.name)
+    runs = sorted(home.rglob("*.xdf"))
+    (tmp_path / "copy.xdf").write_bytes(runs[0].read_bytes()[end])
+    (batch,) = find_recordings([tmp_path]).batches
+    assert list(batch.files) == runs
+
+
 def test_two_people_with_one_id_are_kept_apart(folder, tmp_path):
-    for site, padding in (("leeds", b""), ("lille", b"\0")):
+    for site, century in (("leeds", b"20"), ("lille", b"21")):
         for run in folder.glob("*.xdf"):
             (tmp_path / site).mkdir(exist_ok=True)
-            (tmp_path / site / run.name).write_bytes(run.read_bytes() + padding)
+            content = run.read_bytes().replace(b'"started":"20', b'"started":"' + century)
+            (tmp_path / site / run.name).write_bytes(content)
     catalogue = find_recordings([tmp_path])
     assert catalogue.participants == [f"{ODD_ID} (1)", f"{ODD_ID} (2)"]
     assert all(len({file.parent for file in batch.files}) == 1 for batch in catalogue.batches)
