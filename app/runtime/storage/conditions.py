@@ -73,11 +73,12 @@ class Enrolment:
             condition = self._condition(own)
             if condition in self._matched and not (own.yoked_to and self._days(own.yoked_to)):
                 own = replace(own, yoked_to=donors[condition.name])
-                if not own.yoked_to:
-                    raise InputError(
-                        f"Recordings that this study needs are no longer in {self._out}. Put its "
-                        "earlier participants' folders back."
-                    )
+            has_source = self._named_runs.get(condition.name, own.yoked_to)
+            if condition.feedback == "yoked" and not has_source:
+                raise InputError(
+                    f"Recordings that this study needs are no longer in {self._out}. Put its "
+                    "earlier participants' folders back."
+                )
             if own != earlier:
                 add_assignment(self._out, own)
         self._runs = self._named_runs.get(condition.name, [])

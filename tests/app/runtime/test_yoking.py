@@ -119,6 +119,16 @@ def test_a_donor_whose_data_are_withdrawn_is_replaced_on_the_record(tmp_path):
         assign(tmp_path, protocol, "C", simulated=True)
 
 
+def test_no_run_starts_without_its_bar_once_the_named_donor_is_gone(tmp_path):
+    named = {**YOKED, "yoked_to": str(tmp_path / "sub-A" / "ses-1")}
+    protocol = study(REAL, named, order=["real", "placebo"])
+    take_part(tmp_path, protocol, "A")
+    assert assign(tmp_path, protocol, "B", simulated=True).name == "placebo"
+    shutil.rmtree(tmp_path / "sub-A")
+    with pytest.raises(InputError, match="Put its earlier participants' folders back"):
+        assign(tmp_path, protocol, "B", simulated=True)
+
+
 @pytest.mark.parametrize("yoked_to", ["", "recordings/sub-P01/ses-1"])
 def test_the_manuals_example_runs_from_an_empty_folder(tmp_path, yoked_to):
     example = re.search(r"```toml\n(\[study\].*?)```", MANUAL.read_text("utf-8"), re.DOTALL)[1]
