@@ -59,7 +59,10 @@ class Standing:
         if self.discarded:
             return "This calibration was discarded: the participant's model was not fitted on it."
         if self.repeated:
-            return "This run was repeated, and the other attempt counts in its place."
+            return (
+                "This run was repeated, and the other attempt counts in its place. A repeat does "
+                "not take back what the decoder had learnt."
+            )
         return None
 
 

@@ -7,10 +7,12 @@ from dataclasses import replace
 import pytest
 
 from acquisition.errors import InputError
+from analysis.runs.evaluation import evaluate
 from analysis.runs.run_file import open_run
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
 from app.runtime.starts import Plan
+from app.windows.console.session.guidance import question_before
 from tests.app.commands import call, saved
 from tests.app.sessions import do, fly, open_session, run_until, tiny, tiny_participant
 from tests.released.test_recorded_session import RECORDED, RUNS
@@ -78,6 +80,11 @@ def test_a_rehearsal_between_two_real_days_is_passed_over(tmp_path):
     fly(open_session(tmp_path))
     today = fly(as_if_real(tmp_path, "continue"))
     assert {trial.session for trial in today.course.trainer.trials()} == {2, 4}
+    evaluation = evaluate(tmp_path / "sub-P01")
+    assert {run.session for run in evaluation.runs} == {2, 4}
+    assert len(evaluation.notices) == 2
+    for notice, rehearsal in zip(evaluation.notices, ("ses-1", "ses-3"), strict=True):
+        assert notice.startswith("Left out as simulated") and rehearsal in notice
 
 
 def test_a_threshold_is_not_carried_over_to_other_mains_filters(tmp_path):
@@ -94,6 +101,24 @@ def test_skipping_the_rest_of_more_calibration_refits_on_all_of_it(tmp_path):
         before = session.course.learner.model
         assert run_until(session, 4, session.skip_run).review.trials == 4 + 3
         assert session.course.learner.model is not before
+
+
+def test_the_console_says_what_a_repeat_does_to_the_decoder(tmp_path):
+    asked = []
+
+    def restart():
+        asked.append(question_before("repeat", session.status)[0])
+        session.repeat_run()
+
+    with contextlib.closing(open_session(tmp_path)) as session:
+        run_until(session, 3, restart)
+        do(session, "start_run", "accept_model")
+        run_until(session, 3, restart)
+        asked.append(question_before("repeat", do(session, "start_run"))[0])
+        assert set(session.course.trainer.to_arrays()["facts"][:, 2]) == {2, 3, 4}
+    assert ["discarded" in text for text in asked] == [True, False, False]
+    assert ["decoder has learnt" in text for text in asked] == [False, True, True]
+    assert "not take back what the decoder" in session.status.standings[3].notice
 
 
 def test_a_session_whose_report_fails_exits_1_and_says_how_to_get_one(

@@ -41,11 +41,14 @@ _REOPEN = ("window", "Reopen the participant's window")
 _WINDOW = {"window": "Participant's window"}
 _BETWEEN_RUNS = {"check": "Check signal", **_WINDOW, "end": "End session"}
 _KEPT = "What was recorded is kept."
+_REPLACED = (
+    "The new attempt takes its place in the results. The file is kept, and so is what the decoder "
+    "has learnt from it."
+)
 _QUESTIONS = {
     ("running", "stop"): (f"Stop this run, and count it as done? {_KEPT}", "Stop the run"),
-    ("running", "repeat"): (f"Stop this run and start it again? {_KEPT}", "Restart the run"),
     ("running", "skip"): (f"Leave out the rest of this run? {_KEPT}", "Skip the rest"),
-    ("ready", "repeat"): (f"Do the last run again? {_KEPT}", "Repeat the run"),
+    ("ready", "repeat"): (f"Do the last run again? {_REPLACED}", "Repeat the run"),
     ("ready", "skip"): ("Leave out the next run?", "Skip the run"),
 }
 
@@ -155,7 +158,11 @@ def _at_end(now: Circumstances) -> Guidance:
 
 def question_before(order: str, status: Status) -> tuple[str, str] | None:
     """The question that an order asks first, if any, and the label of the answer that gives it."""
-    if order == "repeat" and status.stage != "running" and (runs := status.calibration_runs):
+    if (status.stage, order) == ("running", "repeat"):
+        is_calibration = status.remaining[0].kind == "calibration"
+        fate = "Its trials are discarded. The file is kept." if is_calibration else _REPLACED
+        return f"Stop this run and start it again? {fate}", "Restart the run"
+    if order == "repeat" and (runs := status.calibration_runs):
         *earlier, last = map(str, runs)
         which = f"runs {', '.join(earlier)} and {last}" if earlier else f"run {last}"
         if status.ranking:
