@@ -39,8 +39,8 @@ def pair_labels(
     given = [path for path in paths if not path.is_dir()]
     inside = [it for path in paths if path.is_dir() for it in sorted(path.iterdir())]
     known = given + [path for path in inside if path.suffix.lower() in _SUFFIXES]
-    named = {index: _named_for(recording, known) for index, recording in enumerate(recordings)}
-    pairs = {index: path for index, path in named.items() if path}
+    owned = {_named_after(path, recordings): path for path in reversed(known)}
+    pairs = {index: owned[path] for index, path in enumerate(recordings) if path in owned}
     spare = [path for path in given if path not in pairs.values()]
     for wanting in (range(len(recordings)), hidden) if spare else ():
         if len(without := [index for index in wanting if index not in pairs]) == len(spare):
@@ -66,11 +66,24 @@ def read_labels(path: Path) -> list[str]:
     return [_plain(label) for label in labels]
 
 
-def _named_for(recording: Path, files: list[Path]) -> Path | None:
-    stem = re.sub(r"(_raw|_eeg)?$", "", recording.name.split(".")[0])
-    within = re.compile(rf"(?<![a-z0-9]){re.escape(stem)}(?![a-z0-9])", re.IGNORECASE)
-    others = (path for path in files if path.resolve() != recording.resolve())
-    return next((path for path in others if within.search(path.stem)), None)
+def _named_after(file: Path, recordings: Sequence[Path]) -> Path | None:
+    """The recording with the most of its name in the file's, and of namesakes the nearest."""
+    merits = {}
+    for recording in recordings:
+        parts = re.sub(r"(_raw|_eeg)?(\.\w+(\.gz)?)?$", "", recording.name, count=1).split(".")
+        names = [".".join(parts[:count]) for count in range(1, len(parts) + 1)]
+        lengths = [
+            len(name)
+            for name in names
+            if re.search(rf"(?<![a-z0-9]){re.escape(name)}(?![a-z0-9])", file.stem, re.IGNORECASE)
+        ]
+        if file.resolve() == recording.resolve():
+            return None
+        if lengths:
+            shared = set(file.resolve().parents).intersection(recording.resolve().parents)
+            merits[recording] = (max(lengths), len(shared))
+    best = [recording for recording, merit in merits.items() if merit == max(merits.values())]
+    return best[0] if len(best) == 1 else None
 
 
 def with_labels(recording: Recording, path: Path, events: EventMap | None) -> Recording:
@@ -78,9 +91,11 @@ def with_labels(recording: Recording, path: Path, events: EventMap | None) -> Re
     labels = read_labels(path)
     cues = _cues(recording, path, len(labels), events)
     is_gdf = all(cue.text in (GDF_UNKNOWN_CUE, *_GDF_CUES.values()) for cue in cues)
+    # Labels that count from 0, or are -1 and 1, are not GDF's classes.
+    from_one = is_gdf and not {"0", "-1"}.intersection(labels)
     markers = []
     for cue, label in zip(cues, labels, strict=True):
-        code = _GDF_CUES.get(label, label) if is_gdf else label
+        code = _GDF_CUES.get(label, label) if from_one else label
         text = code if code in _GDF_CUES.values() else f"cue/{label}"
         if is_gdf and text.isdigit() and cue.text not in (GDF_UNKNOWN_CUE, text):
             raise InputError(
@@ -91,8 +106,12 @@ def with_labels(recording: Recording, path: Path, events: EventMap | None) -> Re
             markers.append(Marker(cue.sample, text, alias=label))
     if is_gdf:  # Cues that were never hidden may have no label.
         taken = {cue.sample for cue in cues}
-        shown = (it for it in recording.markers if it.text in _GDF_CUES.values())
-        markers += [it for it in shown if it.sample not in taken]
+        numbers = {code: label for label, code in _GDF_CUES.items()}
+        markers += [
+            replace(it, alias=numbers[it.text] if from_one else "")
+            for it in recording.markers
+            if it.text in numbers and it.sample not in taken
+        ]
     source = MarkerSource(path.name, sorted(markers, key=lambda marker: marker.sample))
     notice = (
         f"The classes of its {len(cues)} cues ({listed(list(counted(cues)))}) are taken "

@@ -82,3 +82,33 @@ def test_labels_for_any_marker_which_must_be_named_where_two_would_fit(tmp_path)
     labels.write_text("left\nright\nleft\n")
     with pytest.raises(InputError, match="a cue for each of the 3 labels"):
         classes(one, [labels], "2=?")
+
+
+@pytest.mark.parametrize(
+    ("recordings", "files"),
+    [
+        (["A01.gdf", "A01-2.gdf"], ["A01.txt", "A01-2.txt"]),
+        (["s1_raw.fif.gz", "s1_2_raw.fif"], ["s1_labels.txt", "s1_2_labels.txt"]),
+        (["s1.run1.edf", "s1.run2.edf"], ["s1.run1.txt", "s1.run2.txt"]),
+        (["s1.filtered.edf", "s2.filtered.edf"], ["s1.txt", "s2.txt"]),
+        (["P1/run.edf", "P2/run.edf"], ["P1/run.txt", "P2/run.txt"]),
+    ],
+)
+def test_recordings_with_like_names_each_get_their_own_labels(tmp_path, recordings, files):
+    recordings, files = ([tmp_path / name for name in names] for names in (recordings, files))
+    for file in files:
+        file.parent.mkdir(exist_ok=True)
+        file.touch()
+    for given in (files, files[::-1], sorted({file.parent for file in files})):
+        assert pair_labels(recordings, given) == dict(enumerate(files))
+
+
+def test_labels_that_count_from_zero_are_not_gdfs_classes(tmp_path):
+    (labels := tmp_path / "y.txt").write_text("0\n1\n1\n0\n")
+    assert classes([recording(tmp_path / "a.gdf", [783] * 4)], [labels]) == ["0 1 1 0"]
+
+
+def test_cues_that_were_never_hidden_answer_to_the_labels_numbers(tmp_path):
+    (labels := tmp_path / "y.txt").write_text("2\n1\n")
+    mixed = [recording(tmp_path / "a.gdf", [769, 783, 770, 783])]
+    assert classes(mixed, [labels], "1=a,2=b") == ["a b b a"]
