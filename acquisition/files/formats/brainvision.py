@@ -50,10 +50,12 @@ def _companion(
 ) -> Path | None:
     """The file of the header's own name, or else the one that it names.
 
-    In that order, since after renaming, the old name may have gone to another recording.
+    In that order if it was renamed, since the old name may have gone to another recording.
     """
-    line = re.search(rf"(?m)^{key}=(.*)", header)
-    named = PureWindowsPath(line[1].strip().replace("$b", path.stem)).name if line else ""
+    named = _named(path, header, key)
+    is_renamed = PureWindowsPath(_named(path, header, "DataFile")).stem != path.stem
+    if not is_renamed and (path.parent / named).is_file():
+        return path.parent / named
     beside = {file.name.casefold(): file for file in sorted(path.parent.iterdir())}
     own = [path.stem + suffix for suffix in (PureWindowsPath(named).suffix, *suffixes) if suffix]
     found = next((beside[it.casefold()] for it in (*own, named) if it.casefold() in beside), None)
@@ -64,6 +66,11 @@ def _companion(
     elif named and found and found.name.casefold() != named.casefold():
         notices.append(f"{found.name} is read, though the header names {printable(named)}.")
     return found
+
+
+def _named(path: Path, header: str, key: str) -> str:
+    line = re.search(rf"(?m)^{key}=(.*)", header)
+    return PureWindowsPath(line[1].strip().replace("$b", path.stem)).name if line else ""
 
 
 def _markers(text: str) -> list[Marker]:

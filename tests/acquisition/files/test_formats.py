@@ -40,6 +40,13 @@ def test_renamed_brainvision_is_not_mixed_with_the_recording_that_took_its_name(
     assert_whole(tmp_path / "b.vhdr")
 
 
+def test_brainvision_that_was_pointed_at_corrected_markers_is_read_with_those(tmp_path):
+    writers.through_mne(header := tmp_path / "a.vhdr", Take(SIGNAL, CUES[:1]))
+    writers.through_mne(tmp_path / "fixed.vhdr", EVENTS)
+    header.write_bytes(header.read_bytes().replace(b"=a.vmrk", b"=fixed.vmrk"))
+    assert_whole(header)
+
+
 def test_brainvision_markers_with_bare_commas_in_them(tmp_path):
     writers.through_mne(tmp_path / "a.vhdr", EVENTS)
     marks = tmp_path / "a.vmrk"
