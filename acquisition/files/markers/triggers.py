@@ -65,7 +65,9 @@ def decode_line(line: Line, rate_hz: float) -> DecodedLine:
     decoded = DecodedLine()
     steps = _in_codes(_Steps(*line.changes(), line))
     ratio = rate_hz / line.rate_hz
-    if steps.is_whole and _BIOSEMI_STATUS.fullmatch(line.name):
+    # A narrower line has no status bits, though its -1 would seem to have them all.
+    is_wide = steps.is_whole and np.abs(steps.levels).max() > _BIOSEMI_CODE
+    if is_wide and _BIOSEMI_STATUS.fullmatch(line.name):
         epochs = steps.at(steps.levels & _BIOSEMI_NEW_EPOCH)
         resumed = epochs.starts[1:][epochs.levels[1:] > 0]
         decoded.resumed = np.rint(resumed * ratio).astype(int).tolist()

@@ -94,6 +94,12 @@ def test_biosemi_status_gives_codes_and_pauses_and_answers_to_its_old_codes(tmp_
     assert find_cues(recording, new, 4) == find_cues(recording, old, 4)
 
 
+def test_minus_one_on_a_line_called_status_is_no_pause():
+    result = decoded(np.where(LINE, LINE, -1), "Status")
+    assert [(it.sample, int(it.text)) for it in result.sources[0].markers] == CUES
+    assert result.resumed == []
+
+
 def test_bits_stored_under_the_calibration_of_the_eeg(tmp_path):
     scaled = {"physical_range": (-3276.8, 3276.7), "physical_dimension": "uV"}
     writers.edf(tmp_path / "a.edf", Take(SIGNAL, []), [("Event", LINE / 10, 250, scaled)])
