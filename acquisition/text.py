@@ -38,7 +38,7 @@ _OTHER_PAGES = (
 # chardet's confidence grows with the length of a text: one word seldom reaches this.
 _SURE_CONFIDENCE, _SURE_LEAD, _SURE_BYTES = 0.1, 1.5, 9
 # Another Latin page turns only a few letters into others, so it never leads by much.
-_LATIN_LEAD = 1.15
+_LATIN_LEAD, _SURE_LATIN_BYTES = 1.15, 4
 # The lead, and the margin beyond it, that it takes to overturn a Western language's own accents.
 _WESTERN_HEAD_START = (1.4, 0.01)
 _WESTERN_ALPHABETS = (
@@ -173,6 +173,7 @@ def _guess(content: bytes, is_whole: bool) -> _Guess:
 def _guess_code_page(content: bytes, is_whole: bool) -> _Guess:
     """Western, unless the words speak against that: a few accents alone mislead any detector."""
     sample = _foreign_phrases(content)
+    foreign_bytes = sum(byte > 0x7F for byte in sample)
     western = _decoded(content, _WESTERN, is_whole)
     looks_western = western is not None and _looks_western(western)
     pages = _WESTERN_AND_LOOKALIKES if looks_western else (*_LATIN_PAGES, *_OTHER_PAGES)
@@ -187,13 +188,18 @@ def _guess_code_page(content: bytes, is_whole: bool) -> _Guess:
         is_one_language = any(accents <= set(alphabet) for alphabet in _WESTERN_ALPHABETS)
         lead, margin = _WESTERN_HEAD_START if is_one_language else (_LATIN_LEAD, 0.0)
         # Polish "ręka" is as good a French "rêka". Only the computer's own page hints at which.
-        if encoding == codecs.lookup(locale.getencoding()).name:
-            lead, margin = 1.0, 0.0
-        if confidence <= lead * western_confidence + margin:
+        own = codecs.lookup(locale.getencoding()).name
+        at_home = (own in pages and _decoded(content, own, is_whole)) or western
+        if at_home == western and confidence <= lead * western_confidence + margin:
             return _Guess(_WESTERN)
+        if at_home != western and encoding != own:
+            _, home_confidence = readings.get(at_home, (own, 0.0))
+            is_plain = confidence >= max(_SURE_CONFIDENCE, _LATIN_LEAD * home_confidence)
+            is_sure = is_plain and foreign_bytes >= _SURE_LATIN_BYTES
+            return _Guess(encoding if is_sure else own, is_sure)
     lead = _LATIN_LEAD if encoding in _LATIN_PAGES else _SURE_LEAD
     rival = others[0][1] if others else 0.0
-    is_enough = sum(byte > 0x7F for byte in sample) >= (4 if lead == _LATIN_LEAD else _SURE_BYTES)
+    is_enough = foreign_bytes >= (_SURE_LATIN_BYTES if lead == _LATIN_LEAD else _SURE_BYTES)
     return _Guess(encoding, is_enough and confidence >= max(_SURE_CONFIDENCE, lead * rival))
 
 

@@ -87,7 +87,22 @@ def test_a_doubt_that_touches_only_comments_refuses_nothing(tmp_path):
         read_text(typed(tmp_path, 'label = "a # Шлем"', "cp1251"))
 
 
-def test_a_polish_computer_does_not_take_polish_for_french(tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("page", "word"),
+    [
+        *(("cp1250", "Lewa ręka"), ("cp1250", "Pět"), ("cp1250", "Pihenő"), ("cp1250", "Oči")),
+        *(("cp1257", "Kāja"), ("cp1257", "Kairė"), ("cp1257", "Pēdas")),
+    ],
+    ids=range(7),
+)
+def test_a_computer_does_not_take_its_own_language_for_french(tmp_path, monkeypatch, page, word):
+    monkeypatch.setattr("locale.getencoding", lambda: page)
+    with pytest.raises(InputError, match=f"uncertain.*{word}"):
+        read_text(typed(tmp_path, f'label = "{word}"', page))
+    assert decode(word.encode(page)) == word
+
+
+def test_a_polish_computer_still_reads_what_is_not_in_doubt(tmp_path, monkeypatch):
     monkeypatch.setattr("locale.getencoding", lambda: "cp1250")
-    with pytest.raises(InputError, match="Lewa ręka"):
-        read_text(typed(tmp_path, 'label = "Lewa ręka"', "cp1250"))
+    for page, text in (("cp1252", "Füße in µV"), ("cp1250", SENTENCES["cp1250"])):
+        assert read_text(typed(tmp_path, text, page)) == text
