@@ -28,7 +28,7 @@ from acquisition.files.markers.sources import (
 )
 from acquisition.files.markers.streams import is_markers, is_own, stream_sources
 from acquisition.files.markers.triggers import decode_line
-from acquisition.files.stream_choice import choose_eeg, joined
+from acquisition.files.stream_choice import choose_eeg, eeg_choices, joined
 from acquisition.header import StreamHeader
 from acquisition.timing.gaps import Gap, find_gaps
 from acquisition.timing.rates import stamps_are_milliseconds
@@ -47,7 +47,7 @@ class Recording:
     `raw` is (samples, columns). Take a range of samples from it before anything else, as a large
     file's may still be on the disk. `stamps` is None where the file has none. `notices` includes
     those of the layout. `started` is the file's own date, and `exported` what bcicoach noted in
-    a BIDS dataset that it wrote.
+    a BIDS dataset that it wrote. `eeg_streams` are an XDF file's choices for `stream`.
     """
 
     path: Path
@@ -62,6 +62,7 @@ class Recording:
     interruptions: Interruptions = field(default_factory=Interruptions)
     started: datetime | None = None
     exported: dict[str, Any] = field(default_factory=dict)
+    eeg_streams: list[str] = field(default_factory=list)
 
     @cached_property
     def markers(self) -> list[Marker]:
@@ -204,6 +205,7 @@ def _from_xdf(
         notices,
         own,
         started=real_date(file.started),
+        eeg_streams=eeg_choices(file.streams),
     )
 
 

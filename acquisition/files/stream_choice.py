@@ -42,6 +42,18 @@ def choose_eeg(streams: list[XdfStream], wanted: str | None) -> tuple[list[XdfSt
     return parts, [notice]
 
 
+def eeg_choices(streams: list[XdfStream]) -> list[str]:
+    """What `--stream` takes for each stream that could be the EEG: its name, or else its id."""
+    usable = [it for it in streams if it.header.is_numeric and len(it.stamps) and not is_own(it)]
+    candidates = [stream for stream in usable if _may_be_eeg(stream)]
+    firsts = dict.fromkeys(_parts_of(stream, candidates)[0] for stream in candidates)
+    names = [stream.header.name for stream in firsts]
+    return [
+        name if name and names.count(name) == 1 else str(stream.id)
+        for stream, name in zip(firsts, names, strict=True)
+    ]
+
+
 def joined(parts: list[XdfStream]) -> XdfStream:
     """One stream made of the parts that an amplifier sent before and after reconnecting."""
     if len(parts) == 1:

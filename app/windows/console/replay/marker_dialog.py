@@ -52,7 +52,8 @@ class Survey:
     """Counts over all the files: of their markers, and of the cues that need no mapping.
 
     `markers` is keyed by source and text, and `shared` has the texts that two sources of one file
-    hold. The `doubtful` sources only look like sources of markers.
+    hold. The `doubtful` sources only look like sources of markers. `eeg_streams` are those of the
+    files that have several.
     """
 
     files: list[Path]
@@ -60,6 +61,7 @@ class Survey:
     shared: set[str] = field(default_factory=set)
     doubtful: set[str] = field(default_factory=set)
     known_cues: Counter[str] = field(default_factory=Counter)
+    eeg_streams: list[str] = field(default_factory=list)
 
 
 def programme_or_survey(files: list[Path]) -> Programme | Survey:
@@ -69,6 +71,8 @@ def programme_or_survey(files: list[Path]) -> Programme | Survey:
         source = open_source(file, ReadOptions())
         recording = recording_of(source)
         own += [source] if isinstance(source, RecordedRun) else []
+        if len(recording.eeg_streams) > 1:
+            survey.eeg_streams = list(dict.fromkeys(survey.eeg_streams + recording.eeg_streams))
         seen: set[str] = set()
         for origin in recording.sources:
             texts = {marker.text for marker in origin.markers}
@@ -99,6 +103,7 @@ class MarkerDialog(Dialog):
         self.classes: list[QComboBox] = []
         self.protocols = ProtocolPicker(protocol, workers.files)
         self.first = choice([printable(file.name) for file in survey.files])
+        self.stream = choice(["The largest of type EEG", *map(printable, survey.eeg_streams)])
         self.imagery = (_seconds(), _seconds())
         self.cue_offset = _seconds()
         self.cue_offset.setRange(-LARGEST_CUE_OFFSET_S, LARGEST_CUE_OFFSET_S)
@@ -111,6 +116,7 @@ class MarkerDialog(Dialog):
         span = row(self.imagery[0], Label("to"), self.imagery[1], Label("after the cue"), STRETCH)
         fields = form(
             ("Protocol", self.protocols),
+            *([("EEG stream", self.stream)] if survey.eeg_streams else []),
             ("Imagery period", span),
             (
                 "Move the cues by",
@@ -162,6 +168,7 @@ class MarkerDialog(Dialog):
             days=[days[index] for index in order] if days[0] else None,
             cue_offset=self.cue_offset.value(),
             labels=self.label_files or None,
+            stream=[None, *self._survey.eeg_streams][self.stream.currentIndex()],
             progress=self._tell_progress,
         )
         self.problem.say("")

@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 from PyQt5.QtCore import Qt
 
 from analysis.runs.evaluation import evaluate
 from app.windows.console.replay.marker_dialog import COUNT, MARKER, SOURCE
 from tests.acquisition.files import writers
-from tests.acquisition.made_up import eeg_uv
+from tests.acquisition.made_up import eeg_header, eeg_uv
 from tests.app.sessions import brief, run_session
 
 
@@ -78,11 +80,15 @@ def test_the_markers_of_others_files_are_mapped_in_a_dialog(user, pick, data):
     assert user.page.panels.accuracy.confusion.counts == expected.confusion
 
 
-def test_the_dialog_shows_each_markers_source_and_uses_the_one_chosen(user, pick, tmp_path):
+def test_the_dialog_uses_the_marker_source_and_the_eeg_stream_that_are_chosen(user, pick, tmp_path):
     cues = [(750 + 1500 * trial, 1 + trial % 2) for trial in range(10)]
     keys = [(sample + 600, 3 - code) for sample, code in cues]
     streams = [writers.text_stream("keys", keys), writers.text_stream("task", cues)]
-    pick(writers.xdf(tmp_path / "a.xdf", writers.Take(eeg_uv(seconds=64), cues), streams))
+    take, labels = writers.Take(eeg_uv(seconds=64), cues), ("C3", "Cz", "C4")
+    streams.append(
+        (replace(eeg_header(labels=labels), name="small"), take.times, take.signal[:, :3])
+    )
+    pick(writers.xdf(tmp_path / "a.xdf", take, streams))
     user.click("Open a recording")
     user.wait(lambda: user.button("Replay"))
     dialog, opened = user.dialog, []
@@ -90,8 +96,11 @@ def test_the_dialog_shows_each_markers_source_and_uses_the_one_chosen(user, pick
     for index, box in enumerate(dialog.classes):
         if dialog.table.item(index, SOURCE).text() == "task":
             box.setEditText({"1": "left", "2": "right"}[dialog.table.item(index, MARKER).text()])
+    assert dialog.stream.isVisible()
+    dialog.stream.setCurrentText("small")
     user.click("Replay")
     user.wait(lambda: opened)
+    assert opened[0].runs[0].setup.labels == labels
     assert opened[0].runs[0].setup.cues == tuple((sample, code - 1) for sample, code in cues)
 
 
