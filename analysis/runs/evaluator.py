@@ -100,11 +100,14 @@ class Evaluator:
                     outcome.take(answer)
         self._learner = engine.learner()
         self._done += 1
-        needs_model = kind == "calibration" or (kind == "feedback" and not self._learner.model)
+        lacks_model = not (self._learner.model or self._trainer.starts_uncalibrated)
+        needs_model = kind == "calibration" or (kind == "feedback" and lacks_model)
         if needs_model and (self._trainer.can_fit() or self._done >= self._calibrations):
             self._learner = replace(self._learner, model=self._fit(file))
         if doubted := [it for it in cued.layout.labels if it in self._doubted]:
             cued = cued.with_notice(f"Left out, as another file marks it bad: {listed(doubted)}.")
+        if self._done == 1:
+            cued = cued.with_notice(self._trainer.calibration_notice)
         cued = cued.with_notice(day.notice).with_notice(reuse_notice(twins, len(outcome.scored)))
         return replace(
             run,
@@ -142,6 +145,7 @@ class Evaluator:
             layout = cued.layout.matching(self._labels)
         except InputError as error:
             raise InputError(f"{cued.recording.path}: {error}") from None
+        is_split = len(self._cued) == 1 and not self._trainer.starts_uncalibrated
         setup = RunSetup(
             self._protocol,
             planned,
@@ -155,7 +159,7 @@ class Evaluator:
             learner=self._learner,
             leadfields=self._leadfields,
             cues=tuple((sample, names.index(name)) for sample, name in cued.cues),
-            calibration_trials=_first_half(cued) if len(self._cued) == 1 else None,
+            calibration_trials=_first_half(cued) if is_split else None,
             voids=cued.voids,
             bad_spans=tuple((it.start, it.stop) for it in cued.recording.interruptions.bad_spans),
         )
@@ -172,7 +176,8 @@ class Evaluator:
             stimulations = [run for run in self._protocol.schedule if run.kind == "stimulation"]
             if cued.kind == "stimulation" and stimulations:
                 return stimulations[0]
-            if not self._learner.model or self._done < self._calibrations:
+            is_early = not self._learner.model or self._done < self._calibrations
+            if is_early and not self._trainer.starts_uncalibrated:
                 return Run(kind="calibration")
         return next(self._feedback_runs)
 

@@ -22,7 +22,7 @@ Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the recor
 ProtocolName = Annotated[
     str | None,
     typer.Option(
-        "--protocol", metavar="P", help="coach, lotte2017, schumacher2015, sousa2017 or a file."
+        "--protocol", metavar="P", help="A file, or a name that `bcicoach protocols` lists."
     ),
 ]
 DecoderName = Annotated[

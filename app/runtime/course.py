@@ -17,6 +17,7 @@ from app.runtime.storage.locks import lock_participant
 from app.runtime.storage.paths import SessionFolder, check_writable, now_text
 from processing.decoders.ranking import PairRanking
 from processing.errors import DataError
+from protocols.definition.loading import with_calibration
 from protocols.definition.schema import Condition, Protocol, Run
 from protocols.engine.trainer import Trainer
 from protocols.messages.outcome import Outcome
@@ -70,6 +71,12 @@ class Course:
         return self._state.learner
 
     @property
+    def next_run_opens(self) -> bool:
+        """Whether the next run is one of feedback that makes its own first model."""
+        is_feedback = any(run.kind == "feedback" for run in self.remaining[:1])
+        return is_feedback and not self.learner.model and self.trainer.starts_uncalibrated
+
+    @property
     def next_run_number(self) -> int:
         """One past any run so far, even if its file has been moved away."""
         on_disk = self.folder.next_number("run", ".xdf") if self.folder else 1
@@ -111,6 +118,10 @@ class Course:
             self._beginning.check_rate(layout.rate_hz)
         self.layout = layout = layout.matching(state.labels) if has_learnt else layout
         self.trainer = Trainer(self.protocol, layout.labels, layout.rate_hz)
+        if not state.learner.model and (notice := self.trainer.calibration_notice):
+            self.notices.append(notice)
+            self._plan_calibration()
+            state = self._state
         if has_learnt:
             self.trainer.restore(state.history)
         self._leadfields = leadfields_for(self.protocol, layout.labels)
@@ -171,7 +182,8 @@ class Course:
 
     def run_begins(self) -> None:
         """Fit the model that a feedback run lacks. From here on, no earlier run can be put back."""
-        if self.remaining[0].kind == "feedback" and not self.learner.model:
+        lacks_model = self.remaining[0].kind == "feedback" and not self.learner.model
+        if lacks_model and not self.next_run_opens:
             self._change(learner=self.trainer.calibrated(self.learner))
         self._last = None
 
@@ -268,7 +280,8 @@ class Course:
         """Put a calibration run first if feedback is next and no model can be fitted."""
         remaining = self._state.remaining
         feedback_is_next = bool(remaining) and remaining[0].run.kind == "feedback"
-        if not feedback_is_next or self.learner.model or self.trainer.can_fit():
+        can_give_it = self.learner.model or self.next_run_opens or self.trainer.can_fit()
+        if not feedback_is_next or can_give_it:
             return False
         self._calibrate_next()
         return True
@@ -291,6 +304,16 @@ class Course:
     def _use_folder(self, folder: SessionFolder) -> None:
         self.folder = folder
         self._lock.describe(f"recording {self.participant} in {folder.path.absolute()}")
+
+    def _plan_calibration(self) -> None:
+        """Write a calibration into a protocol that has none, so that the runs' records are true."""
+        protocol, left = with_calibration(self.protocol), len(self.remaining)
+        plan = planned(protocol.schedule)
+        added = next(it.place for it in plan if it.run.kind == "calibration")
+        # If runs were skipped before a resume, `insist_on_calibration` puts it first.
+        first = len(plan) - left
+        self._change(protocol=protocol, remaining=plan[first - 1 if first <= added else first :])
+        self.trainer.protocol = protocol
 
     def _calibrate_next(self) -> None:
         """Put first the latest calibration run of those planned so far."""

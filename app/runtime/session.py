@@ -250,12 +250,14 @@ class Session:
     def _show(self, phase: Phase) -> None:
         course, number = self.course, self.status.run_number
         run = course.remaining[0] if course.remaining else None
+        run = run and run_as_given(run, course.condition or Condition())
         scene = Scene(
             phase if run else "finished",
-            run and run_as_given(run, course.condition or Condition()),
+            run,
             number,
             number + len(course.remaining) - 1,
             simulated=self.source.header.simulated,
+            opening=bool(run and run.shows_output and self._is_prepared and course.next_run_opens),
         )
         self.monitor.show(scene)
 
@@ -273,7 +275,7 @@ class Session:
         # Fails now, not with the participant waiting, if the protocol does not fit the stream.
         for event in Engine(self.course.next_setup()).settle():
             self.monitor.take(event)
-        for notice in self.course.layout.notices:
+        for notice in (*self.course.notices, *self.course.layout.notices):
             self.monitor.tell_once(notice)
 
     def _run(self) -> None:

@@ -96,8 +96,7 @@ def begin(plan: Plan, participant: str, simulated: bool) -> Beginning:
 
 def _new(plan: Plan, simulated: bool) -> Checkpoint:
     protocol = plan.protocol
-    kinds = [run.kind for run in protocol.runs if run.kind != "stimulation"]
-    if kinds[:1] == ["feedback"]:
+    if protocol.feedback_comes_first and not protocol.skips_calibration:
         raise ProtocolError(
             f"The protocol '{protocol.name}' gives feedback before any calibration. Add a "
             "calibration run, or continue from an earlier session (--continue)."

@@ -104,6 +104,8 @@ class Backdrop:
             draw_text(painter, box(0, 130, 1200, 110), self.words.text(still.phase), 38, QUIET_TEXT)
         if not has_dot:
             self.display.draw_still(painter, still)
+        if still.opening and still.phase != "lead_in":
+            draw_text(painter, box(0, 420, 1400, 44), self.words.text("opening"), 30, QUIET_TEXT)
         if still.live_point is not None:
             self._panel.draw_inset(painter, still.assessment)
         if not has_dot:

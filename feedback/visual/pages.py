@@ -68,7 +68,7 @@ def draw_instructions(painter: QPainter, display: FeedbackDisplay, scene: Scene)
         x = (index - (count - 1) / 2) * (width + CARD_GAP)
         card = box(x, PAGE.top() + height / 2, width, height)
         _draw_card(painter, card, protocol, words, task, run)
-    briefing = words.briefing(run, display.explain)
+    briefing = words.briefing(run, display.explain, scene.opening)
     _draw_paragraphs(painter, PAGE.adjusted(36, height + 35, 0, 0), briefing)
 
 

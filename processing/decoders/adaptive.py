@@ -101,10 +101,10 @@ class Adaptive(Decoder):
         return self.fitter(trials).model()
 
     def score(self, model: Model, examples: Array) -> Array:
-        return _scores(model, _reference(model).whitener, self._stand_in(model)(examples))
+        return _scores(model, reference_in(model).whitener, self._stand_in(model)(examples))
 
     def scorer(self, model: Model, signals: Sequence[BandSignal]) -> Callable[[], Array]:
-        filters = model["directions"] @ _reference(model).whitener
+        filters = model["directions"] @ reference_in(model).whitener
         if self._absent(model).any():
             stand_in = self._stand_in(model)
             return lambda: _projected_scores(model, filters, stand_in(self.describe(signals)))
@@ -122,7 +122,7 @@ class Adaptive(Decoder):
     def begin_run(self, model: Model, new_day: bool) -> Model:
         if not self.options["recentre"]:
             return model
-        return _with_reference(model, _reference(model).loosened(new_day))
+        return _with_reference(model, reference_in(model).loosened(new_day))
 
     def adapt(self, model: Model, examples: Array) -> Model:
         if not self.options["recentre"] or not len(examples):
@@ -131,7 +131,7 @@ class Adaptive(Decoder):
         if covariance.max() <= SILENCE * model["reference"].max():
             return model
         covariance = shrunk(self._stand_in(model)(covariance), COVARIANCE_SHRINKAGE)
-        return _with_reference(model, _reference(model).after(covariance)[0])
+        return _with_reference(model, reference_in(model).after(covariance)[0])
 
     def without(self, model: Model, rows: Collection[int]) -> Model:
         whole = {key: array for key, array in model.items() if key != "missing"}
@@ -150,7 +150,7 @@ class Adaptive(Decoder):
         """The refit, with the running mean that has seen the trials since the refit began."""
         same_channels = np.array_equal(model.get("unused", ()), refitted.get("unused", ()))
         if self.options["recentre"] and same_channels:
-            return _with_reference(refitted, _reference(model))
+            return _with_reference(refitted, reference_in(model))
         return refitted
 
     def _absent(self, model: Model) -> Flags:
@@ -158,7 +158,7 @@ class Adaptive(Decoder):
         return np.isin(np.arange(len(self.rows)), places)
 
     def _stand_in(self, model: Model) -> Callable[[Array], Array]:
-        return _reference(model).stand_in(self._absent(model))
+        return reference_in(model).stand_in(self._absent(model))
 
 
 class RecentredTrials(FoldFitter):
@@ -173,8 +173,7 @@ class RecentredTrials(FoldFitter):
         missing |= self._unused
         places = [(trial.session, trial.run) for trial in trials]
         starting = min(places.count(places[0]), STARTING_TRIALS) if recentre else len(trials)
-        whole = means[(missing == self._unused).all(axis=1)][:starting]
-        reference = Reference.among(shrunk(_set_apart(whole, self._unused), COVARIANCE_SHRINKAGE))
+        reference = _starting_mean(means, missing, self._unused, starting)
         self._whiteners, self._examples, self._windows, tangents = [], [], [], []
         for index, trial in enumerate(trials):
             if recentre and index and places[index] != places[index - 1]:
@@ -232,6 +231,30 @@ class RecentredTrials(FoldFitter):
         return {"directions": directions, "weights": np.array(weights), "bias": np.sum(bias, 0)}
 
 
+def unfitted_model(decoder: Adaptive, trials: Sequence[LabelledTrial]) -> Model:
+    """A model with the mean of these trials, which scores zero for every class."""
+    means = np.array([trial.examples.mean(axis=0) for trial in trials])
+    missing = np.array([np.isin(decoder.rows, trial.left_out) for trial in trials])
+    unused = _unused(missing)
+    bands, classes, channels = len(decoder.taps), decoder.spec.class_count, len(decoder.rows)
+    model = {
+        "directions": np.ones((bands, 1, channels)),
+        "weights": np.zeros((bands, classes, 1, 1)),
+        "bias": np.zeros(classes),
+        "patterns": np.zeros((classes, channels)),
+    }
+    if unused.any():
+        model["unused"] = np.flatnonzero(unused)
+    mean = _starting_mean(means, missing | unused, unused, len(trials)).mean
+    return _with_reference(model, Reference(mean, len(trials)))
+
+
+def _starting_mean(means: Array, missing: Flags, unused: Flags, trials: int) -> Reference:
+    """The mean of the first trials that lack no channel but the unused ones."""
+    whole = means[(missing == unused).all(axis=1)][:trials]
+    return Reference.among(shrunk(_set_apart(whole, unused), COVARIANCE_SHRINKAGE))
+
+
 def _unused(missing: Flags) -> Flags:
     """The channels that a fit does without, given those missing in each trial (trials, channels).
 
@@ -268,7 +291,8 @@ def _projected_scores(model: Model, filters: Array, examples: Array) -> Array:
     return np.einsum("...bij,bcij->...c", logs, model["weights"]) + model["bias"]
 
 
-def _reference(model: Model) -> Reference:
+def reference_in(model: Model) -> Reference:
+    """The running mean that a model holds."""
     return Reference(model["reference"], float(model["reference_trials"]))
 
 

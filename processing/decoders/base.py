@@ -70,13 +70,15 @@ class Decoder(ABC):
     A subclass declares its `OPTIONS`; `BAND_HZ`, which replaces the protocol's band when a user
     switches to it; whether it `REFITS` during feedback; and its `METHOD` in words, where an option
     may stand in braces. One that `LEAVES_OUT` faulty electrodes overrides `without` and `blanked`.
-    Every method is deterministic and leaves its arguments unchanged.
+    One that needs no calibration only listens for `OPENING_TRIALS`, and overrides `why_calibrate`
+    and `first_model`. Every method is deterministic and leaves its arguments unchanged.
     """
 
     OPTIONS: ClassVar[Mapping[str, Option]] = {}
     BAND_HZ: ClassVar[tuple[float, float] | None] = None
     REFITS: ClassVar[bool] = False
     LEAVES_OUT: ClassVar[bool] = False
+    OPENING_TRIALS: ClassVar[int] = 0
     METHOD: ClassVar[str]
 
     def __init__(self, spec: DecoderSpec) -> None:
@@ -132,6 +134,19 @@ class Decoder(ABC):
         """
         ranked = np.sort(scores, axis=1)
         return (ranked[:, -1] - ranked[:, -2]) / 2
+
+    @property
+    def why_calibrate(self) -> str | None:
+        """Why it needs a calibration with these tasks and channels; None if it does not."""
+        return "it knows nothing until it is trained"
+
+    def first_model(self, trials: Sequence[LabelledTrial]) -> Model:
+        """A model from a run's opening trials, without their labels. Empty until they suffice."""
+        return {}
+
+    def keep_record(self, model: Model, trial: LabelledTrial) -> Model:
+        """The model after noting how it did on a clean trial, which it has not yet adapted to."""
+        return model
 
     def begin_run(self, model: Model, new_day: bool) -> Model:
         """The model to start a run with."""

@@ -21,6 +21,7 @@ BUILT_IN = {
     "mdm": "processing.decoders.mdm:Mdm",
     "rsp-svm": "processing.decoders.rsp_svm:RspSvm",
     "tangent": "processing.decoders.tangent:Tangent",
+    "anatomical": "processing.decoders.anatomical:Anatomical",
 }
 _LAB_PIPELINE = "processing.decoders.pipeline:LabPipeline"
 

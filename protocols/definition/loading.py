@@ -16,7 +16,7 @@ from processing.decoders.task_channels import is_motor
 from protocols.definition.schema import FORMAT_VERSION, Decoding, Protocol, Section
 from protocols.errors import ProtocolError
 
-BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017", "screening")
+BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017", "screening", "quick")
 MAX_NESTING = 8
 MAX_PROBLEMS_SHOWN = 8
 
@@ -110,6 +110,14 @@ def resized(
     if trials_per_class is not None:
         runs = [{**run, "trials_per_class": trials_per_class} for run in runs]
     return amended(protocol, runs=runs)
+
+
+def with_calibration(protocol: Protocol) -> Protocol:
+    """A copy with a calibration before its first feedback run, and as long as that run."""
+    runs = [run.model_dump() for run in protocol.runs]
+    first = [run["kind"] for run in runs].index("feedback")
+    alike = {key: runs[first][key] for key in ("trials_per_class", "eyes_closed")}
+    return amended(protocol, runs=[*runs[:first], {"kind": "calibration", **alike}, *runs[first:]])
 
 
 def _loads(text: str) -> dict[str, Any]:

@@ -256,6 +256,11 @@ class Run(Section):
     eyes_closed: bool = False
     sets_threshold: bool = False
 
+    @property
+    def shows_output(self) -> bool:
+        """Whether the participant sees or hears what the decoder recognises."""
+        return self.bar != "none" or self.output_sound
+
 
 class Condition(Section):
     """One arm of a controlled study. A channel that is off is off in every run."""
@@ -334,6 +339,18 @@ class Protocol(Section):
     def screens(self) -> bool:
         """Whether a pair of the tasks has yet to be chosen, after a calibration on them all."""
         return self.screening and len(self.classes) > 2
+
+    @property
+    def feedback_comes_first(self) -> bool:
+        """Whether a feedback run is planned before any calibration."""
+        kinds = (run.kind for run in self.runs if run.kind in ("calibration", "feedback"))
+        return next(kinds, None) == "feedback"
+
+    @property
+    def skips_calibration(self) -> bool:
+        """Whether feedback comes first, from a decoder that may need no calibration."""
+        can_start = registry.decoder_class(self.decoder.name).OPENING_TRIALS > 0
+        return self.feedback_comes_first and can_start and not self.screens
 
     @property
     def schedule(self) -> tuple[Run, ...]:

@@ -105,14 +105,16 @@ class Words:
             notes.append(self.text("signal_notes" if count > 1 else "signal_one_note", count=count))
         return [note for note in notes if note]
 
-    def briefing(self, run: Run, explain_display: Callable[[Run], str]) -> list[str]:
+    def briefing(
+        self, run: Run, explain_display: Callable[[Run], str], opening: bool = False
+    ) -> list[str]:
         """Paragraphs on what will happen in this run, and on no feedback that it lacks."""
         seen = not run.eyes_closed
         watching = run.kind == "stimulation"
         how = "" if watching else "trial" if seen else "eyes_closed"
         screens = run.kind == "calibration" and self._protocol.screens
         paragraphs = [
-            self._paragraph("screening" if screens else run.kind),
+            self._paragraph("screening" if screens else run.kind, "opening" if opening else ""),
             self._paragraph(how, "" if watching else self._beep()),
             self._paragraph("hold" if self._protocol.hold else ""),
             explain_display(run).strip() if seen and run.bar != "none" else "",

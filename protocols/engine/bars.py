@@ -30,10 +30,15 @@ class BarSource:
         self._positive_only = is_calibration_sham or setup.run.bar == "positive-only"
         self._keep = math.exp(-setup.protocol.signal.step_s / SHAM_MEMORY_S)
         self._trial_number = 0
+        self._first_trial = 1
         self._step = 0
         self._rng = np.random.default_rng(0)
         self._wander = 0.0
         self._wrong_by = 1
+
+    def begin_after(self, trial_number: int) -> None:
+        """Note that the run gave no feedback up to this trial, so a donor's first comes next."""
+        self._first_trial = trial_number + 1
 
     def next_value(self, trial: Trial, decided: tuple[int, float] | None) -> Bar | None:
         """The bar at a step of the feedback phase, given the class recognised and its length."""
@@ -63,6 +68,6 @@ class BarSource:
         yoked = self._setup.yoked
         if yoked is None:
             return 0, 0.0
-        trace = yoked[(self._trial_number - 1) % len(yoked)]
+        trace = yoked[(self._trial_number - self._first_trial) % len(yoked)]
         away, length = trace[min(self._step, len(trace) - 1)]
         return int(away), float(length)

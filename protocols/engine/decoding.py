@@ -13,7 +13,10 @@ STALE_REFIT_SPACING = 5
 
 
 class LiveDecoder:
-    """A decoder with its model in use, and the refit that is `waiting` to take over."""
+    """A decoder with its model in use, and the refit that is `waiting` to take over.
+
+    While it `is_opening`, it has no model, and gathers the trials from which to make one.
+    """
 
     def __init__(self, decoder: Decoder, setup: RunSetup, frontend: Frontend) -> None:
         self.waiting: Model | None = None
@@ -24,9 +27,16 @@ class LiveDecoder:
         self._left_out: tuple[int, ...] = ()
         self.model: Model = {}
         self.bar_scale = 1.0
+        self._opening: list[LabelledTrial] = []
+        self._opens = setup.run.kind == "feedback" and setup.protocol.skips_calibration
+        self._opens = self._opens and decoder.why_calibrate is None
         if setup.learner.model:
             check_model(decoder, setup.learner.model)
             self._use(decoder.begin_run(setup.learner.model, setup.new_day))
+
+    @property
+    def is_opening(self) -> bool:
+        return self._opens and not self.model
 
     @property
     def whole_model(self) -> Model:
@@ -51,6 +61,12 @@ class LiveDecoder:
         """The newest window as a training example."""
         return self._decoder.describe(self._signals)
 
+    def after_opening_trial(self, trial: LabelledTrial) -> None:
+        """Gather a trial, and begin to score once there are enough."""
+        self._opening.append(trial)
+        if model := self._decoder.first_model(self._opening):
+            self._use(model)
+
     def after_clean_trial(
         self, trial: LabelledTrial, stale: bool
     ) -> Literal["schedule", "stale"] | None:
@@ -58,6 +74,7 @@ class LiveDecoder:
         if not self.model:
             return None
         model = self._decoder.without(self.model, trial.left_out)
+        model = self._decoder.keep_record(model, trial)
         self._use(self._decoder.adapt(model, trial.examples))
         self._trials_since_refit += 1
         settings, trials = self._settings, self._trials_since_refit

@@ -35,6 +35,7 @@ class Engine:
         self.finished = False
         self._names = protocol.class_names
         self._run = run_as_given(setup.run, setup.condition)
+        self._opening_run = self._run.model_copy(update={"bar": "none", "output_sound": False})
         self._events: list[Event] = []
         self._unsettled: tuple[Update, Array, Trial | None] | None = None
 
@@ -203,6 +204,10 @@ class Engine:
         enough = self.setup.calibration_trials
         if enough and ended.trial >= enough and not (self._decoder.model or self._decoder.waiting):
             self._events.append(RefitDue(self.sample, "calibration"))
+        elif self._decoder.is_opening and ended.training:
+            # Flagged trials too, or someone who blinks would wait for ever.
+            self._decoder.after_opening_trial(ended.training)
+            self._bars.begin_after(ended.trial)
         elif self._run.kind == "feedback" and ended.training and not ended.artefact:
             stale = "stale_decoder" in ended.assessment.warnings
             if reason := self._decoder.after_clean_trial(ended.training, stale):
@@ -257,7 +262,8 @@ class Engine:
         self.scene = self._scene(None, None)
 
     def _scene(self, scores: tuple[float, ...] | None, powers: tuple[float, ...] | None) -> Scene:
-        setup, run, timeline = self.setup, self._run, self._timeline
+        setup, timeline, is_opening = self.setup, self._timeline, self._decoder.is_opening
+        run = self._opening_run if is_opening else self._run
         trial, coach = timeline.trial, self._scorer.coach
         assessment, logged = coach.assessment, self._logged_coach
         if logged:
@@ -267,7 +273,7 @@ class Engine:
         if trial and trial.cue_sample is not None:
             cue = self._names[trial.class_index]
             since_cue_s = (self.sample - trial.cue_sample) / setup.rate_hz
-        if trial and timeline.phase == "feedback":
+        if trial and timeline.phase == "feedback" and not is_opening:
             value = self._bars.next_value(trial, self._decoder.decision(scores) if scores else None)
             if logged:
                 point = logged.live_point(self.sample)
@@ -294,6 +300,7 @@ class Engine:
             assessment=assessment if run.panel and not timeline.ended else None,
             live_point=point,
             simulated=setup.simulated,
+            opening=is_opening and self._run.shows_output,
         )
 
     def _tense(self, trial: Trial, powers: tuple[float, ...]) -> bool:

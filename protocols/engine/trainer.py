@@ -31,6 +31,18 @@ class Trainer:
         self._history: deque[tuple[LabelledTrial, bool]] = deque()
         self._has_news = False
 
+    @property
+    def starts_uncalibrated(self) -> bool:
+        """Whether a feedback run can begin with no model, and make one from its first trials."""
+        return self.protocol.skips_calibration and self.decoder.why_calibrate is None
+
+    @property
+    def calibration_notice(self) -> str | None:
+        """What to say if the protocol would skip calibration, and here cannot."""
+        if not self.protocol.skips_calibration or not (reason := self.decoder.why_calibrate):
+            return None
+        return f"Feedback cannot start at once: {reason}. So a calibration comes first."
+
     def add(self, ended: TrialEnded, calibrating: bool) -> None:
         """Keep a trial's training examples, if it has any."""
         if ended.training is None:

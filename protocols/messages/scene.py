@@ -44,7 +44,8 @@ class Scene:
     `run` has the study condition applied: its switches say what is given, not whether it is real.
     `cue` is set in the cue and feedback phases only. `trial_seed` picks that trial's numbers,
     object or dot path. `output` is set while the classifier's sound plays, as `bar` is while the
-    bar shows. `assessment` is set only where the panel is on.
+    bar shows. `assessment` is set only where the panel is on. `opening` says that the run's
+    feedback has yet to begin, because the decoder is still listening; until then `run` has no bar.
     """
 
     phase: Phase = "waiting"
@@ -64,3 +65,4 @@ class Scene:
     assessment: Assessment | None = None
     live_point: Point | None = None
     simulated: bool = False
+    opening: bool = False

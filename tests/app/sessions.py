@@ -92,6 +92,12 @@ def tiny_screening(trials=3, runs=1, **changes):
     return tiny(trials, runs, **own, decoder={"name": "adaptive"}, **changes)
 
 
+def tiny_quick(trials=2, runs=1, **changes):
+    """The runs and decoder of `quick`, in tiny trials."""
+    own = brief("quick", trials, runs)
+    return amended(tiny(name=own.name), runs=own.runs, decoder={"name": "anatomical"}, **changes)
+
+
 def tiny_participant(**settings):
     return small_participant(**{"labels": ("C3", "Cz", "C4", "Fz"), **settings})
 

@@ -68,7 +68,8 @@ def _as_given(run: RecordedRun) -> Array:
     away = (toward - table["cue"]) % len(setup.protocol.classes)
     values = np.nan_to_num(np.column_stack([away, length]))
     in_feedback = table["phase"] == PHASES.index("feedback")
-    kept = [trial.trial for trial in run.outcome.trials if not trial.void]
+    # The trials that open a run with no calibration are not scored, and gave no feedback.
+    kept = [trial.trial for trial in run.outcome.scored]
     traces = [trace for n in kept if len(trace := values[in_feedback & (table["trial"] == n)])]
     steps = max(map(len, traces), default=0)
     return np.array([np.pad(trace, ((0, steps - len(trace)), (0, 0)), "edge") for trace in traces])

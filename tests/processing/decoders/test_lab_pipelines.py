@@ -66,7 +66,7 @@ def reloaded(model):
 
 def test_names_are_listed_without_running_the_package():
     names = decoder_names()
-    assert names[:5] == list(BUILT_IN)
+    assert names[: len(BUILT_IN)] == list(BUILT_IN)
     assert "lab-linear" in names
     assert names.count("csp-lda") == 1
     assert isinstance(Rig("csp-lda").decoder, CspLda)
