@@ -123,19 +123,27 @@ def _from_rest(
 
 
 def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
-    """Against rest; where no rest is recorded, against the other classes."""
-    tasks, rest = trials["matched"], trials["rest"]
-    has_rest = np.isfinite(rest[:, 0])
-    by_class = {
-        k: spreads(tasks[labels == k], runs[labels == k]) for k in np.unique(labels).tolist()
-    }
-    if has_rest.any():
-        at_rest = spreads(rest[has_rest], runs[has_rest])
-        return {k: stability(own, at_rest) for k, own in by_class.items()}
-    return {
-        k: stability(own, np.concatenate([[], *(by_class[j] for j in by_class if j != k)]))
-        for k, own in by_class.items()
-    }
+    """Against rest; where no rest is recorded, against the other classes.
+
+    To do a task more or less strongly is not to do it another way, so the direction in which it
+    differs from the reference is left out.
+    """
+    tasks, rests = trials["matched"], trials["rest"]
+    has_rest = np.isfinite(rests[:, 0])
+    found = {}
+    for k in np.unique(labels).tolist():
+        own = labels == k
+        if has_rest.any():
+            reference, cells = rests[has_rest], runs[has_rest]
+            effect = (tasks - rests)[own & has_rest].sum(axis=0)
+        else:
+            reference, cells = tasks[~own], (runs * (labels.max() + 1) + labels)[~own]
+            effect = tasks[own].mean(axis=0) - tasks.mean(axis=0)
+        across = np.eye(len(effect)) - np.outer(effect, effect) / (effect @ effect + 1e-30)
+        found[k] = stability(
+            spreads(tasks[own] @ across, runs[own]), spreads(reference @ across, cells)
+        )
+    return found
 
 
 def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
