@@ -32,9 +32,14 @@ def find_days(cued: list[CuedRecording]) -> list[Day]:
     ):
         numbers = [int(str(label)) for label in labels]
     return [
-        Day(number, why is not None, _notice(each, number, why))
+        Day(number, why is not None or _began_its_day(each, cued[0]), _notice(each, number, why))
         for each, number, why in zip(cued, numbers, reasons, strict=True)
     ]
+
+
+def _began_its_day(cued: CuedRecording, first: CuedRecording) -> bool:
+    """As our own run records it: the repeat of a day's first run begins the day again."""
+    return bool(cued is not first and cued.own and cued.own.setup.new_day and not cued.given_day)
 
 
 def _label(cued: CuedRecording) -> str | None:

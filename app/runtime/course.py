@@ -250,6 +250,9 @@ class Course:
         elif runs:
             self._change(learner=last.learner, calibration=replace(calibration, runs=runs[:-1]))
             runs = runs[-1:]
+        elif last.new_day:  # The day's levels must not come from an attempt that went wrong.
+            learner = replace(self.learner, thresholds_uv2=last.learner.thresholds_uv2)
+            self._change(learner=learner, new_day=True)
         self._discard(runs)
         self.log("repeat_run", run=last.run_number)
 

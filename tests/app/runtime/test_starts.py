@@ -95,6 +95,18 @@ def test_a_threshold_is_not_carried_over_to_other_mains_filters(tmp_path):
         assert "threshold is taken afresh" in session.monitor.notices[0]
 
 
+def test_a_restart_of_the_days_first_run_takes_the_days_levels_again(tmp_path):
+    assert fly(open_session(tmp_path, tiny(trials=24))).course.learner.thresholds_uv2
+    with contextlib.closing(open_session(tmp_path, start="continue")) as session:
+        run_until(session, 2, session.repeat_run)
+        first, second = (run.setup for run in do(session, "start_run").done)
+    assert first.new_day and second.new_day
+    assert second.learner.thresholds_uv2 == first.learner.thresholds_uv2 != {}
+    assert not any("silent" in notice for notice in session.monitor.notices)
+    evaluated = evaluate(tmp_path / "sub-P01").runs
+    assert [run.setup.new_day for run in evaluated] == [False, False, True, True]
+
+
 def test_skipping_the_rest_of_more_calibration_refits_on_all_of_it(tmp_path):
     with contextlib.closing(open_session(tmp_path)) as session:
         do(session, "start_run", "record_more")
