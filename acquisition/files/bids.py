@@ -5,6 +5,7 @@ import json
 import re
 import tempfile
 import warnings
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -39,6 +40,29 @@ def bids_name(path: Path) -> BidsName | None:
     """Whose recording this is, if it is named as in BIDS. The file is not opened."""
     match = _NAME.fullmatch(path.name)
     return BidsName(match[1], match[2]) if match else None
+
+
+def in_session_order(files: list[Path]) -> list[Path]:
+    """Each participant's sessions by date, where they have names such as `pre` and `post`.
+
+    Numbered sessions stay as they are, and so do those of which scans.tsv leaves one undated.
+    """
+    people: dict[tuple[Path, ...], list[int]] = defaultdict(list)
+    for index, file in enumerate(files):
+        if (name := bids_name(file)) and name.session:
+            people[tuple(file.parents[2:3])].append(index)
+    ordered = list(files)
+    for places in people.values():
+        starts: dict[Path, datetime | None] = {}
+        for file in (files[index] for index in places):
+            starts[file.parent] = starts.get(file.parent) or _acquired(file)
+        dates = {folder: it.replace(tzinfo=None) for folder, it in starts.items() if it}
+        is_numbered = all(folder.parent.name.removeprefix("ses-").isdigit() for folder in starts)
+        if len(dates) == len(starts) and not is_numbered:
+            by_date = sorted(places, key=lambda index: dates[files[index].parent])
+            for place, index in zip(places, by_date, strict=True):
+                ordered[place] = files[index]
+    return ordered
 
 
 def is_simulated(path: Path) -> bool:

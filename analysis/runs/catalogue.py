@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from acquisition.errors import InputError
-from acquisition.files.bids import bids_name, is_simulated
+from acquisition.files.bids import bids_name, in_session_order, is_simulated
 from acquisition.files.formats.kinds import FORMATS_READ, is_recording, recordings_in
 from acquisition.files.recording import read_recording
 from acquisition.text import listed, unreadable
@@ -111,7 +111,8 @@ def _files(paths: list[Path]) -> dict[Path, Path]:
         except OSError as error:
             raise unreadable(path, error) from error
         if path.is_dir() and not is_recording(path):
-            for file in list(_search(path, set(), datasets=False)) or _search(path, set(), True):
+            files = list(_search(path, set(), datasets=False)) or list(_search(path, set(), True))
+            for file in in_session_order(files):
                 found.setdefault(file, _named_home(file) or _home_under(path, file))
         else:
             shared_home = shared_home or path.parent

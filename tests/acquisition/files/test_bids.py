@@ -8,6 +8,7 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.files.cues import find_cues, parse_events
 from acquisition.files.recording import read_recording
+from analysis.runs.catalogue import find_recordings
 from tests.acquisition.files import writers
 from tests.acquisition.files.writers import Take, pulses
 from tests.acquisition.made_up import LABELS, eeg_uv
@@ -92,3 +93,18 @@ def test_faulty_sidecars_are_named(run):
     beside(run, "eeg.json").write_text(json.dumps({"RecordingType": "epoched"}))
     with pytest.raises(InputError, match="holds epochs"):
         read_recording(run)
+
+
+def test_named_sessions_are_in_the_order_of_their_dates(tmp_path):
+    people = {"a": {"post": 9, "pre": 2}, "b": {"1": 9, "2": 2}, "c": {"x": 9, "y": None}}
+    for person, days in people.items():
+        for session, day in days.items():
+            stem, folder = f"sub-{person}_ses-{session}", tmp_path / f"sub-{person}/ses-{session}"
+            (folder / "eeg").mkdir(parents=True)
+            (folder / "eeg" / f"{stem}_eeg.edf").touch()
+            when = f"2022-05-0{day}T10:00:00" if day else "n/a"
+            scans = f"filename\tacq_time\neeg/{stem}_eeg.edf\t{when}\n"
+            (folder / f"{stem}_scans.tsv").write_text(scans)
+    batches = find_recordings([tmp_path]).batches
+    sessions = [[file.parts[-3].removeprefix("ses-") for file in it.files] for it in batches]
+    assert sessions == [["pre", "post"], ["1", "2"], ["x", "y"]]
