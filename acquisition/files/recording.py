@@ -290,12 +290,20 @@ def _exported_gaps(recording: Recording) -> list[Gap]:
 
 
 def _merged(gaps: list[Gap], more: list[Gap]) -> list[Gap]:
-    """One gap for each sample: long if any is, and with the loss that is known."""
-    merged: dict[int, Gap] = {}
-    for gap in (*gaps, *more):
-        other = merged.get(gap.sample, gap)
-        merged[gap.sample] = Gap(gap.sample, max(gap.lost_s, other.lost_s), gap.long or other.long)
-    return sorted(merged.values(), key=lambda gap: gap.sample)
+    """Two accounts of the gaps as one. At a sample in both: long if either is, and the more lost.
+
+    One account may have several gaps at a sample, where a loss came to light bit by bit.
+    """
+    merged = []
+    for sample in sorted({gap.sample for gap in more}):
+        accounts = [[gap for gap in account if gap.sample == sample] for account in (gaps, more)]
+        fuller = max(accounts, key=lambda own: (sum(gap.lost_s for gap in own), len(own)))
+        if not any(gap.long for gap in fuller) and any(g.long for own in accounts for g in own):
+            fuller[0] = replace(fuller[0], long=True)
+        merged += fuller
+    done = {gap.sample for gap in merged}
+    merged += [gap for gap in gaps if gap.sample not in done]
+    return sorted(merged, key=lambda gap: gap.sample)
 
 
 def _gap_notices(recording: Recording) -> list[str]:
