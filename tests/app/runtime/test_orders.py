@@ -68,7 +68,9 @@ class Experimenter(RuleBasedStateMachine):
         return self.session.status
 
     def crash(self):
-        self.crashed = shutil.copytree(self.out, self.out.with_name(f"{self.out.name}x"))
+        copy = self.out.with_name(f"{self.out.name}x")
+        unreadable = shutil.ignore_patterns("*.lock")  # On Windows, for as long as it is held.
+        self.crashed = shutil.copytree(self.out, copy, ignore=unreadable)
 
     def crash_in_run(self, after_a_write):
         if after_a_write:
