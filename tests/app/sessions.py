@@ -1,5 +1,6 @@
 """Short sessions with a simulated participant, for tests."""
 
+import sys
 import time
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
@@ -9,6 +10,9 @@ from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
 from app.runtime.storage.conditions import Enrolment
 from protocols.definition.loading import amended, builtin, resized
+
+# A first wait includes the imports of a first fit, which under Wine can take minutes.
+PATIENCE_S = 900 if sys.platform == "win32" else 90
 
 
 def brief(name="coach", trials=3, runs=1, **changes):
@@ -34,7 +38,7 @@ def small_participant(**settings):
     return SimulatedParticipant(**{"labels": cap_labels(16), "rate_hz": 160.0, **settings})
 
 
-def wait_for(condition, timeout_s=90):
+def wait_for(condition, timeout_s=PATIENCE_S):
     deadline_s = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < deadline_s, "timed out"
@@ -52,7 +56,7 @@ def fly(session):
     """To the end, as the command line would take it."""
     autopilot = Autopilot(session)
     try:
-        wait_for(lambda: autopilot.tick() or autopilot.done, 170)
+        wait_for(lambda: autopilot.tick() or autopilot.done, PATIENCE_S + 80)
     finally:
         session.close()
     assert autopilot.failure is None, autopilot.failure
