@@ -2,6 +2,7 @@
 
 import math
 import socket
+from contextlib import ExitStack
 from dataclasses import replace
 
 from acquisition.header import StreamHeader
@@ -58,8 +59,8 @@ class Publisher:
         self._names: tuple[str, ...] = ()
         self._simulated = simulated
         self._outlets = {MARKERS: open_outlet(marker_header(MARKERS, simulated))}
+        self._announcement = ExitStack()
         self.use_protocol(protocol)
-        self._announcement = lsl.announce_locally()
 
     def use_protocol(self, protocol: Protocol) -> None:
         """Open the two streams of numbers anew if the classes, and so their channels, differ."""
@@ -73,6 +74,8 @@ class Publisher:
                 name, OWN_TYPE, len(columns), 0.0, labels=columns, simulated=self._simulated
             )
             self._outlets[name] = open_outlet(header)
+        self._announcement.close()  # It must be opened after the newest outlet.
+        self._announcement = lsl.announce_locally()
 
     def take(self, event: Event, stamp: float | None = None) -> None:
         """Send an event on the stream that carries its kind, stamped now unless told."""

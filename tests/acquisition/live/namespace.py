@@ -61,7 +61,8 @@ def main(scenario):
     from protocols.messages.events import Mark
 
     lsl.configure(network="lab" if scenario == "lab" else None)
-    publisher = Publisher(builtin("coach"), simulated=True)
+    publisher = Publisher(builtin("screening"), simulated=True)
+    publisher.use_protocol(builtin("coach"))  # Opens two of the outlets anew.
     for process in readers.values():
         process.stdin.write("\n")
         process.stdin.flush()
