@@ -30,7 +30,8 @@ def _is_address(text: str) -> bool:
         ipaddress.ip_address(text)
     except ValueError:
         return False
-    return True
+    # Python lets an IPv6 zone hold any character, even those that end a list or a line.
+    return bool(re.fullmatch(r"[\w.:%-]+", text, re.ASCII))
 
 
 def _is_host(text: str) -> bool:

@@ -47,7 +47,7 @@ def test_the_lab_network_is_site_scope():
     assert not {"listenaddress", "interfaces"} & set(settings)
 
 
-@pytest.mark.parametrize("peer", ["", "a b", "a,b", "a}\nResolveScope = global", "#"])
+@pytest.mark.parametrize("peer", ["", "a b", "a,b", "a}\nResolveScope = global", "#", "::1%a}\nb"])
 def test_a_peer_cannot_break_the_configuration(peer):
     with pytest.raises(InputError, match="--peer"):
         config_text([peer])
