@@ -27,20 +27,35 @@ class StayAwake:
         self._thread.join(CLOSE_TIMEOUT_S)
 
     def _hold(self, tell: Callable[[str], None], screen: bool) -> None:
+        with ExitStack() as holds:
+            if problem := _take(holds, screen):
+                tell(problem)
+            self._closing.wait()
+
+
+def awake_problem() -> str | None:
+    """Why the screen or the computer cannot be held awake, with the remedy, or None if both can."""
+    with ExitStack() as holds:
+        return _take(holds, screen=True)
+
+
+def _take(holds: ExitStack, screen: bool) -> str | None:
+    # On Linux the screen's hold does not include the computer's.
+    wanted = {"the screen from going dark": "presenting"} if screen else {}
+    wanted["the computer from sleeping"] = "running"
+    refused = [what for what, mode in wanted.items() if not _is_granted(holds, mode)]
+    if not refused:
+        return None
+    return (
+        f"bcicoach cannot keep {' or '.join(refused)}. For the session, set that to “never” in "
+        "the system's power settings."
+    )
+
+
+def _is_granted(holds: ExitStack, mode: str) -> bool:
+    try:
         from wakepy import keep
 
-        # On Linux the screen's hold does not include the computer's.
-        wanted = {"the screen from going dark": keep.presenting} if screen else {}
-        wanted["the computer from sleeping"] = keep.running
-        with ExitStack() as holds:
-            refused = [
-                what
-                for what, mode in wanted.items()
-                if not holds.enter_context(mode(on_fail="pass")).active
-            ]
-            if refused:
-                tell(
-                    f"bcicoach cannot keep {' or '.join(refused)}. For the session, set that to "
-                    "“never” in the system's power settings."
-                )
-            self._closing.wait()
+        return bool(holds.enter_context(getattr(keep, mode)(on_fail="pass")).active)
+    except Exception:  # However it fails, the experimenter must hear that nothing is held.
+        return False

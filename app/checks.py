@@ -1,4 +1,4 @@
-"""Checks of this computer: LSL, Qt, audio and disk."""
+"""Checks of this computer: LSL, Qt, audio, disk and staying awake."""
 
 import shutil
 import sys
@@ -14,6 +14,7 @@ from acquisition.errors import InputError
 from acquisition.header import StreamHeader
 from acquisition.live import lsl
 from acquisition.live.lsl_config import own_config_file
+from app.awake import awake_problem
 from app.runtime.storage.paths import check_writable
 from app.screen import screen_problem
 from feedback.audio.devices import audio_problem, output_devices
@@ -21,6 +22,8 @@ from feedback.audio.devices import audio_problem, output_devices
 # An hour of 64 channels at 1 kHz.
 MIN_FREE_BYTES = 10**9
 LSL_WAIT_S = 5.0
+# Its remedy is a setting that we cannot see, so its failure is only a warning.
+AWAKE = "Awake"
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,20 @@ class Check:
     ok: bool
     detail: str
 
+    @property
+    def verdict(self) -> str:
+        """`ok`, `FAILED`, or `WARN` for a failure that a session can do with."""
+        return "ok" if self.ok else "WARN" if self.name == AWAKE else "FAILED"
+
 
 def run_checks(out: Path, configure_lsl: Callable[[], None]) -> list[Check]:
-    """Try LSL, Qt, audio and the folder `out`, each for real."""
+    """Try LSL, Qt, audio, the folder `out` and staying awake, each for real."""
     probes: dict[str, Callable[[], str]] = {
         "LSL": lambda: _lsl(configure_lsl),
         "Qt": _qt,
         "Audio": _audio,
         "Disk": lambda: _disk(out),
+        AWAKE: _awake,
     }
     checks = []
     for name, probe in probes.items():
@@ -67,7 +76,9 @@ def _lsl(configure: Callable[[], None]) -> str:
         raise InputError(f"A test sample did not arrive. {lsl.FIREWALL}")
     took_ms = 1e3 * (time.perf_counter() - started_s)
     own = f" Configured by {path}." if (path := own_config_file()) else ""
-    return f"liblsl {lsl.library_version()} carried a test sample in {took_ms:.1f} ms.{own}"
+    runtime = " It found the Visual C++ runtime." if sys.platform == "win32" else ""
+    version = lsl.library_version()
+    return f"liblsl {version} carried a test sample in {took_ms:.1f} ms.{runtime}{own}"
 
 
 def _qt() -> str:
@@ -80,6 +91,12 @@ def _audio() -> str:
     if problem := audio_problem():
         raise InputError(problem)
     return f"Devices: {', '.join(output_devices())}."
+
+
+def _awake() -> str:
+    if problem := awake_problem():
+        raise InputError(problem)
+    return "The system agrees to keep the screen lit and the computer running."
 
 
 def _disk(out: Path) -> str:

@@ -19,7 +19,7 @@ def doctor(
         bool, typer.Option("--shortcut", help="Instead, make an icon that opens the console.")
     ] = False,
 ) -> None:
-    """Check LSL, Qt, audio and the disk, and say how to fix what fails."""
+    """Check LSL, Qt, audio, the disk and staying awake, and say how to fix what fails."""
     if shortcut:
         _make_shortcuts(peers, network, as_json)
         return
@@ -30,8 +30,8 @@ def doctor(
         print_json({"checks": [asdict(check) for check in checks]})
     else:
         for check in checks:
-            say(f"{'ok' if check.ok else 'FAILED':<7}{check.name:<6} {check.detail}")
-    if not all(check.ok for check in checks):
+            say(f"{check.verdict:<7}{check.name:<6} {check.detail}")
+    if any(check.verdict == "FAILED" for check in checks):
         raise typer.Exit(1)
 
 

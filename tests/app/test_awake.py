@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 import wakepy
 
@@ -16,8 +18,11 @@ def test_the_holds_last_until_closed(screen, holds):
     assert not told
 
 
-def test_a_refusal_is_told_with_its_remedy(monkeypatch):
+@pytest.mark.parametrize("is_installed", [True, False])
+def test_a_refusal_is_told_with_its_remedy(monkeypatch, is_installed):
     monkeypatch.setenv("WAKEPY_FORCE_FAILURE", "1")
+    if not is_installed:
+        monkeypatch.setitem(sys.modules, "wakepy", None)
     told = []
     StayAwake(told.append).close()
     (notice,) = wait_for(lambda: told)

@@ -1,6 +1,7 @@
 import json
 import shutil
 import struct
+import sys
 
 import numpy as np
 import pytest
@@ -160,7 +161,11 @@ def test_doctor_gives_the_remedy_for_each_failure(tmp_path, capsys, monkeypatch)
     monkeypatch.setattr("app.checks.audio_problem", lambda: None)
     monkeypatch.setattr("app.checks.output_devices", lambda: ["speaker"])
     monkeypatch.setattr("app.checks.MIN_FREE_BYTES", 1)
-    assert call(capsys, "doctor", "--out", tmp_path / "new")[0] == 0
+    with monkeypatch.context() as refusing:
+        refusing.setenv("WAKEPY_FORCE_FAILURE", "1")
+        code, out, _ = call(capsys, "doctor", "--out", tmp_path / "new")
+    assert code == 0 and "WARN   Awake  bcicoach cannot keep" in out
+    assert ("Visual C++" in out) == (sys.platform == "win32")
     monkeypatch.setattr("app.checks.MIN_FREE_BYTES", 10**18)
     monkeypatch.setattr("app.checks.audio_problem", lambda: "Plug in a speaker.")
     code, out, _ = call(capsys, "doctor", "--out", tmp_path, "--json")
