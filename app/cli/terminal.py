@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 
 from acquisition.text import printable
+from analysis.statistics.hits import count_hits
 from app.cli.output import discard, remark, say, share
 from app.runtime.monitor import Monitor, MonitoredRun
 from protocols.definition.words import Words
@@ -92,7 +93,12 @@ class TerminalView:
             self._say(describe_trial(trial) + (f"  | {advice}" if setup.run.panel else ""))
             self._trials_said += 1
         if has_ended:
-            self._say(describe_outcome(outcome))
+            if setup.run.is_cued:
+                self._say(describe_outcome(outcome))
+            if not setup.protocol.study.blind and (hits := count_hits(outcome.landings)):
+                self._say(
+                    f"  {hits.hits} hits in {hits.trials}; chance can reach {hits.chance_bound}"
+                )
             self._runs_said, self._trials_said = self._runs_said + 1, None
 
     def _status_line(self, scene: Scene) -> str:

@@ -182,7 +182,7 @@ class Course:
 
     def run_begins(self) -> None:
         """Fit the model that a feedback run lacks. From here on, no earlier run can be put back."""
-        lacks_model = self.remaining[0].kind == "feedback" and not self.learner.model
+        lacks_model = self.remaining[0].needs_model and not self.learner.model
         if lacks_model and not self.next_run_opens:
             self._change(learner=self.trainer.calibrated(self.learner))
         self._last = None
@@ -200,7 +200,8 @@ class Course:
         self._change(
             remaining=self._state.remaining[1:],
             learner=learner,
-            new_day=False,
+            # Rest and practice keep nothing, so the next run still has to meet the new day.
+            new_day=self._state.new_day and not done.run.is_cued,
             last_run=setup.run_number,
             calibration=calibration,
             runs_at_chance=runs_at_chance(self._state.runs_at_chance, outcome),
@@ -282,10 +283,12 @@ class Course:
     def insist_on_calibration(self) -> bool:
         """Put a calibration run first if feedback is next and no model can be fitted."""
         remaining = self._state.remaining
-        feedback_is_next = bool(remaining) and remaining[0].run.kind == "feedback"
+        feedback_is_next = bool(remaining) and remaining[0].run.needs_model
         can_give_it = self.learner.model or self.next_run_opens or self.trainer.can_fit()
         if not feedback_is_next or can_give_it:
             return False
+        if all(run.kind != "calibration" for run in self.protocol.runs):
+            self._plan_calibration()  # Practice is next, and the run that was to open was skipped.
         self._calibrate_next()
         return True
 

@@ -7,11 +7,13 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
 from threadpoolctl import threadpool_limits
 
 from analysis.errors import BAD_INPUT
+from analysis.runs.day_summary import summarise_day
 from app.runtime.course import Course, Plan
 from app.runtime.failures import describe_failure
 from app.runtime.listening import listen_for_layout
@@ -27,7 +29,7 @@ from processing.decoders.ranking import PairRanking
 from protocols.definition.schema import Condition, Protocol
 from protocols.engine.engine import Engine
 from protocols.messages.inputs import Action, Command
-from protocols.messages.scene import Phase, Scene
+from protocols.messages.scene import DaySummary, Phase, Scene
 from protocols.messages.setup import run_as_given
 
 # Python's default of 5 ms is how long painting or a refit could keep a decision waiting.
@@ -56,6 +58,7 @@ class Session:
         self._early_commands: list[Command] = []
         self._ending: Ending | None = None
         self._unfiled_notes: list[str] = []
+        self._day: tuple[tuple[Path, ...], DaySummary | None] = ((), None)
         self._is_prepared = False
         self._closing = False
         sys.setswitchinterval(SWITCH_INTERVAL_S)
@@ -247,7 +250,7 @@ class Session:
             if self._publisher:
                 self._publisher.use_protocol(self.protocol)
 
-    def _show(self, phase: Phase) -> None:
+    def _show(self, phase: Phase, with_summary: bool = True) -> None:
         course, number = self.course, self.status.run_number
         run = course.remaining[0] if course.remaining else None
         run = run and run_as_given(run, course.condition or Condition())
@@ -259,7 +262,17 @@ class Session:
             simulated=self.source.header.simulated,
             opening=bool(run and run.shows_output and self._is_prepared and course.next_run_opens),
         )
-        self.monitor.show(scene)
+        is_due = with_summary and not run
+        self.monitor.show(replace(scene, day=self._day_summary()) if is_due else scene)
+
+    def _day_summary(self) -> DaySummary | None:
+        """From the session's files, so that it takes in the runs from before a crash."""
+        with suppress(OSError):
+            folder = self.course.folder
+            files = tuple(folder.numbered("run", ".xdf").values()) if folder else ()
+            if files != self._day[0] and not self._closing:
+                self._day = (files, summarise_day(files))
+        return self._day[1]
 
     def _prepare(self) -> None:
         self._show("waiting")
@@ -304,7 +317,7 @@ class Session:
         if run.outcome.completed or ending or not self._closing:
             course.run_done(setup, live.engine.learner(), run.outcome)
             self._set(run_number=course.next_run_number)
-            self._show("break")
+            self._show("break", with_summary=False)  # Saving comes before reading the files.
             self._conclude(setup.run.kind == "calibration", ending)
 
     def _conclude(self, calibrating: bool, ending: Ending | None) -> None:

@@ -101,6 +101,12 @@ def _new(plan: Plan, simulated: bool) -> Checkpoint:
             f"The protocol '{protocol.name}' gives feedback before any calibration. Add a "
             "calibration run, or continue from an earlier session (--continue)."
         )
+    kinds = [run.kind for run in protocol.runs if run.kind not in ("stimulation", "rest")]
+    if kinds[:1] == ["practice"]:
+        raise ProtocolError(
+            f"The protocol '{protocol.name}' has practice before any run that makes a model. Put "
+            "it after such a run, or continue from an earlier session (--continue)."
+        )
     return Checkpoint(protocol, plan.seed, simulated, planned(protocol.schedule))
 
 

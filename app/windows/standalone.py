@@ -13,6 +13,7 @@ from feedback.visual.qt import application
 from feedback.visual.window import ParticipantWindow
 
 TICK_MS = 40
+SUMMARY_MS = 10_000
 
 
 def show_participant_window(show: Show, tick: Callable[[], bool], screen: int | None) -> None:
@@ -38,7 +39,9 @@ def show_participant_window(show: Show, tick: Callable[[], bool], screen: int | 
         if (protocol := show.present_protocol) != window.view.protocol:
             window.view.set_protocol(protocol)
         if tick():
-            loop.quit()
+            timer.stop()
+            is_live = show.session and show.session.source.in_real_time and not show.interrupted
+            QTimer.singleShot(SUMMARY_MS if is_live and show.latest().day else 0, loop.quit)
 
     failures: list[BaseException] = []
 

@@ -4,6 +4,7 @@ import numpy as np
 
 BEEP_HZ = 1318.5
 CHIME_HZ = (1046.5, 784.0, 523.3)
+CLOSING_HZ = (392.0, 261.6)
 LOWEST_TASK_HZ = 293.7
 MOTIF_S = 1.0
 WAVES_LOOP_S = 4
@@ -37,6 +38,11 @@ def chime(rate_hz: float) -> np.ndarray:
         start = round(0.16 * index * rate_hz)
         sound[start : start + len(bell)] += 0.2 * bell
     return _column(sound)
+
+
+def closing(rate_hz: float) -> np.ndarray:
+    """The signal to close the eyes in a rest run: two low notes."""
+    return _column(0.22 * np.concatenate([_note(hz, 0.35, rate_hz) for hz in CLOSING_HZ]))
 
 
 def waves(rate_hz: float) -> np.ndarray:

@@ -65,6 +65,7 @@ class Synthesiser:
         names = protocol.class_names
         self._beep = sounds.beep(rate_hz)
         self._chime = sounds.chime(rate_hz)
+        self._closing = sounds.closing(rate_hz)
         self._waves = sounds.waves(rate_hz)
         self._cues = {name: self._cue_sound(index) for index, name in enumerate(names)}
         self._pitches_hz = {n: sounds.task_pitch_hz(i, len(names)) for i, n in enumerate(names)}
@@ -140,6 +141,8 @@ class Synthesiser:
             if cue is not None and scene.since_cue_s < LATEST_CUE_S:
                 self._fade_clips(keep=self._beep)
                 self._play(cue)
+        if scene.phase == "eyes_closed" != before.phase:
+            self._play(self._closing)
         if _eyes_closed(before) and not _eyes_closed(scene):
             self._fade_clips(keep=None)
             self._play(self._chime)
@@ -169,6 +172,8 @@ class Synthesiser:
 
 
 def _eyes_closed(scene: Scene) -> bool:
+    if scene.phase == "eyes_closed":
+        return True
     return scene.phase not in OUTSIDE_RUN and scene.run is not None and scene.run.eyes_closed
 
 

@@ -7,14 +7,14 @@ from PyQt5.QtGui import QPainter
 from feedback.visual.colours import QUIET_TEXT, TEXT
 from feedback.visual.displays.registry import make_display
 from feedback.visual.drawing import box, draw_text, faded, fill
-from feedback.visual.pages import draw_instructions, draw_message, draw_progress
+from feedback.visual.pages import draw_day, draw_instructions, draw_message, draw_progress
 from feedback.visual.panel import Panel
 from protocols.definition.schema import Protocol
 from protocols.definition.words import Words
 from protocols.messages.scene import Scene
 
 MESSAGE_PHASES = ("waiting", "break", "finished", "paused", "no_signal")
-RUNNING_PHASES = ("lead_in", "between", "cross", "hold", "cue", "feedback")
+RUNNING_PHASES = ("lead_in", "between", "cross", "hold", "cue", "feedback", "practice")
 
 
 def eyes_are_closed(scene: Scene) -> bool:
@@ -41,15 +41,14 @@ class Backdrop:
 
     def shows_bar(self, scene: Scene) -> bool:
         """Whether the participant sees the decoder's output now."""
-        return (
-            scene.phase == "feedback" and not eyes_are_closed(scene) and not self.shows_dot(scene)
-        )
+        is_seen = not eyes_are_closed(scene) and not self.shows_dot(scene)
+        return scene.phase in ("feedback", "practice") and is_seen
 
     def shows_moving_part(self, scene: Scene) -> bool:
         """Whether the display's moving part is up: from the cue on, in a run with feedback."""
         has_feedback = scene.run is None or scene.run.bar != "none" or scene.bar is not None
         is_seen = not eyes_are_closed(scene) and not self.shows_dot(scene)
-        return scene.phase in ("cue", "feedback") and has_feedback and is_seen
+        return scene.phase in ("cue", "feedback", "practice") and has_feedback and is_seen
 
     def still_part(self, scene: Scene) -> Scene:
         """The scene less what moves or sounds. Equal results have the same backdrop."""
@@ -68,21 +67,28 @@ class Backdrop:
             output=None,
             relax_sound=False,
             beeps=0,
+            seconds_left=0.0,
             assessment=scene.assessment if inset or scene.phase == "between" else None,
             live_point=(0.0, 0.0) if inset else None,
         )
 
     def draw(self, painter: QPainter, still: Scene) -> None:
         """Draw a result of `still_part`, in stage units."""
-        if still.phase in MESSAGE_PHASES:
+        if still.phase == "finished" and still.day:
+            draw_day(painter, self.words, still.day)
+        elif still.phase in MESSAGE_PHASES:
             draw_message(painter, self.words, still)
         elif still.phase == "instructions":
             draw_instructions(painter, self.display, still)
+        elif still.phase == "eyes_open":
+            _draw_cross(painter)
+        elif still.phase == "eyes_closed":
+            draw_text(painter, box(0, 0, 1200, 200), self.words.text("close_eyes"), 56, QUIET_TEXT)
         elif eyes_are_closed(still):
             self._draw_eyes_closed(painter, still)
         elif still.phase == "between":
             self.display.draw_still(painter, still)
-            if still.assessment:
+            if still.assessment and not still.landing:
                 self._panel.draw(painter, still.assessment)
             draw_progress(painter, still)
         else:
@@ -102,6 +108,8 @@ class Backdrop:
             return
         if still.phase in ("lead_in", "hold"):
             draw_text(painter, box(0, 130, 1200, 110), self.words.text(still.phase), 38, QUIET_TEXT)
+        if still.phase == "practice":
+            draw_text(painter, box(0, -410, 1000, 56), self.words.text("practice"), 32, QUIET_TEXT)
         if not has_dot:
             self.display.draw_still(painter, still)
         if still.opening and still.phase != "lead_in":

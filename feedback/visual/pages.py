@@ -22,7 +22,7 @@ from feedback.visual.drawing import (
 from feedback.visual.pictures import draw_picture
 from protocols.definition.schema import Protocol, Run, Task
 from protocols.definition.words import Words
-from protocols.messages.scene import Scene
+from protocols.messages.scene import DaySummary, Scene
 
 PAGE = QRectF(-700, -325, 1400, 750)
 CARD_HEIGHT = 290
@@ -43,6 +43,27 @@ def draw_message(painter: QPainter, words: Words, scene: Scene) -> None:
         draw_text(painter, box(0, 300, 1200, 70), coming, 34, QUIET_TEXT)
 
 
+def draw_day(painter: QPainter, words: Words, day: DaySummary) -> None:
+    """Draw the last page: the work done, how the feedback went, and what chance could give."""
+    done, thanks = words.text("day_done", trials=day.done), words.text("finished_text")
+    top, bottom = (-310, 340) if day.shown else (-110, 130)
+    draw_text(painter, box(0, top, 1400, 120), words.text("finished_title"), 84)
+    draw_text(painter, box(0, top + 115, 1300, 70), done, 40, QUIET_TEXT)
+    draw_text(painter, box(0, bottom, 1300, 80), thanks, 40, QUIET_TEXT)
+    if not day.shown:
+        return
+    fill(painter, SURFACE)
+    painter.drawRoundedRect(box(0, 65, 1160, 370), 26, 26)
+    result = words.text("day_result", right=day.right, trials=day.shown)
+    draw_text(painter, box(0, -40, 1080, 110), result, 84, bold=True)
+    measure_key = "day_ball" if day.with_ball else "day_bar"
+    draw_text(painter, box(0, 50, 1080, 64), words.text(measure_key), 36, QUIET_TEXT)
+    verdict = "too_few"
+    if day.chance_bound is not None:
+        verdict = "above_chance" if day.right > day.chance_bound else "within_chance"
+    draw_text(painter, box(0, 165, 1060, 120), words.text(f"day_{verdict}"), 38)
+
+
 def draw_progress(painter: QPainter, scene: Scene) -> None:
     """Draw the thin line that shows how much of the run is done."""
     if scene.trial_count:
@@ -61,6 +82,11 @@ def draw_instructions(painter: QPainter, display: FeedbackDisplay, scene: Scene)
     if scene.run_count:
         title = words.text("run_title", run=scene.run_number, runs=scene.run_count)
         draw_text(painter, box(0, -385, 1000, 80), title, 52)
+    if run.kind == "rest":
+        _draw_paragraphs(
+            painter, PAGE.adjusted(136, 90, -100, 0), words.briefing(run, display.explain)
+        )
+        return
     count = len(protocol.classes)
     width = min(520, (PAGE.width() + CARD_GAP) / count - CARD_GAP)
     height = CARD_HEIGHT + (SIGNAL_LINE_HEIGHT if run.eyes_closed else 0)

@@ -61,7 +61,13 @@ Picture = Annotated[
     ],
     AnyCase,
 ]
+RunKind = Literal["calibration", "feedback", "stimulation", "rest", "practice"]
 BarStyle = Annotated[Literal["two-sided", "positive-only", "sham", "none"], AnyCase]
+# The kinds of run that have no trials, and the switches that mean nothing in each.
+UNCUED_LACKS = {
+    "rest": ("bar", "panel", "relax_sound", "output_sound", "eyes_closed", "sets_threshold"),
+    "practice": ("panel", "relax_sound", "sets_threshold"),
+}
 
 
 class Section(BaseModel):
@@ -234,6 +240,11 @@ class Display(Section):
 
     # Checked by feedback.visual.displays.registry, so that a new display needs no change here.
     name: Name = "bar"
+    # For how long evidence lasts in the bar, where 0 shows each window by itself, and in the ball.
+    smoothing_s: Annotated[float, Field(ge=0, le=30)] = 0.0
+    ball_memory_s: Annotated[float, Field(gt=0, le=30)] = 1.5
+    # The evidence at which the ball enters a goal, in lengths of the full bar.
+    goal_at: Annotated[float, Field(ge=0.01, le=1)] = 0.2
     photodiode: bool = False
     # For stimuli of a set visual angle. Without a width, the screen's own figure is trusted.
     screen_width_cm: Annotated[float, Field(gt=0, le=2000)] | None = None
@@ -242,11 +253,24 @@ class Display(Section):
     travel_deg: Annotated[float, Field(gt=0, le=60)] = 2.5
     speed_deg_s: Annotated[float, Field(gt=0, le=200)] = 5.0
 
+    @property
+    def has_goals(self) -> bool:
+        """Whether trials end in a hit or a miss."""
+        return self.name == "target"
+
+    @property
+    def memory_s(self) -> float:
+        """The time constant of the evidence that this display shows."""
+        return self.ball_memory_s if self.has_goals else self.smoothing_s
+
 
 class Run(Section):
-    """One run's length and feedback. A stimulation run is only watched, and trains nothing."""
+    """One run's length and feedback. A stimulation run is only watched, and trains nothing.
 
-    kind: Annotated[Literal["calibration", "feedback", "stimulation"], AnyCase]
+    Practice lasts `duration_s`, and rest that long with open and again with closed eyes.
+    """
+
+    kind: Annotated[RunKind, AnyCase]
     trials_per_class: Annotated[int, Field(ge=1, le=500)] = 20
     repeat: Annotated[int, Field(ge=1, le=100)] = 1
     bar: BarStyle = "none"
@@ -255,11 +279,27 @@ class Run(Section):
     output_sound: bool = False
     eyes_closed: bool = False
     sets_threshold: bool = False
+    duration_s: Annotated[float, Field(ge=1, le=1800)] = 60.0
+
+    @property
+    def is_cued(self) -> bool:
+        """Whether it has trials. In a run that has none, nothing is learnt or scored."""
+        return self.kind not in UNCUED_LACKS
+
+    @property
+    def needs_model(self) -> bool:
+        return self.kind in ("feedback", "practice")
 
     @property
     def shows_output(self) -> bool:
         """Whether the participant sees or hears what the decoder recognises."""
         return self.bar != "none" or self.output_sound
+
+    @model_validator(mode="before")
+    @classmethod
+    def _practice_has_a_bar(cls, table: Any) -> Any:
+        is_practice = isinstance(table, dict) and _folded(table.get("kind")) == "practice"
+        return {"bar": "two-sided", **table} if is_practice else table
 
 
 class Condition(Section):
@@ -362,10 +402,24 @@ class Protocol(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for problem in (self._class_problem(), self._span_problem(), self._feature_problem()):
-            if problem:
+        checks = (self._class_problem, self._span_problem, self._run_problem, self._feature_problem)
+        for check in checks:
+            if problem := check():
                 raise ValueError(problem)
         return self
+
+    def _run_problem(self) -> str | None:
+        for number, run in enumerate(self.runs, 1):
+            which = f"run {number} is {run.kind}"
+            for key in UNCUED_LACKS.get(run.kind, ()):
+                if getattr(run, key) not in (False, "none"):
+                    return f"{which}, which has no {key}; leave that out"
+            is_seen = run.bar != "none" and not run.eyes_closed
+            if run.kind == "practice" and not (is_seen or run.output_sound):
+                return f"{which}, which needs a bar and open eyes, or else output_sound"
+            if run.kind == "practice" and run.bar in ("positive-only", "sham"):
+                return f"{which}, which has no cue for a {run.bar} bar to follow; make it two-sided"
+        return None
 
     def _class_problem(self) -> str | None:
         if len(set(self.class_names)) < len(self.classes):

@@ -100,7 +100,7 @@ class Words:
     def task_notes(self, task: Task, run: Run) -> list[str]:
         """How to do the task in this run, and which sound will ask for it."""
         notes = [] if run.kind == "stimulation" else [self._how(task)]
-        if run.eyes_closed and not task.sound_file:
+        if run.eyes_closed and run.is_cued and not task.sound_file:
             count = self._protocol.class_names.index(task.name) + 1
             notes.append(self.text("signal_notes" if count > 1 else "signal_one_note", count=count))
         return [note for note in notes if note]
@@ -112,11 +112,18 @@ class Words:
         seen = not run.eyes_closed
         watching = run.kind == "stimulation"
         how = "" if watching else "trial" if seen else "eyes_closed"
+        if run.kind == "rest":
+            seconds = f"{run.duration_s:.0f}"
+            keys = ("rest", "rest_eyes_open", "rest_eyes_closed")
+            return [self.text(f"instructions_{key}", seconds=seconds) for key in keys]
+        if run.kind == "practice":
+            how = "practice_freely" if seen else "practice_eyes_closed"
+        beep = self._beep() if run.is_cued and not watching else ""
         screens = run.kind == "calibration" and self._protocol.screens
         paragraphs = [
             self._paragraph("screening" if screens else run.kind, "opening" if opening else ""),
-            self._paragraph(how, "" if watching else self._beep()),
-            self._paragraph("hold" if self._protocol.hold else ""),
+            self._paragraph(how, beep),
+            self._paragraph("hold" if self._protocol.hold and run.is_cued else ""),
             explain_display(run).strip() if seen and run.bar != "none" else "",
             self._paragraph("output_sound" if run.output_sound else ""),
             self._paragraph("relax_sound" if run.relax_sound else ""),

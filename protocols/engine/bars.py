@@ -1,9 +1,11 @@
 """The bar's value: real, sham, or yoked to another participant."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from processing.arrays import Array
 from protocols.engine.timeline import Trial
 from protocols.messages.scene import Bar
 from protocols.messages.setup import RunSetup
@@ -13,16 +15,50 @@ SHAM_MEAN = 0.25
 SHAM_SPREAD = 0.45
 SHAM_MEMORY_S = 1.0
 
+Scores = tuple[float, ...]
+Decision = tuple[int, float]  # A class, and the bar's length before it is clipped.
+
 
 def trial_seed(setup: RunSetup, trial_number: int) -> int:
     """The seed of one trial's random choices, which replay finds again."""
     return (setup.seed * 1009 + setup.run_number) * 1009 + trial_number
 
 
-class BarSource:
-    """What the bar shows in a run, under the study's condition."""
+class LeakySum:
+    """Evidence that builds up from nothing and fades: e ← k e + (1 − k) x, k = exp(−step / memory).
 
-    def __init__(self, setup: RunSetup) -> None:
+    A steady x brings it to x. With no memory, it is the newest x.
+    """
+
+    def __init__(self, step_s: float, memory_s: float) -> None:
+        self._keep = math.exp(-step_s / memory_s) if memory_s else 0.0
+        self._sum: Scores | None = None
+
+    def clear(self) -> None:
+        self._sum = None
+
+    def add(self, values: Scores | None) -> Scores | None:
+        """The sum with this step's values. A step that has none leaves it as it was."""
+        if not (keep := self._keep):
+            return values
+        if values:
+            pairs = zip(self._sum or (0.0,) * len(values), values, strict=True)
+            self._sum = tuple(keep * old + (1 - keep) * new for old, new in pairs)
+        return self._sum
+
+
+class BarSource:
+    """What the bar or the ball shows in a run, under the study's condition.
+
+    Real evidence is summed with no regard to the cue. `pointing` is the last value of a trial,
+    even where a positive-only bar hid it.
+    """
+
+    def __init__(self, setup: RunSetup, decide: Callable[[Scores], Decision]) -> None:
+        self.pointing: Bar | None = None
+        self._decide = decide
+        self._evidence = LeakySum(setup.protocol.signal.step_s, setup.protocol.display.memory_s)
+        self._free_wander: Array | None = None
         self._setup = setup
         self._names = setup.protocol.class_names
         is_calibration_sham = setup.run.bar == "sham"
@@ -40,20 +76,46 @@ class BarSource:
         """Note that the run gave no feedback up to this trial, so a donor's first comes next."""
         self._first_trial = trial_number + 1
 
-    def next_value(self, trial: Trial, decided: tuple[int, float] | None) -> Bar | None:
-        """The bar at a step of the feedback phase, given the class recognised and its length."""
+    def next_value(self, trial: Trial, scores: Scores | None) -> Bar | None:
+        """The bar at a step of the feedback phase, given the window's scores."""
         if trial.number != self._trial_number:
             self._begin(trial)
-        if self._kind != "real":
+        if self._kind == "real":
+            self.pointing = self._real(scores)
+        else:
             away, length = self._sham() if self._kind == "sham" else self._yoked()
-            decided = ((trial.class_index + away) % len(self._names), length)
+            self.pointing = self._bar(((trial.class_index + away) % len(self._names), length))
         self._step += 1
-        if decided is None or (self._positive_only and decided[0] != trial.class_index):
-            return None
+        is_wrong = self.pointing and self.pointing.toward != self._names[trial.class_index]
+        return None if self._positive_only and is_wrong else self.pointing
+
+    def free_value(self, scores: Scores | None) -> Bar | None:
+        """The bar at a step of practice. With no cue, a sham or yoked bar only wanders."""
+        if self._kind == "real":
+            return self._real(scores)
+        if self._free_wander is None:
+            self._rng = np.random.default_rng(trial_seed(self._setup, 0))
+            self._free_wander = self._rng.normal(size=len(self._names))
+        noise = self._rng.normal(size=len(self._names))
+        self._free_wander = self._keep * self._free_wander + math.sqrt(1 - self._keep**2) * noise
+        evidence = self._evidence.add(tuple(self._free_wander.tolist())) or ()
+        second, first = sorted(evidence)[-2:]
+        return self._bar((evidence.index(first), SHAM_SPREAD * (first - second) / math.sqrt(2)))
+
+    def start_afresh(self) -> None:
+        """Forget the evidence, as after a pause."""
+        self._evidence.clear()
+
+    def _real(self, scores: Scores | None) -> Bar | None:
+        evidence = self._evidence.add(scores)
+        return self._bar(self._decide(evidence)) if evidence else None
+
+    def _bar(self, decided: Decision) -> Bar:
         return Bar(self._names[decided[0]], min(max(decided[1], 0.0), 1.0))
 
     def _begin(self, trial: Trial) -> None:
         self._trial_number, self._step = trial.number, 0
+        self.start_afresh()
         if self._kind == "sham":
             self._rng = np.random.default_rng(trial_seed(self._setup, trial.number))
             self._wander = self._rng.normal()
@@ -61,10 +123,11 @@ class BarSource:
 
     def _sham(self) -> tuple[int, float]:
         self._wander = self._keep * self._wander + math.sqrt(1 - self._keep**2) * self._rng.normal()
-        value = SHAM_MEAN + SHAM_SPREAD * self._wander
+        (value,) = self._evidence.add((SHAM_MEAN + SHAM_SPREAD * self._wander,)) or (0.0,)
         return (0 if value >= 0 else self._wrong_by), abs(value)
 
     def _yoked(self) -> tuple[int, float]:
+        """The donor's bar as it was shown, and so already smoothed."""
         yoked = self._setup.yoked
         if yoked is None:
             return 0, 0.0

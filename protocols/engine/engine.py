@@ -4,7 +4,7 @@ It has no clock, thread or I/O, so live runs, replay and evaluation are the same
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +16,10 @@ from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.decoding import LiveDecoder
 from protocols.engine.features import Features
 from protocols.engine.logged_features import LoggedFeatures
+from protocols.engine.periods import PeriodTimeline
+from protocols.engine.scoreboard import Scoreboard
 from protocols.engine.stepping import Intake
-from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Trial
+from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Timeline, Trial
 from protocols.engine.trial_scoring import Circumstances, TrialScorer
 from protocols.engine.watching import RunWatch
 from protocols.messages.events import Event, Mark, Notice, RefitDue, RunEnded, TrialEnded, Update
@@ -63,9 +65,9 @@ class Engine:
         self._point_signal = None
         if protocol.coach.live_point and self._run.panel:
             self._point_signal = frontend.signal(Tap(tap.band, tuple(self._scorer.coach.rows)))
-        timeline = ScheduledTimeline if setup.cues is None else RecordedTimeline
-        self._timeline = timeline(setup, self._mark)
-        self._bars = BarSource(setup)
+        self._timeline = _timeline_for(setup, self._mark)
+        self._bars = BarSource(setup, self._decoder.decision)
+        self._scoreboard = Scoreboard(setup, self._run)
 
         self._mark("run_start")
         self._events += [Notice(0, text) for text in choice.notices]
@@ -132,11 +134,13 @@ class Engine:
         self._settle()
         if not self.finished:
             self._timeline.end_trial(self.sample)
-            self._end(completed=not self._timeline.trials_left)
+            self._end(completed=self._timeline.is_complete)
         return self._drain()
 
     def learner(self) -> Learner:
         """What the next run should start from."""
+        if not self._run.is_cued:
+            return self.setup.learner.up_to_date()[0]
         return Learner(
             model=self._decoder.whole_model,
             coach=self._scorer.coach.state(),
@@ -177,7 +181,7 @@ class Engine:
             self._events += changes
             self._decoder.leave_out(self._watch.left_out)
             self._features.leave_out(self._watch.left_out)
-        at_work = update.scene.phase not in ("paused", "no_signal")
+        at_work = self._run.is_cued and update.scene.phase not in ("paused", "no_signal")
         self._features.learn(update.powers, at_work and not update.damaged)
         self._score_ended_trials()
         self._hand_over_between_trials()
@@ -194,7 +198,8 @@ class Engine:
             ended = self._scorer.judge(trial, self.sample, around)
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)
-            self._events.append(ended)
+            goal, hit = self._scoreboard.judge(ended)
+            self._events.append(ended := replace(ended, goal=goal, hit=hit))
             if ended.void:
                 self._mark("trial_void")
                 self._timeline.replace(trial)
@@ -241,7 +246,7 @@ class Engine:
             case "void":
                 timeline.end_trial(now, "voided by the experimenter")
             case "stop":
-                completed = not timeline.trial and not timeline.trials_left
+                completed = timeline.is_complete
                 timeline.end_trial(now, "the run was stopped")
                 self._end(completed)
                 return
@@ -273,14 +278,21 @@ class Engine:
         if trial and trial.cue_sample is not None:
             cue = self._names[trial.class_index]
             since_cue_s = (self.sample - trial.cue_sample) / setup.rate_hz
-        if trial and timeline.phase == "feedback" and not is_opening:
-            value = self._bars.next_value(trial, self._decoder.decision(scores) if scores else None)
+        if timeline.phase == "practice":
+            value = self._bars.free_value(scores)
+        elif not run.is_cued:
+            self._bars.start_afresh()
+        elif trial and timeline.phase == "feedback" and not is_opening:
+            value = self._bars.next_value(trial, scores)
+            self._scoreboard.follow(trial, value, self._bars.pointing)
             if logged:
                 point = logged.live_point(self.sample)
             elif scores and self._point_signal:
                 in_bars = np.array(scores) / self._decoder.bar_scale
                 bad_rows = self._watch.at_fault_in(trial.number, self.sample)
                 point = coach.locate(self._point_signal.covariance(), in_bars, bad_rows)
+        unjudged = timeline.ended[0] if timeline.ended else None
+        is_between = timeline.phase == "between"
         return Scene(
             phase=timeline.phase,
             run=run,
@@ -300,6 +312,9 @@ class Engine:
             assessment=assessment if run.panel and not timeline.ended else None,
             live_point=point,
             simulated=setup.simulated,
+            hits=self._scoreboard.hits,
+            landing=self._scoreboard.landing(self.sample, unjudged) if is_between else None,
+            seconds_left=timeline.seconds_left(self.sample),
             opening=is_opening and self._run.shows_output,
         )
 
@@ -309,6 +324,12 @@ class Engine:
         begun, over = (timeline.has_reached(s, trial, self.sample) for s in sound.period_s)
         in_period = timeline.phase == "hold" or (begun and not over)
         return in_period and self._features.is_above(sound.feature, powers)
+
+
+def _timeline_for(setup: RunSetup, mark: Callable[[str], None]) -> Timeline:
+    if setup.cues is not None:
+        return RecordedTimeline(setup, mark)
+    return ScheduledTimeline(setup, mark) if setup.run.is_cued else PeriodTimeline(setup, mark)
 
 
 def drive(

@@ -79,6 +79,15 @@ class Timeline(ABC):
     def trials_left(self) -> int:
         """Trials not yet begun."""
 
+    @property
+    def is_complete(self) -> bool:
+        """Whether all that was planned has been done."""
+        return not self.trial and not self.trials_left
+
+    def seconds_left(self, now: int) -> float:
+        """How long a run that is timed, and has no trials, has to go."""
+        return 0.0
+
     @abstractmethod
     def is_over(self, now: int) -> bool: ...
 

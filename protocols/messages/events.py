@@ -72,7 +72,8 @@ class TrialEnded:
 
     `cue_sample` is where the cue reached the screen; None if the trial was voided before its cue.
     `void` and `artefact` give the reason. `skill` covers the run so far. `training` is not stored.
-    `left_out` names the electrodes that were at fault during the trial.
+    `left_out` names the electrodes that were at fault during the trial. Where a score is kept,
+    `hit` says whether the ball ended in the cued goal, and `goal` in which one, if in any.
     """
 
     sample: int
@@ -90,6 +91,8 @@ class TrialEnded:
     skill: RawSkill = field(default_factory=RawSkill)
     assessment: Assessment = field(default_factory=Assessment)
     left_out: tuple[str, ...] = ()
+    goal: str | None = None
+    hit: bool | None = None
     training: LabelledTrial | None = field(default=None, compare=False, repr=False)
 
 

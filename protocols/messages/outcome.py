@@ -51,6 +51,11 @@ class Outcome:
         return [trial for trial in self.trials if trial.windows]
 
     @property
+    def landings(self) -> list[tuple[str, str | None]]:
+        """The cue of each trial that was a hit or a miss, and the goal that its ball ended in."""
+        return [(trial.cue, trial.goal) for trial in self.trials if trial.hit is not None]
+
+    @property
     def voided(self) -> list[TrialEnded]:
         return [trial for trial in self.trials if trial.void]
 

@@ -6,7 +6,17 @@ from typing import Literal
 from processing.evidence import Advice, Assessment, Cloud, Point
 from protocols.definition.schema import Run
 
-__all__ = ["Advice", "Assessment", "Bar", "Cloud", "Phase", "Point", "Scene"]
+__all__ = [
+    "Advice",
+    "Assessment",
+    "Bar",
+    "Cloud",
+    "DaySummary",
+    "Landing",
+    "Phase",
+    "Point",
+    "Scene",
+]
 
 Phase = Literal[
     # Outside a run. `run` is the one to come.
@@ -24,6 +34,10 @@ Phase = Literal[
     "hold",
     "cue",
     "feedback",
+    # In a run with no trials.
+    "eyes_open",
+    "eyes_closed",
+    "practice",
 ]
 
 
@@ -33,6 +47,30 @@ class Bar:
 
     toward: str
     length: float
+
+
+@dataclass(frozen=True)
+class Landing:
+    """Where the ball was when a trial ended. `hit` is None until the trial has been judged."""
+
+    cue: str
+    ball: Bar | None
+    hit: bool | None
+
+
+@dataclass(frozen=True)
+class DaySummary:
+    """What the participant is told at the end: the trials `done`, and how their feedback went.
+
+    It went `right` in some of the trials that had it (`shown`). Chance gives up to `chance_bound`
+    of them, which is None if they are too few to tell.
+    """
+
+    done: int
+    shown: int = 0
+    right: int = 0
+    chance_bound: int | None = None
+    with_ball: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +84,8 @@ class Scene:
     object or dot path. `output` is set while the classifier's sound plays, as `bar` is while the
     bar shows. `assessment` is set only where the panel is on. `opening` says that the run's
     feedback has yet to begin, because the decoder is still listening; until then `run` has no bar.
+    `hits` is the score by trial, where one is kept, and `landing` is set just after a trial of it.
+    `seconds_left` is for a run with no trials, and `day` for the end of a session.
     """
 
     phase: Phase = "waiting"
@@ -66,3 +106,7 @@ class Scene:
     live_point: Point | None = None
     simulated: bool = False
     opening: bool = False
+    hits: tuple[bool, ...] | None = None
+    landing: Landing | None = None
+    seconds_left: float = 0.0
+    day: DaySummary | None = None

@@ -45,9 +45,12 @@ class BarDisplay(FeedbackDisplay):
         return self.words.text(f"instructions_bar_{run.bar.replace('-', '_')}")
 
     def draw_still(self, painter: QPainter, scene: Scene) -> None:
+        with_bar = scene.run is None or scene.run.bar != "none"
         if scene.cue is not None:
-            with_bar = scene.run is None or scene.run.bar != "none"
             self._draw_cue(painter, scene.cue, scene.trial_seed, with_bar)
+        elif scene.phase == "practice" and with_bar:
+            self._draw_grooves(painter)
+            self._draw_names(painter)
 
     def draw_moving(self, painter: QPainter, feedback: Bar | None) -> None:
         if feedback:
@@ -69,6 +72,19 @@ class BarDisplay(FeedbackDisplay):
             painter.drawEllipse(self._rings[cue].adjusted(-8, -8, 8, 8))
         draw_picture(painter, self._picture_box, self._pictures.get(cue, "none"), colour, seed)
         draw_text(painter, self._name_box, self.words.task(cue), 52, colour)
+
+    def _draw_names(self, painter: QPainter) -> None:
+        """Beside each bar, and beside a lone ring. Rings in a row are named with their grooves."""
+        places = {
+            name: box(x * (self._reach + 165), y * (self._reach - 40), 290, 130)
+            if x
+            else box(200, y * (self._reach - 40), 290, 100)
+            for name, (x, y) in self._directions.items()
+        }
+        if len(self._rings) == 1:
+            places |= {name: box(-200, 140, 290, 100) for name in self._rings}
+        for name, place in places.items():
+            draw_text(painter, place, self.words.task(name), 42, self._colours[name])
 
     def _gauge_bounds(self, bar: Bar) -> QRectF:
         """Empty for a task that the protocol lacks."""

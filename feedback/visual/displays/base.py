@@ -29,14 +29,14 @@ class FeedbackDisplay(ABC):
 
     @abstractmethod
     def draw_still(self, painter: QPainter, scene: Scene) -> None:
-        """Draw what stands still, in a trial or between two. The result is kept.
+        """Draw what stands still, in a trial, between two, or in practice. The result is kept.
 
         `scene.cue` is None outside the cue and the feedback, and `scene.bar` is always None.
         """
 
     @abstractmethod
     def draw_moving(self, painter: QPainter, feedback: Bar | None) -> None:
-        """Draw one frame, from the cue to the end of a trial that has feedback.
+        """Draw one frame, from the cue to the end of a trial that has feedback, or in practice.
 
         `feedback` glides from one decision to the next, and is None while it points nowhere.
         """

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 DISPLAYS = {
     "bar": "feedback.visual.displays.bar:BarDisplay",
+    "target": "feedback.visual.displays.target:TargetDisplay",
 }
 
 

@@ -56,7 +56,7 @@ def test_an_unknown_display_is_named_when_its_protocol_or_recording_is_opened(us
     recording = run_session(user.out, protocol).status.done[0].path
     del DISPLAYS["squares"]
     user.fill_in(protocol, "P02")
-    user.see("display.name is 'squares', but the displays are: bar.")
+    user.see("display.name is 'squares', but the displays are: bar, target.")
     assert not user.button("Connect")
     pick(recording)
     user.click("Open a recording")
