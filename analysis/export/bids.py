@@ -134,7 +134,7 @@ def _raw(run: RecordedRun) -> Any:
 
 def _described(run: RecordedRun) -> dict[str, Any]:
     protocol = run.setup.protocol
-    cues = f"Cues for {', '.join(protocol.class_names)}."
+    cues = f"Cues for {', '.join(protocol.class_names)}." if run.setup.run.is_cued else "No cues."
     task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.log else cues
     if run.standing.label:
         task += f" It was {run.standing.label}. {run.standing.notice or ''}"

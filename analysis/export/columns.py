@@ -9,7 +9,11 @@ _KEYS = {
     "session": "The session's number; for others' recordings, the day",
     "run": "The run's number in its session",
 }
-_KIND = "calibration, feedback, stimulation, or split (a lone file, whose first half calibrates)"
+_KIND = (
+    "calibration, feedback, stimulation, rest, practice, or split (a lone file, whose first half "
+    "calibrates)"
+)
+_BALL = "; empty without the target display, and while a study is blind"
 _GIVEN = "; empty for others' recordings, and while a study is blind"
 _RAW = ", as published. It depends on the number of trials and is no measure of progress"
 _CORRECTED = ", from this run's clean trials alone, on the coach's channels"
@@ -69,6 +73,10 @@ COLUMNS = {
         "trained_on_trials": "Scored trials whose EEG the decoder had learnt from, as in a copy",
         "bad_channels": "The electrodes that were dead, railed or noisy at any time, joined by |",
         "warnings": "The coach's warnings at the end, and mains_hum if hum was heavy, joined by |",
+        "hit_trials": f"Trials that ended in a hit or a miss{_BALL}",
+        "goals_reached": f"Those whose ball ended in any goal{_BALL}",
+        "hits": f"Those whose ball ended in the cued goal{_BALL}",
+        "hits_chance_bound": f"The hits that no control exceeds in at most 5% of runs{_BALL}",
     },
     "trials": {
         **_KEYS,
@@ -95,6 +103,8 @@ COLUMNS = {
         "left_out": "The electrodes that were at fault in this trial, joined by |",
         "tip": "The tip that stood beside the advice, if any",
         "tip_classes": "The classes that the tip is about, joined by |",
+        "goal": f"The goal in which the ball ended, if in any{_BALL}",
+        "hit": f"Whether that is the cue{_BALL}",
     },
     "windows": {
         **_KEYS,
@@ -102,7 +112,8 @@ COLUMNS = {
         "sample": "The window ends just before this sample, counted from 0",
         "time_s": "sample over the rate",
         "since_cue_s": "The window's end in seconds from its trial's cue; negative before it",
-        "phase": "lead_in, cross, hold, cue, feedback, between, paused or no_signal",
+        "phase": "lead_in, cross, hold, cue, feedback, between, paused or no_signal; "
+        "in runs with no trials also eyes_open, eyes_closed or practice",
         "cue": "The class being asked for; empty before the cue and between trials",
         "scored": "Whether the window counts in the online accuracy",
         "predicted": "The class with the highest score; empty without a model or a whole window",

@@ -7,6 +7,7 @@ from acquisition.files.markers.interruptions import OWN_GAP, OWN_VOID, bare_text
 from analysis.runs.recorded_run import RecordedRun
 from protocols.engine.timeline import MAX_DISPLAY_DELAY_S
 from protocols.messages.events import Mark
+from protocols.messages.periods import stretches
 
 
 class BidsEvent(NamedTuple):
@@ -23,7 +24,12 @@ def run_events(run: RecordedRun) -> list[BidsEvent]:
     MNE leaves out any epoch that touches an annotation whose name begins with BAD.
     """
     if run.log:
+        lengths = {
+            (it.start, it.name): it.stop - it.start
+            for it in stretches(run.outcome.marks, run.samples)
+        }
         events = [_as_seen(mark, run) for mark in run.outcome.marks]
+        events = [it._replace(samples=lengths.get(it[:2], it.samples)) for it in events]
     else:
         names = run.setup.protocol.class_names
         events = [

@@ -29,7 +29,7 @@ class TablesWriter:
 
     def add(self, run: RecordedRun) -> None:
         self._add("runs", pd.DataFrame([run_row(run, look_back(run), self._blinding)]))
-        self._add("trials", pd.DataFrame(trial_rows(run), dtype=object))
+        self._add("trials", pd.DataFrame(trial_rows(run, self._blinding), dtype=object))
         self._add("windows", window_table(run, self._blinding))
 
     def finish(self) -> list[str]:

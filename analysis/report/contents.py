@@ -3,9 +3,11 @@
 from analysis.report.document import Page
 from analysis.report.measure.results import Results
 from analysis.report.sections import performance, rhythms, study
+from analysis.report.sections.hits import hits_section
 from analysis.report.sections.methods import methods_section
 from analysis.report.sections.pairs import pairs_section
 from analysis.report.sections.quality import quality_section
+from analysis.report.sections.rest import rest_section
 from analysis.report.sections.summary import summary
 from analysis.report.wording import in_words
 
@@ -19,6 +21,8 @@ def page(results: Results) -> Page:
             "Pairs of tasks": pairs_section(results),
             "Change over runs": study.learning_section(results),
             powers: study.correlations_section(results) if results.features else [],
+            "Hits": hits_section(results),
+            "Rest": rest_section(results),
             "Rhythms": rhythms.group_rhythms_section(results),
             "Offline analyses": rhythms.group_offline_section(results),
             "Advice": study.group_advice_section(results),
@@ -26,8 +30,10 @@ def page(results: Results) -> Page:
     else:
         sections = {
             "Accuracy": performance.accuracy_section(results),
+            "Hits": hits_section(results),
             "Pairs of tasks": pairs_section(results),
             "Skill metrics": performance.skill_section(results),
+            "Rest": rest_section(results),
             "Rhythms and patterns": rhythms.rhythms_section(results),
             "Offline analyses": rhythms.offline_section(results),
             powers: performance.features_section(results) if results.features else [],

@@ -19,7 +19,7 @@ from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import is_own_run, recorded_run
 from analysis.runs.standing import Standing
-from protocols.definition.schema import Protocol
+from protocols.definition.schema import UNCUED_LACKS, Protocol
 from protocols.messages.inputs import SignalGap
 
 
@@ -101,6 +101,13 @@ def protocol_of(source: Recording | RecordedRun) -> Protocol | None:
         return note.protocol if (note := read_export_note(source)) else None
 
 
+def uncued_kind(source: Recording | RecordedRun) -> str | None:
+    """`rest` or `practice`, if this is such a run of ours or its export."""
+    with blaming(source.path):
+        origin = source if isinstance(source, RecordedRun) else read_export_note(source)
+    return origin.kind if origin and origin.kind in UNCUED_LACKS else None
+
+
 def standing_of(source: Recording | RecordedRun) -> Standing:
     """What became of one of our runs in its session. Our export keeps that too."""
     if isinstance(source, RecordedRun):
@@ -119,6 +126,11 @@ def with_cues(
     recording = recording_of(source)
     events = parse_events(options.events) if options.events else None
     with blaming(recording.path):
+        if kind := uncued_kind(source):
+            raise InputError(
+                f"{recording.path} is a {kind} run, which has no cues to score. Give a run with "
+                "trials; `bcicoach report` and `bcicoach replay` open this one."
+            )
         if isinstance(source, RecordedRun) and events is None:
             return _moved(_own_cues(source), options.cue_offset_s)
         notices, marked = list(recording.notices), recording.interruptions

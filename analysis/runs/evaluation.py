@@ -19,6 +19,7 @@ from analysis.runs.cued_recordings import (
     protocol_of,
     recording_of,
     standing_of,
+    uncued_kind,
     with_cues,
 )
 from analysis.runs.evaluator import Evaluator, Progress, calibrated_classes
@@ -186,6 +187,8 @@ def _left_out(sources: list[Recording | RecordedRun]) -> dict[int, str]:
         for index, source in enumerate(sources)
         if isinstance(source, RecordedRun) and not source.outcome.cued
     }
+    kinds = enumerate(map(uncued_kind, sources))
+    empty |= {index: f"it is a {kind} run, which has no cues" for index, kind in kinds if kind}
     for more in (empty, discarded):
         if len(reasons | more) < len(sources):
             reasons |= more

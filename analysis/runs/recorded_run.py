@@ -11,6 +11,7 @@ import numpy as np
 from acquisition.channels.layout import ChannelLayout
 from acquisition.files.recording import Recording
 from analysis.runs.standing import Standing
+from analysis.statistics.hits import count_hits
 from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial
 from processing.decoders.training import CrossValidation, cross_validate
@@ -128,6 +129,16 @@ class RecordedRun:
         numbers = ", ".join(str(trial.trial) for trial in voided)
         return [*self.remarks, f"Voided trials: {numbers}. For the first, {voided[0].void}."]
 
+    def hit_columns(self) -> dict[str, int | None]:
+        """The `target` display's score, under the names that JSON and tables give it."""
+        hits = count_hits(self.outcome.landings)
+        return {
+            "hit_trials": hits.trials if hits else None,
+            "goals_reached": hits.reached if hits else None,
+            "hits": hits.hits if hits else None,
+            "hits_chance_bound": hits.chance_bound if hits else None,
+        }
+
     def microvolts(self, start: int = 0, stop: int | None = None) -> Array:
         """The EEG, shape (channels, samples)."""
         return self.layout.to_microvolts(self.recording.raw[start:stop])
@@ -188,4 +199,5 @@ class RecordedRun:
             "day": self.session,
             "bad_channels": self.bad_channels,
             "trained_on_trials": self.trained_on_trials,
+            **self.hit_columns(),
         }

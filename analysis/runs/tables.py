@@ -60,13 +60,18 @@ def run_row(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> Row:
         "trained_on_trials": run.trained_on_trials,
         "bad_channels": "|".join(run.bad_channels) or None,
         "warnings": "|".join(outcome.warnings) or None,
+        **_if_open(run.hit_columns(), run, blinding),
     }
 
 
-def trial_rows(run: RecordedRun) -> list[Row]:
+def trial_rows(run: RecordedRun, blinding: Blinding) -> list[Row]:
     """The run's rows of the trials table, with the voided trials."""
     scores = _trial_lda_scores(run)
-    return [_trial_row(run, trial, scores.get(trial.trial)) for trial in run.outcome.trials]
+    return [
+        _trial_row(run, trial, scores.get(trial.trial))
+        | _if_open({"goal": trial.goal, "hit": trial.hit}, run, blinding)
+        for trial in run.outcome.trials
+    ]
 
 
 def window_table(run: RecordedRun, blinding: Blinding) -> pd.DataFrame:
@@ -115,6 +120,12 @@ def _keys(run: RecordedRun) -> Row:
     return {"participant": run.participant, "session": run.session, "run": run.number}
 
 
+def _if_open(score: Row, run: RecordedRun, blinding: Blinding) -> Row:
+    """A score that differs from the decoder's accuracy would give a sham or yoked ball away."""
+    is_secret = run.log is not None and blinding.disclosure(run) != "open"
+    return dict.fromkeys(score) if is_secret else score
+
+
 def _as_given(run: RecordedRun, blinding: Blinding) -> Row:
     setup, condition = run.setup, blinding.condition(run)
     if blinding.disclosure(run) != "open":
@@ -122,9 +133,10 @@ def _as_given(run: RecordedRun, blinding: Blinding) -> Row:
             ("feedback", "bar", "panel", "relax_sound_s")
         )
     given = run_as_given(setup.run, setup.condition)
+    feedback = setup.condition.feedback if given.needs_model else None
     return {
         "condition": condition,
-        "feedback": setup.condition.feedback if given.kind == "feedback" else None,
+        "feedback": "sham" if (feedback, given.kind) == ("yoked", "practice") else feedback,
         "bar": given.bar,
         "panel": given.panel,
         "relax_sound_s": float(run.updates()["relax_sound"].sum() * setup.protocol.signal.step_s),

@@ -15,6 +15,7 @@ from analysis.spectral.erd import BandErd
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import Correlation, feature_score_correlation
+from protocols.definition.schema import UNCUED_LACKS
 
 REPORT_FORMAT = 1
 
@@ -41,8 +42,9 @@ class Results:
 
     @property
     def counted(self) -> list[RunMeasures]:
-        """The runs that results are drawn from: not those discarded or replaced by a repeat."""
-        return [run for run in self.runs if run.standing.counts] or self.runs
+        """The runs that results are drawn from: with trials, and not discarded or repeated."""
+        standing = [run for run in self.runs if run.standing.counts] or self.runs
+        return [run for run in standing if run.row["kind"] not in UNCUED_LACKS] or standing
 
     @property
     def classes(self) -> list[str]:
@@ -131,7 +133,21 @@ class Results:
             "leave_one_out": left_one_out,
             "pair_ranking": session.ranking.to_json() if session.ranking else None,
             "chosen_pair": session.chosen_pair,
+            "rest": [peak for run in session.runs if run.standing.counts for peak in _peaks(run)],
         }
+
+
+def _peaks(run: RunMeasures) -> list[dict[str, Any]]:
+    return [
+        {
+            "run": run.row["run"],
+            "channel": it.label,
+            "period": it.period,
+            "peak_hz": it.peak.hz if it.peak else None,
+            "peak_height_db": it.peak.height_db if it.peak else None,
+        }
+        for it in (run.rest if isinstance(run.rest, list) else ())
+    ]
 
 
 def _erd_json(rhythms: Rhythms) -> dict[str, Any]:

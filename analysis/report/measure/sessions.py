@@ -11,6 +11,7 @@ from analysis.report.measure.offline import Offline, analyse_offline, is_visual_
 from analysis.report.measure.rhythms import (
     Patterns,
     Rhythms,
+    measure_rest,
     measure_rhythms,
     scalp_patterns,
     widest_protocol,
@@ -25,6 +26,7 @@ from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import Hindsight, look_back
 from analysis.runs.standing import Standing
 from analysis.runs.tables import Row, run_row, trial_rows
+from analysis.spectral.rest import SiteSpectrum
 from processing.coach.channels import coach_rows
 from processing.decoders.ranking import PairRanking
 from processing.evidence import Advice, Assessment, WarningKind
@@ -70,6 +72,7 @@ class RunMeasures:
     bad_channels: Sequence[str]
     had_hum: bool
     classes: tuple[str, ...]
+    rest: list[SiteSpectrum] | Missing | None
 
 
 @dataclass(frozen=True)
@@ -173,7 +176,7 @@ def _run_measures(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) ->
     return RunMeasures(
         run_row(run, hindsight, blinding),
         run.standing,
-        trial_rows(run),
+        trial_rows(run, blinding),
         [Said(t.trial, t.assessment.advice, t.assessment.warnings) for t in run.outcome.trials],
         hindsight.assessment,
         Counter((trial.cue, str(trial.predicted)) for trial in run.outcome.scored),
@@ -182,6 +185,7 @@ def _run_measures(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) ->
         run.bad_channels,
         "mains_hum" in run.outcome.warnings,
         names,
+        attempt(measure_rest, run) if run.kind == "rest" else None,
     )
 
 

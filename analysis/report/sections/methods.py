@@ -143,16 +143,25 @@ def _condition(session: SessionResult, results: Results) -> Iterator[tuple[str, 
 
 
 def _planned_runs(protocol: Protocol) -> Iterator[str]:
+    display = protocol.display
+    moving = f"ball (goals at {display.goal_at:g} of a full bar)" if display.has_goals else "bar"
+    if display.memory_s:
+        moving += f" that sums evidence with a time constant of {display.memory_s:g} s"
+
     def described(run: Run) -> str:
         given = {
-            f"a {run.bar} bar": run.bar != "none",
+            f"a {run.bar} {moving}": run.bar != "none",
             "the panel": run.panel,
             "the relaxing sound": run.relax_sound,
             "feedback by sound": run.output_sound,
             "eyes closed": run.eyes_closed,
         }
         extras = [name for name, is_on in given.items() if is_on]
-        text = f"{run.kind}, {run.trials_per_class} trials a class"
+        length = (
+            f"{run.trials_per_class} trials a class" if run.is_cued else f"{run.duration_s:g} s"
+        )
+        eyes = " with open and then with closed eyes" if run.kind == "rest" else ""
+        text = f"{run.kind}, {length}{eyes}"
         return f"{text}, with {in_words(extras)}" if extras else text
 
     for text, same in groupby(map(described, protocol.schedule)):

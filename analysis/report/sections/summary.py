@@ -8,6 +8,7 @@ import numpy as np
 from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
 from analysis.report.measure.study import ACCURACY, are_feedback_runs
+from analysis.report.sections.hits import hits_verdict
 from analysis.report.sections.pairs import latest_verdict
 from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
@@ -26,7 +27,16 @@ def summary(results: Results) -> list[str]:
     parts = (
         (_who, _group_accuracy, _group_change, _conditions, _group_cautions, _mishaps)
         if results.of_study
-        else (_who, latest_verdict, _accuracy, _distinctness, _change, _cautions, _mishaps)
+        else (
+            _who,
+            latest_verdict,
+            _accuracy,
+            hits_verdict,
+            _distinctness,
+            _change,
+            _cautions,
+            _mishaps,
+        )
     )
     return [text for part in parts if (text := " ".join(part(results)))]
 
@@ -42,6 +52,10 @@ def _who(results: Results) -> Iterator[str]:
         f"{who} did {counted(len(runs), 'run')}{days}, with {counted(trials, 'trial')} of "
         f"{in_words(results.classes)}."
     )
+    uncued = Counter(run.row["kind"] for run in results.runs if run.standing.counts)
+    uncued -= Counter(runs["kind"])
+    if others := [counted(count, f"{kind} run") for kind, count in uncued.items()]:
+        yield f"Besides these, and not scored: {in_words(others)}."
     if not all(session.own for session in sessions):
         first = "file" if results.of_study else f"file, {results.runs[0].row['file']}"
         first = "half" if set(runs["kind"]) == {"split"} else first

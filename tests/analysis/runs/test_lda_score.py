@@ -40,7 +40,7 @@ def test_a_run_that_recorded_the_first_definition_is_tabled_by_the_present_one(t
     right = [trial.lda_score for trial in run.outcome.trials]
     run.outcome.trials[:] = [replace(trial, lda_score=9.0) for trial in run.outcome.trials]
     old = replace(run, setup=replace(run.setup, methods=FIRST_VERSIONS))
-    assert [row["lda_score"] for row in trial_rows(old)] == pytest.approx(right)
+    assert [row["lda_score"] for row in trial_rows(old, Blinding())] == pytest.approx(right)
     windows = window_table(old, Blinding()).query("scored")
     lead = (windows["score_left"] - windows["score_right"]) / 2
     np.testing.assert_allclose(windows["lda_score"], lead.where(windows["cue"] == "left", -lead))
