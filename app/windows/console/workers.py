@@ -81,9 +81,9 @@ class Workers:
     def __init__(self, parent: QObject, complain: Complain) -> None:
         self._all = [
             Worker(parent, name, complain)
-            for name in ("chores", "search", "files", "signal", "sound")
+            for name in ("chores", "search", "files", "signal", "sound", "history")
         ]
-        self.chores, self.search, self.files, self.signal, self.sound = self._all
+        self.chores, self.search, self.files, self.signal, self.sound, self.history = self._all
 
     def close(self) -> None:
         for worker in self._all:

@@ -4,12 +4,24 @@ from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QColor, QPainter
 
 from analysis.statistics.classification import chance_bound
+from analysis.statistics.hits import count_hits
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
-from app.windows.console.widgets.parts import Card, Label, Text, row, stretched
+from app.windows.console.widgets.parts import Card, Label, Line, Text, row, stretched
 from app.windows.console.widgets.theme import GOOD, WARNING
 from feedback.visual.colours import BACKGROUND, TEXT
 from feedback.visual.drawing import fill
 from protocols.messages.outcome import Outcome
+from protocols.messages.setup import RunSetup
+
+
+def hits_text(outcome: Outcome, setup: RunSetup) -> str:
+    """The ball's score. A blind study has none, as beside the accuracy it would tell the arm."""
+    if setup.protocol.study.blind or not (hits := count_hits(outcome.landings)):
+        return ""
+    score, feedback = f"Hits: {hits.hits} of {hits.trials}", setup.condition.feedback
+    if feedback != "real":
+        return f"{score}, by a {feedback} ball"
+    return f"{score}; chance can reach {hits.chance_bound}"
 
 
 class Confusion(Canvas):
@@ -54,12 +66,14 @@ class AccuracyCard(Card):
 
     def __init__(self) -> None:
         self.accuracy, self.about = Label("–", "huge"), Text(role="quiet")
-        self.confusion = Confusion()
+        self.confusion, self.hits = Confusion(), Line(role="quiet")
         summary = stretched(row(self.accuracy, self.about, gap=14), 0, 1)
-        super().__init__("Accuracy", summary, self.confusion)
+        super().__init__("Accuracy", summary, self.hits, self.confusion)
 
-    def show_outcome(self, outcome: Outcome, run_number: int | None) -> None:
-        self.heading.say(f"Accuracy in run {run_number}" if run_number else "Accuracy")
+    def show_outcome(self, outcome: Outcome, setup: RunSetup | None) -> None:
+        self.heading.say(f"Accuracy in run {setup.run_number}" if setup else "Accuracy")
+        self.hits.say(hits := hits_text(outcome, setup) if setup else "")
+        self.hits.setVisible(bool(hits))
         self.confusion.show_outcome(outcome)
         if (accuracy := outcome.trial_accuracy) is None:
             self.accuracy.say("")

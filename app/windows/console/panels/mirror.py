@@ -10,7 +10,7 @@ from protocols.messages.scene import Scene
 # Named one by one, so that whatever a later display adds to a scene stays hidden.
 _SHOWN_BLIND = (
     *("phase", "run_number", "run_count", "trial", "trial_count", "trial_seed"),
-    *("cue", "since_cue_s", "beeps", "cues", "simulated"),
+    *("cue", "since_cue_s", "beeps", "cues", "simulated", "seconds_left"),
 )
 
 

@@ -5,11 +5,14 @@ from PyQt5.QtWidgets import QWidget
 from app.runtime.session import Session
 from app.windows.console.widgets.durations import run_left_s
 from app.windows.console.widgets.parts import Figure, clock_text, row
+from protocols.messages.periods import PERIODS
 from protocols.messages.scene import Scene
 
 
 def trial_text(scene: Scene) -> str:
-    """How far the run is, such as "3 of 40"."""
+    """How far the run is, such as "3 of 40" or "Eyes open"."""
+    if scene.phase in PERIODS["rest"]:
+        return scene.phase.replace("_", " ").capitalize()
     return f"{scene.trial} of {scene.trial_count}" if scene.trial_count else "–"
 
 
@@ -18,7 +21,7 @@ class RunFigures(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.trial = Figure("Trial", 104)
+        self.trial = Figure("Trial", 116)
         self.time_left = Figure("Time left", 84)
         self.latency = Figure("Latency: median, 99%", 156)
         self.recording = Figure("Not recording", 110)
@@ -35,7 +38,8 @@ class RunFigures(QWidget):
         rate_hz = live.engine.setup.rate_hz
         self.trial.value.say(trial_text(scene))
         left_s = run_left_s(session.protocol, scene, outcome, live.engine.sample, rate_hz)
-        self.time_left.value.say(f"≈ {clock_text(left_s)}" if scene.trial_count else "–")
+        left = f"≈ {clock_text(left_s)}" if scene.trial_count else clock_text(scene.seconds_left)
+        self.time_left.value.say(left if scene.trial_count or scene.seconds_left else "–")
         if latencies_ms := sorted(monitor.latencies_ms.copy()):
             median, worst = (latencies_ms[int(at * len(latencies_ms))] for at in (0.5, 0.99))
             self.latency.value.say(f"{median:.1f}, {worst:.1f} ms")

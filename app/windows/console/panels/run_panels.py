@@ -20,6 +20,7 @@ from protocols.definition.loading import builtin
 from protocols.definition.schema import Protocol
 from protocols.messages.events import Update
 from protocols.messages.outcome import Outcome
+from protocols.messages.setup import RunSetup
 
 MOST_NOTICES = 500
 # Marks the experimenter's own words, which are shown as they were typed.
@@ -64,7 +65,7 @@ class RunPanels(QWidget):
             self.use_protocol(setup.protocol)
         if scene.cue in (None, *self._protocol.class_names):  # A replay may mix protocols.
             self.mirror.show_scene(scene)
-        self._show_results(monitor, outcome, setup.run_number if setup else None)
+        self._show_results(monitor, outcome, setup)
         if setup and feed and self.plots.isVisible():
             self.eeg.show_run(feed, monitor.electrodes, "electrodes" not in setup.outdated_methods)
         if setup and updates and updates[-1] is not self._newest and self.plots.isVisible():
@@ -79,14 +80,15 @@ class RunPanels(QWidget):
         self._newest = None
 
     def _show_results(
-        self, monitor: Monitor, outcome: Outcome | None, run_number: int | None
+        self, monitor: Monitor, outcome: Outcome | None, setup: RunSetup | None
     ) -> None:
+        run_number = setup.run_number if setup else None
         trials = list(outcome.trials) if outcome else []
         shown = self._results_shown
         if shown is None or shown[0] is not outcome or shown[1] != len(trials):
             self._results_shown = (outcome, len(trials))
             so_far = Outcome(self._protocol.class_names, trials)
-            self.accuracy.show_outcome(so_far, run_number)
+            self.accuracy.show_outcome(so_far, setup)
             # The coach looks back across runs, so its last word stands until the first trial.
             before = [it for it in monitor.runs[-2:-1] if it.setup.run_number + 1 == run_number]
             goes_on = before and before[0].outcome.class_names == so_far.class_names

@@ -8,6 +8,7 @@ from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import TRY_SCREENING, CalibrationReview
 from app.runtime.status import Status
+from app.windows.console.panels.accuracy import hits_text
 from app.windows.console.panels.head_maps import PatternMaps
 from app.windows.console.session.guidance import run_name
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
@@ -25,6 +26,8 @@ from app.windows.console.widgets.theme import ACCENT, FAINT, GOOD, WARNING
 from feedback.visual.colours import GROOVE, TEXT
 from feedback.visual.drawing import fill
 from protocols.definition.schema import Protocol
+
+HEADINGS = ("Run", "Trials", "Void", "Artefacts", "Accuracy", "Chance", "Hits")
 
 
 class Gauge(Canvas):
@@ -83,10 +86,11 @@ class SummaryCard(Card):
     """A table of the session's runs, done and to come."""
 
     def __init__(self) -> None:
-        self.table = table(["Run", "Trials", "Void", "Artefacts", "Accuracy", "Chance"])
+        self.table = table(HEADINGS)
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         if (across := self.table.horizontalHeader()) is not None:
-            across.setSectionResizeMode(0, across.ResizeMode.ResizeToContents)
+            for place in (0, HEADINGS.index("Hits")):
+                across.setSectionResizeMode(place, across.ResizeMode.ResizeToContents)
         self.earlier, self.folder = Line(role="quiet"), Line(role="quiet")
         self.suggestion = Text(TRY_SCREENING, "warning")
         super().__init__("Runs", self.earlier, self.table, self.suggestion, self.folder)
@@ -102,6 +106,7 @@ class SummaryCard(Card):
         self.earlier.say(f"Resumed after run {first - 1}.")
         self.earlier.setVisible(first > 1)
         lines = [_results(run, status) for run in status.done]
+        self.table.setColumnHidden(HEADINGS.index("Hits"), not any(it[-1] for it, _ in lines))
         next_number = max(status.run_number, first + len(status.done))
         for index, run in enumerate(status.remaining):
             name = run_name(run, protocol.screens)
@@ -130,5 +135,8 @@ def _results(run: MonitoredRun, status: Status) -> tuple[list[str], str]:
         str(sum(trial.artefact is not None for trial in outcome.trials)),
         "–" if shares[0] is None else f"{shares[0]:.0%}",
         "–" if shares[1] is None else f"≤ {shares[1]:.0%}",
+        hits_text(outcome, run.setup).removeprefix("Hits: ").replace("can reach", "≤"),
     ]
+    if not run.setup.run.is_cued:
+        cells[1:4] = ["–"] * 3
     return cells, TEXT if standing.counts else FAINT

@@ -86,16 +86,24 @@ def _run_title(now: Circumstances) -> str:
 
 
 def _in_run(now: Circumstances) -> Guidance:
-    title = _run_title(now)
+    title, is_cued = _run_title(now), now.status.remaining[0].is_cued
     others = {"stop": "Stop run", "repeat": "Restart run", "skip": "Skip the rest", **_WINDOW}
     if not now.window_is_showing:
         hint = "Paused: the participant's window was closed or lost its screen."
         return Guidance(title, hint, _REOPEN, others, "warning")
     if now.phase == "paused":
-        hint = now.signal_problem or "Paused. An interrupted trial is made up for at the end."
+        lost = (
+            "An interrupted trial is made up for at the end"
+            if is_cued
+            else "The run's clock stands still"
+        )
+        hint = now.signal_problem or f"Paused. {lost}."
         return Guidance(title, hint, ("resume", "Resume"), others, "warning")
     if now.signal_problem:
         return Guidance(title, now.signal_problem, ("pause", "Pause"), others, "bad")
+    if not is_cued:
+        hint = "The run goes on by itself. Nothing is trained or scored."
+        return Guidance(title, hint, ("pause", "Pause"), others)
     hint = "The run goes on by itself. Void a trial that is disturbed."
     return Guidance(title, hint, ("pause", "Pause"), {"void": "Void trial", **others})
 

@@ -10,6 +10,7 @@ from acquisition.live import lsl
 from app.runtime.storage.default_folders import default_folders
 from app.windows.console.settings import Preferences
 from app.windows.console.setup.outputs_card import OutputsCard
+from app.windows.console.setup.progress import ProgressCard
 from app.windows.console.setup.protocol_form import ProtocolForm
 from app.windows.console.setup.protocol_picker import ProtocolPicker
 from app.windows.console.setup.start_choice import Start, StartChoice
@@ -71,6 +72,7 @@ class SetupPage(QWidget):
         self.participant.setPlaceholderText("A code such as P01, not a name")
         self.starts = StartChoice(workers.files)
         self.protocols = ProtocolPicker(saved.protocol, workers.files)
+        self.progress = ProgressCard(workers.history)
         self.out = QLineEdit(saved.out)
         self.outputs = OutputsCard(saved, workers.sound)
         self.hint = Line(role="quiet")
@@ -103,7 +105,8 @@ class SetupPage(QWidget):
         )
         right = stretched(column(Card("Session", fields, STRETCH), self.outputs), 3, 2)
         self.outputs.body.addStretch(1)
-        cards = stretched(row(self.streams, right), 4, 5)
+        left = stretched(column(self.streams, self.progress), 1, 1)
+        cards = stretched(row(left, right), 4, 5)
         heading = column(Label("Set up the session", "title"), self.hint, gap=2)
         sheet = QWidget()
         sheet.setMaximumSize(*LARGEST_SHEET)
@@ -136,6 +139,8 @@ class SetupPage(QWidget):
         return next((folder for folder in folders if any(folder.glob("sub-*"))), folders[0])
 
     def _follow_start(self) -> None:
+        who = (self._session_folder(), self.participant.text().strip(), self._is_simulated())
+        self.progress.ask_about(who if self.starts.history else None)
         if self.starts.history or not self.participant.text().strip():
             self.protocols.follow(self.starts.protocol)
             if self.starts.start == "resume":

@@ -50,14 +50,14 @@ def whole(least: int, most: int, suffix: str = "", at_least: str = "") -> Editor
     return make
 
 
-def number(unit: str, most: float = 600, absent: str = "") -> Editor:
+def number(unit: str, most: float = 600, absent: str = "", step: float = 0.5) -> Editor:
     """An editor of a number with a unit.
 
     With `absent`, the step below zero shows that text and means no value.
     """
 
     def make(value: Any, write: Write) -> QWidget:
-        box, step = QDoubleSpinBox(), 0.5
+        box = QDoubleSpinBox()
         box.setRange(-step if absent else 0, most)
         box.setSingleStep(step)
         box.setSuffix(f" {unit}")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QBoxLayout, QCheckBox, QFileDialog, QFormLayout, QTabWidget, QWidget
@@ -41,7 +41,7 @@ from feedback.visual.displays.registry import DISPLAYS
 from processing.decoders.base import Option
 from processing.decoders.registry import declared_options, decoder_names
 from protocols.definition.loading import to_document, to_toml, validate
-from protocols.definition.schema import Condition, Hold, Protocol, Run
+from protocols.definition.schema import UNCUED_LACKS, Condition, Hold, Protocol, Run, RunKind
 from protocols.definition.words import LANGUAGES
 from protocols.errors import ProtocolError
 
@@ -54,9 +54,10 @@ _CHANNELS: list[Field] = [
     ("Output sound", "output_sound", switch()),
 ]
 _RUNS: list[Field] = [
-    ("Kind", "kind", one_of(("calibration", "feedback", "stimulation"))),
+    ("Kind", "kind", one_of(get_args(RunKind))),
     ("Runs", "repeat", whole(1, 100)),
     ("Trials a class", "trials_per_class", whole(1, 500)),
+    ("Lasts", "duration_s", number("s", 1800)),
     ("Bar", "bar", one_of(("two-sided", "positive-only", "sham", "none"))),
     *_CHANNELS,
     ("Sets threshold", "sets_threshold", switch()),
@@ -103,6 +104,11 @@ _SCREEN: list[Field] = [
     ("Language", "language", one_of(LANGUAGES, [_LANGUAGE_NAMES.get(c, c) for c in LANGUAGES])),
     ("Panel", "coach.live_point", switch("Show a live point during the trial")),
     ("Panel looks back", "coach.recent_trials", whole(12, 200, " trials")),
+]
+_EVIDENCE: list[Field] = [
+    ("Smooth the bar over", "display.smoothing_s", number("s", 30)),
+    ("The ball remembers", "display.ball_memory_s", number("s", 30)),
+    ("A goal begins at", "display.goal_at", number("of a full bar", 1, step=0.05)),
 ]
 _GEOMETRY: list[Field] = [
     ("Photodiode", "display.photodiode", switch("Flash a corner patch at each cue")),
@@ -152,6 +158,7 @@ class ProtocolForm(Dialog):
         )
         self._add_tabs()
         self._tie_blinding()
+        self._grey_out()
         self.resize(1220, 560)
 
     def protocol(self) -> Protocol:
@@ -159,6 +166,10 @@ class ProtocolForm(Dialog):
         hold, decoder = dict(self._document["hold"]), self._document["decoder"]
         document = {
             **self._document,
+            "runs": [
+                {key: value for key, value in run.items() if key not in _lacking(run)}
+                for run in self._document["runs"]
+            ],
             "hold": hold if hold.pop("is_on") else None,
             "decoder": {**decoder, "name": self._first_decoder},
         }
@@ -187,7 +198,8 @@ class ProtocolForm(Dialog):
         options = [_option_field(key, option) for key, option in declared_options().items()]
         display = ("Display", "display.name", one_of(list(DISPLAYS)))
         about_runs = (
-            "From top to bottom. The relax sound needs an earlier run to set its threshold."
+            "From top to bottom. The relax sound needs an earlier run to set its threshold. "
+            "Rest lasts its time with open eyes, and again with closed ones. Practice has no cues."
         )
         about_tasks = (
             "The order decides the colours and sounds; trials come in random order. The bar grows "
@@ -204,7 +216,7 @@ class ProtocolForm(Dialog):
             "Runs": [Text(about_runs, "quiet"), self.runs],
             "Timing": [Text(about_trial, "quiet"), self._fields(_TRIAL, _MUSCLES), STRETCH],
             "Decoder": [self._fields([decoder, *_SIGNAL], [*options, *_ADAPTATION]), STRETCH],
-            "Screen": [self._fields([display, *_SCREEN], _GEOMETRY), STRETCH],
+            "Screen": [self._fields([display, *_EVIDENCE, *_SCREEN], _GEOMETRY), STRETCH],
             "Study": [Text(about_study, "quiet"), self._fields([_SEED], _BLIND), self.conditions],
         }
         for title, parts in tabs.items():
@@ -237,7 +249,19 @@ class ProtocolForm(Dialog):
         holder[key] = value
         self._check()
 
+    def _grey_out(self) -> None:
+        """Disable what means nothing for a run's kind, or for the display."""
+        for index, run in enumerate(self._document["runs"]):
+            unused = (*_lacking(run), "trials_per_class" if _lacking(run) else "duration_s")
+            for place, (_, key, _) in enumerate(_RUNS):
+                if editor := self.runs.table.cellWidget(index, place):
+                    editor.setEnabled(key not in unused)
+        has_goals = self._document["display"]["name"] == "target"
+        for _, key, _ in _EVIDENCE:
+            self.editors[key].setEnabled(has_goals != (key == "display.smoothing_s"))
+
     def _check(self) -> None:
+        self._grey_out()
         problem = ""
         try:
             self.protocol()
@@ -256,6 +280,10 @@ class ProtocolForm(Dialog):
         return Condition(name=name).model_dump()
 
 
+def _lacking(run: dict[str, Any]) -> tuple[str, ...]:
+    return UNCUED_LACKS.get(run["kind"], ())
+
+
 def _option_field(key: str, option: Option) -> Field:
     if isinstance(option.default, bool):
         return "", f"decoder.{key}", switch(option.caption)
@@ -267,7 +295,7 @@ def _option_field(key: str, option: Option) -> Field:
 def _in_the_forms_words(problem: str) -> str:
     """A protocol's errors name its keys, which someone at the form has never seen."""
     captions = {"imagery_s": "Imagery", "between_s": "Interval", "period_s": "Relax sound"}
-    for caption, key, _ in (*_TRIAL, *_MUSCLES, *_GEOMETRY, *_RUNS, *_CONDITIONS):
+    for caption, key, _ in (*_TRIAL, *_MUSCLES, *_EVIDENCE, *_GEOMETRY, *_RUNS, *_CONDITIONS):
         captions.setdefault(key.rpartition(".")[2], caption)
 
     def rename(key: re.Match[str]) -> str:

@@ -2,6 +2,7 @@
 
 from protocols.definition.schema import Protocol
 from protocols.messages.outcome import Outcome
+from protocols.messages.periods import PERIODS
 from protocols.messages.scene import Scene
 
 
@@ -23,9 +24,11 @@ def session_s(protocol: Protocol) -> float:
     trials = sum(
         run.trials_per_class * (2 if protocol.screens and run.kind == "feedback" else per_class)
         for run in protocol.schedule
+        if run.is_cued
     )
+    timed_s = sum(run.duration_s * len(PERIODS.get(run.kind, ())) for run in protocol.schedule)
     breaks = len(protocol.schedule) - 1
-    return trials * mean_trial_s(protocol) + breaks * protocol.timing.break_s
+    return trials * mean_trial_s(protocol) + timed_s + breaks * protocol.timing.break_s
 
 
 def run_left_s(
