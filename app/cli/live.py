@@ -33,7 +33,7 @@ def demo(
     sound: options.Sound = True,
     report: options.Report = True,
 ) -> None:
-    """Watch a simulated participant train. Calibration is fast-forwarded."""
+    """Watch a simulated participant train, in both windows. Calibration is fast-forwarded."""
     pace = options.parse_speed(speed)
     from acquisition.simulator import SimulatedParticipant
     from app.cli.output import remark
@@ -43,14 +43,15 @@ def demo(
 
     chosen = _chosen_protocol(protocol, decoder, trials, runs)
     participant = SimulatedParticipant(seed=seed, skill=skill, kind=kind)
-    remark("The participant is simulated. Fast-forwarding through calibration; Ctrl-C stops.")
+    skipping = "" if chosen.skips_calibration else " Fast-forwarding through calibration;"
+    remark(f"The participant is simulated.{skipping} Ctrl-C stops.")
     with ExitStack() as resources:
         plan = Plan(chosen, "simulated", out, seed=seed, report=report)
         running = Demo(plan, participant, pace, resources)
         show = _show_of(running.autopilot)
         show.latest = running.latest_scene
         is_paced = math.isfinite(pace)
-        present(show, Outputs(headless, sound and is_paced, stay_awake=is_paced))
+        present(show, Outputs(headless, sound and is_paced, stay_awake=is_paced, with_console=True))
     _conclude(running.autopilot, show)
 
 

@@ -24,6 +24,7 @@ class Outputs:
     screen: int | None = None
     terminal_is_dispensable: bool = False
     stay_awake: bool = True
+    with_console: bool = False
 
 
 def present(show: Show, outputs: Outputs) -> None:
@@ -57,7 +58,11 @@ def present(show: Show, outputs: Outputs) -> None:
             terminal.check()
             return is_over or show.interrupted
 
-        if windowed:
+        if windowed and outputs.with_console and show.session:
+            from app.windows.standalone import show_with_console
+
+            show_with_console(show, show.session, tick)
+        elif windowed:
             from app.windows.standalone import show_participant_window
 
             show_participant_window(show, tick, outputs.screen)

@@ -237,7 +237,7 @@ def unfitted_model(decoder: Adaptive, trials: Sequence[LabelledTrial]) -> Model:
     missing = np.array([np.isin(decoder.rows, trial.left_out) for trial in trials])
     unused = _unused(missing)
     bands, classes, channels = len(decoder.taps), decoder.spec.class_count, len(decoder.rows)
-    model = {
+    model: dict[str, Any] = {
         "directions": np.ones((bands, 1, channels)),
         "weights": np.zeros((bands, classes, 1, 1)),
         "bias": np.zeros(classes),

@@ -201,7 +201,7 @@ class Console(QWidget):
     def replay_page(self) -> "ReplayPage":
         from app.windows.console.replay.page import ReplayPage
 
-        page = ReplayPage()
+        page = ReplayPage(self.workers.sound)
         page.complained.connect(self.banner.tell)
         page.left.connect(self._back_to_setup)
         return page
@@ -281,6 +281,9 @@ class Console(QWidget):
             self.header.set_subject(setups[0].protocol.name, any(it.simulated for it in setups))
             self._show(self.replay_page, "Replay")
             self._detach.append(self.replay_page.detach)
-            self.replay_page.attach(replay)
+            outputs = self.setup.outputs
+            outputs.release_sound()
+            screen, audio = outputs.screens.currentData(), outputs.devices.currentData() or None
+            self.replay_page.attach(replay, screen, audio)
 
         self._chore("Starting the replay…", create, begun)

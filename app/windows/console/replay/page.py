@@ -11,6 +11,7 @@ from app.runtime.replay import Replay, ReplayStatus
 from app.windows.console.panels.envelope import Feed
 from app.windows.console.panels.run_figures import trial_text
 from app.windows.console.panels.run_panels import NoticeLog, RunPanels
+from app.windows.console.replay.outputs import ReplayOutputs
 from app.windows.console.widgets.parts import (
     STRETCH,
     Figure,
@@ -23,6 +24,7 @@ from app.windows.console.widgets.parts import (
     stretched,
 )
 from app.windows.console.widgets.pulse import Pulse
+from app.windows.console.workers import Worker
 from protocols.messages.events import TrialEnded
 
 SPEEDS = {f"{speed:g}× speed": speed for speed in (0.5, 1.0, 2.0, 4.0, 8.0, 16.0)}
@@ -35,8 +37,11 @@ class ReplayPage(QWidget):
     complained = pyqtSignal(str)
     left = pyqtSignal()
 
-    def __init__(self) -> None:
+    def __init__(self, sound: Worker) -> None:
         super().__init__()
+        self.outputs: ReplayOutputs | None = None
+        self.mute = button("Mute (M)", self._toggle_sound, key="M")
+        self._sound = sound
         self.replay: Replay | None = None
         self.title, self.hint = Line(role="title"), Line(role="quiet")
         self.trial, self.position = Figure("Trial", 110), Figure("Position", 140)
@@ -57,6 +62,8 @@ class ReplayPage(QWidget):
         top = stretched(row(column(self.title, self.hint, gap=2), self.trial, self.position), 1)
         controls = row(
             button("Close", self.left.emit),
+            button("Participant's window (W)", self._toggle_window, key="W"),
+            self.mute,
             STRETCH,
             self.runs,
             button("←", lambda: self._step(-1), key="Left"),
@@ -68,7 +75,10 @@ class ReplayPage(QWidget):
         )
         self.setLayout(stretched(column(top, self.panels, self.notices, controls), 0, 1, 0, 0))
 
-    def attach(self, replay: Replay) -> None:
+    def attach(self, replay: Replay, screen: str, audio: str | None) -> None:
+        """Follow this replay, with the participant's window and sound on these devices."""
+        self.outputs = ReplayOutputs(self, replay, screen, audio, self._sound)
+        self.mute.setText("Mute (M)")
         self.replay, self._listed_run, self._has_complained = replay, None, False
         self.runs.clear()
         for number, run in enumerate(replay.programme.runs, 1):
@@ -82,11 +92,24 @@ class ReplayPage(QWidget):
     def detach(self) -> None:
         self._pulse.stop()
         self.panels.eeg.clear()
-        self.replay = None
+        outputs, self.replay, self.outputs = self.outputs, None, None
+        if outputs:
+            outputs.close()
+
+    def _toggle_window(self) -> None:
+        if self.outputs:
+            self.outputs.toggle_window()
+
+    def _toggle_sound(self) -> None:
+        if outputs := self.outputs:
+            outputs.is_muted = not outputs.is_muted
+            self.mute.setText("Unmute (M)" if outputs.is_muted else "Mute (M)")
 
     def _refresh(self) -> None:
         if not (replay := self.replay):
             return
+        if self.outputs:
+            self.outputs.watch()
         status, scene = replay.status, replay.monitor.scene
         run = replay.programme.runs[status.run]
         self.play.setText(f"{_next_step(status)} (Space)")

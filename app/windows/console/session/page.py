@@ -22,6 +22,7 @@ from app.windows.console.session.ranking import RankingCard
 from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
 from app.windows.console.widgets.pulse import Pulse
 from app.windows.console.workers import Workers
+from protocols.messages.scene import Scene
 
 KEYS = {
     "void": "V",
@@ -70,10 +71,16 @@ class SessionPage(QWidget):
         self._pulse = Pulse(self, self._refresh)
         self._lay_out()
 
-    def attach(self, session: Session, screen: str, audio: str | None) -> None:
-        """Follow this session, and open the participant's window and sound."""
+    def attach(
+        self,
+        session: Session,
+        screen: str,
+        audio: str | None,
+        latest: Callable[[], Scene] | None = None,
+    ) -> None:
+        """Follow this session, and open its `ParticipantSide` with these arguments."""
         self._session, self._status, self._guidance = session, Status(), None
-        self.side = ParticipantSide(self, session, screen, audio, self._workers.sound)
+        self.side = ParticipantSide(self, session, screen, audio, self._workers.sound, latest)
         self.panels.use_protocol(session.protocol)
         self.notices.reset()
         self._pulse.follow(session.monitor)

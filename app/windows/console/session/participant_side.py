@@ -1,6 +1,7 @@
 """The participant's window and sound, for as long as a session lasts."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 
 from PyQt5.QtCore import QObject, Qt, pyqtSlot
@@ -23,10 +24,17 @@ class ParticipantSide(QObject):
     """The participant's window and sound, under the console's watch.
 
     A run is paused whenever the participant cannot see it. `screen` is empty for a window.
+    A command that presents the session has the sound already, and gives the scenes as `latest`.
     """
 
     def __init__(
-        self, parent: QObject, session: Session, screen: str, audio: str | None, sound: Worker
+        self,
+        parent: QObject,
+        session: Session,
+        screen: str,
+        audio: str | None,
+        sound: Worker,
+        latest: Callable[[], Scene] | None = None,
     ) -> None:
         super().__init__(parent)
         monitor = session.monitor
@@ -38,7 +46,7 @@ class ParticipantSide(QObject):
         self._has_paused = False
         self._instructions_since: tuple[Scene, float] | None = None
         application().screenRemoved.connect(self._on_screen_removed)
-        self.window = ParticipantWindow(session.protocol, monitor.latest_scene)
+        self.window = ParticipantWindow(session.protocol, latest or monitor.latest_scene)
         self.window.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self.window.notice.connect(monitor.tell_once)
         self.window.cue_shown.connect(session.cue_shown)
@@ -47,8 +55,10 @@ class ParticipantSide(QObject):
         self.window.closed.connect(self._pause)
         monitor.on_scene.append(self.window.wake)
         self.speaker = Speaker(session.protocol, monitor.latest_scene, audio)
-        sound.submit(self.speaker.start)
-        self._awake = StayAwake(monitor.tell_once)
+        self._has_sound = latest is None
+        if self._has_sound:
+            sound.submit(self.speaker.start)
+        self._awake = None if latest else StayAwake(monitor.tell_once)
         self.reopen()
 
     @property
@@ -89,11 +99,13 @@ class ParticipantSide(QObject):
             self._home, self._has_paused = self.window.screen(), False
         else:
             self._pause()
-        self._session.monitor.follow_sound(self.speaker.output, self.speaker.problem)
+        if self._has_sound:
+            self._session.monitor.follow_sound(self.speaker.output, self.speaker.problem)
 
     def close(self) -> None:
         self._sound.submit(self.speaker.close)
-        self._awake.close()
+        if self._awake:
+            self._awake.close()
         self._session.monitor.on_scene.remove(self.window.wake)
         application().screenRemoved.disconnect(self._on_screen_removed)
         self.window.closed.disconnect(self._pause)

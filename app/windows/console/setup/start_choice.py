@@ -63,7 +63,7 @@ def look_up(out: Path, typed: str, simulated: bool) -> History:
 def _history(out: Path, participant: str, simulated: bool) -> History:
     if (number := SessionFolder.next_session(out, participant)) == 1:
         return History({"new": "A new participant: this will be session 1."})
-    history = History({"new": f"Session {number}, from scratch: it starts with a calibration."})
+    history = History({"new": f"Session {number}, from scratch: nothing learnt so far is used."})
     try:
         with_model = continuable(out, participant, simulated)
         unfinished = resumable(out, participant, simulated)
