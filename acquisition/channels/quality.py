@@ -1,5 +1,6 @@
 """The signal check before a session: which electrodes need attention, and what to do."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -57,9 +58,16 @@ class SignalCheck:
 
 
 def check_signal(
-    raw: np.ndarray, stamps: np.ndarray, header: StreamHeader, layout: ChannelLayout
+    raw: np.ndarray,
+    stamps: np.ndarray,
+    header: StreamHeader,
+    layout: ChannelLayout,
+    known_faults: Mapping[int, State] | None = None,
 ) -> SignalCheck:
-    """Judge the last few seconds, `raw` (samples, columns), of every EEG channel, used or not."""
+    """Judge the last few seconds, `raw` (samples, columns), of every EEG channel, used or not.
+
+    `known_faults` are another judge's, by column. No such channel is called good.
+    """
     used = zip(layout.columns, layout.labels, layout.scales_to_uv, strict=True)
     eeg = sorted([*used, *((dead.column, dead.label, dead.scale_to_uv) for dead in layout.dead)])
     with np.errstate(invalid="ignore", over="ignore"):
@@ -71,8 +79,9 @@ def check_signal(
         return SignalCheck([], None, measured_hz, np.empty(0), np.empty((0, 0)), waiting, True)
     frequencies_hz, spectrum = _welch(signal_uv, layout.rate_hz)
     mains_hz, hum_uv = _mains(frequencies_hz, spectrum)
+    known = known_faults or {}
     channels = [
-        ChannelCheck(label, column, state)
+        ChannelCheck(label, column, known.get(column, state) if state == "good" else state)
         for (column, label, _), state in zip(eeg, _states(stats, hum_uv), strict=True)
     ]
     blocking = _blocking_advice(stamps, measured_hz, header, layout, channels)

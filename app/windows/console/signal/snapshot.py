@@ -3,13 +3,18 @@
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
 from acquisition.channels.layout import ChannelLayout, infer_layout
 from acquisition.channels.profiles import saved_profile_for
-from acquisition.channels.quality import SignalCheck, check_signal
+from acquisition.channels.quality import SignalCheck, State, check_signal
 from app.runtime.sources import Source
+from processing.electrode_watch import HOP_S, ElectrodeWatch
 
 CHECK_S = 4.0
 LEAST_S = 2.0
+# A run's watch takes up to this long to name an electrode.
+WATCH_S = 10.0
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,22 @@ def read_quality(source: Source, in_use: ChannelLayout | None) -> SignalSnapshot
     if len(raw) < LEAST_S * header.rate_hz:
         return None
     layout = in_use or infer_layout(header, raw, saved_profile_for(header), stamps)
-    return SignalSnapshot(layout, check_signal(raw, stamps, header, layout), _delay_s(source))
+    faults = _faults_in_a_run(source.ring.recent(WATCH_S)[0], layout)
+    check = check_signal(raw, stamps, header, layout, faults)
+    return SignalSnapshot(layout, check, _delay_s(source))
+
+
+def _faults_in_a_run(raw: np.ndarray, layout: ChannelLayout) -> dict[int, State]:
+    """What a run's watch would name, by column: it is best mended before the run."""
+    watch = ElectrodeWatch(layout.labels, layout.rate_hz, mains_hz=())
+    hop = max(1, round(HOP_S * layout.rate_hz))
+    with np.errstate(invalid="ignore", over="ignore"):
+        for start in range(0, len(raw), hop):
+            watch.push(layout.to_microvolts(raw[start : start + hop]))
+    return {
+        layout.columns[row]: "flat" if fault == "dead" else fault
+        for row, fault in watch.faults.items()
+    }
 
 
 def _delay_s(source: Source) -> float:
