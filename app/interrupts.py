@@ -9,9 +9,11 @@ from contextlib import contextmanager
 def on_interrupt(ask_to_end: Callable[[], None]) -> Iterator[None]:
     """Within it, Ctrl-C, a kill or a closed terminal calls `ask_to_end` and raises nothing.
 
-    A signal that the parent process chose to ignore, as `nohup` does, stays ignored.
+    A signal that the parent process chose to ignore, as `nohup` does, stays ignored. On Windows
+    only Ctrl-C and Ctrl-Break ask: the others end the process as a crash does.
     """
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]
     previous = [signal.signal(number, lambda *_: ask_to_end()) for number in numbers]
     try:
