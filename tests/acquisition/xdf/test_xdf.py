@@ -176,6 +176,30 @@ def test_damage_in_the_middle_costs_only_its_own_chunk(tmp_path, small, filler):
     assert len(pyxdf.load_xdf(recovery.path)[0][1]["time_series"]) == 6
 
 
+def test_a_hidden_stream_survives_any_cut_or_bad_byte_as_an_open_one_does(tmp_path):
+    path, ends = tmp_path / "hidden.xdf", []
+    with XdfWriter(path) as writer:
+        eeg = writer.add_stream(StreamHeader("a", "EEG", 2, 250))
+        log = writer.add_stream(MARKERS, hidden=True)
+        for start in (0, 8, 16):
+            writer.write_samples(eeg, STAMPS[start : start + 8], VALUES[start : start + 8])
+            ends.append(path.stat().st_size)
+            writer.write_samples(log, [STAMPS[start]], [[f"at {start}"]])
+            ends.append(path.stat().st_size)
+    content = path.read_bytes()
+    for at in range(ends[2], ends[3]):  # Each byte of the second hidden chunk.
+        signal, records = read_xdf(saved(tmp_path, content[:at])).streams
+        assert (len(signal.stamps), list(records.values)) == (16, [["at 0"]])
+        damaged = saved(tmp_path, content[:at] + b"\xff" + content[at + 1 :])
+        signal, records = read_xdf(damaged).streams
+        np.testing.assert_array_equal(signal.values, VALUES)
+        assert (records.values[0], records.values[-1]) == (["at 0"], ["at 16"])
+    copy = recover(saved(tmp_path, content[: ends[3] - 3])).path
+    assert [len(stream.stamps) for stream in read_xdf(copy).streams] == [16, 1]
+    assert [stream["name"] for stream in pyxdf.resolve_streams(copy)] == ["a"]
+    assert [len(stream["time_stamps"]) for stream in pyxdf.load_xdf(copy)[0]] == [16]
+
+
 def test_a_recovered_copy_loads_quietly_and_replaces_nothing(tmp_path, small, load_quietly):
     content, ends = small
     path = saved(tmp_path, content[: ends[4] + 3])
