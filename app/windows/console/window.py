@@ -103,6 +103,8 @@ class Console(QWidget):
         if self._is_closing:
             return
         self._is_closing = True
+        if self.pages.currentWidget() is self.setup and self.pages.isEnabled():
+            self.hide()  # Nothing is open, and the first imports can keep the chores for seconds.
         self.header.set_activity("Saving and closing…")
         self.pages.setEnabled(False)
         self.workers.chores.submit(self._release(), self._finish_closing, self._finish_closing)

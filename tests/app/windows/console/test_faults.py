@@ -110,6 +110,16 @@ def test_slow_work_is_done_off_the_gui_thread_and_closing_waits_for_it(open_cons
     assert len(threads) == 3 and threading.main_thread() not in threads
 
 
+def test_with_nothing_open_the_window_goes_at_once_while_imports_go_on(user):
+    gate = threading.Event()
+    user.console.workers.chores.submit(lambda: gate.wait(60))
+    user.console.close()
+    is_visible = user.console.isVisible()
+    gate.set()
+    assert not is_visible
+    user.wait(lambda: user.has_closed)
+
+
 def test_the_coachs_warnings_reach_the_experimenter(user):
     user.begin(brief())
     user.start_and_hold()
