@@ -77,6 +77,15 @@ class BidsWriter:
         )
         sidecar = path.copy().update(extension=".json")
         mne_bids.update_sidecar_json(sidecar, _described(run), verbose="error")
+        if at_fault := [as_text(label) for label in run.outcome.bad_channels]:
+            # Marked bad, they would be left out of the whole run, and give other results.
+            mne_bids.mark_channels(
+                path,
+                ch_names=at_fault,
+                status="good",
+                descriptions=["at fault for part or all of the run"] * len(at_fault),
+                verbose="error",
+            )
         if run.setup.simulated:
             self._simulated.add(subject)
         if others := run.recording.raw.shape[1] - len(raw.ch_names):
@@ -114,8 +123,7 @@ def _raw(run: RecordedRun) -> Any:
     columns, labels, scales_to_uv = zip(*sorted([*eeg, *dead, *eog]), strict=True)
     kinds = ["eog" if column in layout.eog_columns else "eeg" for column in columns]
     info = mne.create_info([*map(as_text, labels)], layout.rate_hz, kinds, verbose="error")
-    at_fault = {*(label for _, label, _ in dead), *run.outcome.bad_channels}
-    info["bads"] = [as_text(label) for label in labels if label in at_fault]
+    info["bads"] = [as_text(label) for _, label, _ in dead]
     if len(mains_hz := run.setup.protocol.signal.mains_hz) == 1:
         info["line_freq"] = mains_hz[0]
     volts = samples.T[list(columns)] * (1e-6 * np.array(scales_to_uv))[:, None]

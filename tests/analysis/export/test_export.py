@@ -38,10 +38,10 @@ def exported(folder, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def mixed(data, study, tmp_path_factory):
-    """Someone else's recordings, with long gaps and flat channels, beside one of ours."""
-    paths = [data / "openbci/rec03.xdf", data / "openbci/rec02.xdf", study / "sub-P1"]
-    return write_export(paths, tmp_path_factory.mktemp("mixed"), **OPENBCI).folders
+def others(data, tmp_path_factory):
+    """Someone else's recordings, with long gaps and flat channels."""
+    paths = [data / "openbci/rec03.xdf", data / "openbci/rec02.xdf"]
+    return write_export(paths, tmp_path_factory.mktemp("others"), **OPENBCI).folders
 
 
 def table(folders, name):
@@ -68,22 +68,22 @@ def test_the_tables_hold_what_was_recorded(session, exported):
     assert windows["bar_length"].between(0, 1).any()
 
 
-@pytest.mark.parametrize("which", ["exported", "mixed"])
+@pytest.mark.parametrize("which", ["exported", "others"])
 def test_scored_windows_add_up_to_the_trials(which, request):
     folders, keys = request.getfixturevalue(which), ["participant", "run", "trial"]
     trials = table(folders, "trials").query("windows > 0").set_index(keys).sort_index()
     scored = table(folders, "windows").query("scored").groupby(keys)
-    assert len(trials) > 20
+    assert len(trials) > 15
     assert scored.size().tolist() == trials["windows"].tolist()
     assert scored["correct"].sum().tolist() == trials["correct_windows"].tolist()
     np.testing.assert_allclose(scored["lda_score"].mean(), trials["lda_score"], atol=1e-9)
 
 
-def test_every_column_is_documented(mixed):
-    documented = json.loads((mixed["tables"] / "columns.json").read_text())["columns"]
+def test_every_column_is_documented(others):
+    documented = json.loads((others["tables"] / "columns.json").read_text())["columns"]
     manual = (Path(__file__).parents[3] / "docs/reports.md").read_text("utf-8")
     for name, patterns in COLUMNS.items():
-        assert list(documented[name]) == list(table(mixed, name).columns)
+        assert list(documented[name]) == list(table(others, name).columns)
         assert [pattern for pattern in patterns if f"`{pattern}`" not in manual] == []
 
 
@@ -107,14 +107,15 @@ def test_only_what_a_spreadsheet_would_run_is_changed(text, cell):
     assert as_text(text) == cell
 
 
-def test_one_participant_of_a_blind_study_stays_blind(study, mixed, tmp_path, capsys):
+def test_one_participant_of_a_blind_study_stays_blind(study, tmp_path, capsys):
     main_exits(0, "export", study / "sub-P1", "--out", tmp_path, "--format", "tables")
     assert "left empty" in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["tables"]
     alone = {"tables": tmp_path / "tables"}
     assert table(alone, "runs")[["condition", "feedback", "panel"]].isna().all(axis=None)
     assert table(alone, "windows")["bar_length"].isna().all()
-    assert table(mixed, "runs").query("participant == 'P1'")["condition"].notna().all()
+    both = write_export([study / "sub-P1", study / "sub-P2"], tmp_path / "both", formats=["tables"])
+    assert table(both.folders, "runs")["condition"].notna().all()
 
 
 def test_bids_reads_back_with_our_samples_and_events(session, exported):
@@ -130,10 +131,10 @@ def test_bids_reads_back_with_our_samples_and_events(session, exported):
     assert len(epochs.drop_bad(verbose=0)) == 16
 
 
-def test_bids_reads_back_with_others_samples_and_events(data, mixed):
+def test_bids_reads_back_with_others_samples_and_events(data, others):
     recording, raw = (
         read_recording(data / "openbci/rec02.xdf"),
-        read_back(mixed, subjects="openbci", runs="02"),
+        read_back(others, subjects="openbci", runs="02"),
     )
     assert len(raw.ch_names) == 16 and len(raw.info["bads"]) == 5
     good = raw.get_data(list(recording.layout.labels))
@@ -154,7 +155,7 @@ def test_a_cue_is_placed_where_it_reached_the_screen(folder):
     assert cues == [trial.cue_sample for trial in late]
 
 
-@pytest.mark.parametrize("which", ["exported", "mixed"])
+@pytest.mark.parametrize("which", ["exported", "others"])
 def test_the_bids_validator_passes_it(which, request, tmp_path):
     from deno import find_deno_bin
 
@@ -169,7 +170,7 @@ def test_the_bids_validator_passes_it(which, request, tmp_path):
     )
     verdict = json.loads(done.stdout)
     assert [issue for issue in verdict["issues"]["issues"] if issue["severity"] == "error"] == []
-    assert done.returncode == 0 and verdict["summary"]["totalFiles"] > 20
+    assert done.returncode == 0 and verdict["summary"]["totalFiles"] > 15
 
 
 def test_the_mapping_of_ids_is_kept_and_nothing_is_made_up(exported):

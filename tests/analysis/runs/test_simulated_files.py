@@ -109,7 +109,10 @@ def test_each_run_names_its_bad_channels_and_hum(raws, files, tmp_path):
     assert ["mains_hum" in run["warnings"] for run in runs] == [False, True]
     bids = write_export(faulty, tmp_path / "out", format="bids", events=HANDS).folders["bids"]
     tables = [pd.read_csv(path, sep="\t") for path in sorted(bids.rglob("*_channels.tsv"))]
-    assert [list(table["name"][table["status"] == "bad"]) for table in tables] == [["Cz"], ["C4"]]
+    noted = [table["status_description"].astype(str).str.contains("at fault") for table in tables]
+    named = [list(table["name"][rows]) for table, rows in zip(tables, noted, strict=True)]
+    assert named == [["Cz"], ["C4"]]
+    assert not any((table["status"] == "bad").any() for table in tables)
 
 
 def test_help_explains_every_argument():

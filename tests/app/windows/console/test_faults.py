@@ -39,7 +39,7 @@ def test_a_run_pauses_until_the_participant_can_see_it_again(user, mishap):
 def test_an_error_in_a_panel_shows_once_and_the_run_stays_under_control(user, monkeypatch):
     user.begin(brief())
     with showing_errors(user.console), monkeypatch.context() as patch:
-        patch.setattr(user.page.panels, "refresh", lambda monitor: 1 / 0)
+        patch.setattr(user.page.panels, "refresh", lambda *_: 1 / 0)
         user.start_and_hold()
         user.see("ZeroDivisionError")
         user.click("Dismiss")
