@@ -114,7 +114,7 @@ def test_one_participant_of_a_blind_study_stays_blind(study, tmp_path, capsys):
     alone = {"tables": tmp_path / "tables"}
     assert table(alone, "runs")[["condition", "feedback", "panel"]].isna().all(axis=None)
     assert table(alone, "windows")["bar_length"].isna().all()
-    both = write_export([study / "sub-P1", study / "sub-P2"], tmp_path / "both", formats=["tables"])
+    both = write_export([study / "sub-P1", study / "sub-P2"], tmp_path / "both", format="tables")
     assert table(both.folders, "runs")["condition"].notna().all()
 
 

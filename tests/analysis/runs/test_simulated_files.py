@@ -111,8 +111,8 @@ def test_each_run_names_its_bad_channels_and_hum(raws, files, tmp_path):
     tables = [pd.read_csv(path, sep="\t") for path in sorted(bids.rglob("*_channels.tsv"))]
     noted = [table["status_description"].astype(str).str.contains("at fault") for table in tables]
     named = [list(table["name"][rows]) for table, rows in zip(tables, noted, strict=True)]
-    assert named == [["Cz"], ["C4"]]
-    assert not any((table["status"] == "bad").any() for table in tables)
+    assert named == [[], ["C4"]]
+    assert [list(table["name"][table["status"] == "bad"]) for table in tables] == [["Cz"], []]
 
 
 def test_help_explains_every_argument():
