@@ -1,9 +1,13 @@
 """The hits of the `target` display, against what a ball that ignores the cues would score."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from analysis.statistics.classification import chance_bound
+import numpy as np
+from scipy.stats import binom
+
+from analysis.statistics.classification import ALPHA
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,18 @@ class Hits:
 def count_hits(*runs: Iterable[tuple[str, str | None]]) -> Hits | None:
     """The hits in runs of (cue, goal reached or None). None if there are no trials.
 
-    A ball that reaches no goal cannot hit by luck either. So the bound is that of guessing in just
-    the trials that reached one: it falls with their number, and is not half of all trials.
+    A ball that reaches no goal cannot hit by luck either, so only the trials that reached one are
+    guesses. Each is right at most as often as its run's commonest cue. That share is of all the
+    run's trials: which of them reach a goal depends on the cue only where there is control.
     """
-    trials = [list(run) for run in runs]
-    if not any(trials):
+    if not (trials := [run for run in map(list, runs) if run]):
         return None
-    cues = [[cue for cue, goal in run if goal is not None] for run in trials]
-    reached, share = sum(map(len, cues)), chance_bound(*cues)
+    guesses = [sum(goal is not None for _, goal in run) for run in trials]
+    shares = [max(Counter(cue for cue, _ in run).values()) / len(run) for run in trials]
+    reached = sum(guesses)
     return Hits(
         sum(map(len, trials)),
         reached,
         sum(cue == goal for run in trials for cue, goal in run),
-        reached if share is None else round(share * reached),
+        int(binom.ppf(1 - ALPHA, reached, np.average(shares, weights=guesses))) if reached else 0,
     )

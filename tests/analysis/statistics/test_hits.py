@@ -30,3 +30,8 @@ def test_no_goal_or_no_trial_beats_nothing():
     assert count_hits([("a", None), ("b", None)]) == Hits(2, 0, 0, 0)
     assert not count_hits([("a", "a"), ("b", None)]).beats_chance
     assert count_hits([], []) is None
+
+
+def test_a_ball_that_reaches_one_goal_only_and_just_when_cued_beats_chance():
+    assert count_hits([("a", "a"), ("b", None)] * 20) == Hits(40, 20, 20, 14)
+    assert count_hits([("a", "a")] * 20, []) == Hits(20, 20, 20, 20)
