@@ -44,7 +44,9 @@ def _leanings(run: RecordedRun) -> list[tuple[str, bool]]:
     is_seen = given.bar != "none" and not given.eyes_closed
     if given.bar == "sham" or not (is_seen or given.output_sound):
         return []
-    right = steps["bar_class" if is_seen else "output_class"] == steps["cue"]
+    toward, length = ("bar_class", "bar_length") if is_seen else ("output_class", "output_level")
+    # Where a donor was shown nothing, the yoked bar is recorded on the cued side with no length.
+    right = (steps[toward] == steps["cue"]) & (steps[length] > 0)
     in_feedback = steps["phase"] == PHASES.index("feedback")
     by_trial = (
         (t.cue, right[in_feedback & (steps["trial"] == t.trial)]) for t in run.outcome.scored

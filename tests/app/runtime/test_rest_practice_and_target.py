@@ -147,6 +147,18 @@ def test_under_sham_nothing_that_the_participant_sees_depends_on_their_eeg(tmp_p
     assert {row["hit"] for row in trial_rows(good[1], Blinding())} == {None}
 
 
+def test_a_yoked_participant_is_told_what_their_donor_was_under_a_positive_only_bar(tmp_path):
+    runs = (CALIBRATION, FEEDBACK | {"bar": "positive-only"})
+    protocol = protocol_of(*runs, display={"name": "bar"})
+    donor = run_session(tmp_path, protocol, simulated=tiny_participant(kind="no-control"))
+    arm = {"name": "arm", "feedback": "yoked", "yoked_to": str(donor.course.folder.path)}
+    yoked = run_session(
+        tmp_path, amended(protocol, study={"conditions": [arm]}), "P02", tiny_participant()
+    )
+    assert yoked.monitor.scene.day == donor.monitor.scene.day
+    assert donor.monitor.scene.day.right < 8
+
+
 def test_someone_who_was_given_no_feedback_is_told_no_result(tmp_path):
     silent = protocol_of(CALIBRATION, FEEDBACK, study={"conditions": [{"bar": False}]})
     day = summarise_day(files_of(run_session(tmp_path, silent, simulated=tiny_participant())))
