@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from processing.decoders.registry import declared_options
 from processing.decoders.task_channels import is_motor
-from protocols.definition.schema import FORMAT_VERSION, Decoding, Protocol, Section
+from protocols.definition.schema import FORMAT_VERSION, UNCUED_LACKS, Decoding, Protocol, Section
 from protocols.errors import ProtocolError
 
 BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017", "screening", "quick")
@@ -106,7 +106,8 @@ def resized(
     feedback = [n for n, run in enumerate(runs) if run["kind"] == "feedback"]
     if feedback_runs is not None and feedback:
         last = feedback[min(feedback_runs, len(feedback)) - 1]
-        runs = runs[: last + 1] + [runs[last]] * (feedback_runs - len(feedback))
+        closing = [run for run in runs[feedback[-1] + 1 :] if run["kind"] in UNCUED_LACKS]
+        runs = runs[: last + 1] + [runs[last]] * (feedback_runs - len(feedback)) + closing
     if trials_per_class is not None:
         runs = [{**run, "trials_per_class": trials_per_class} for run in runs]
     return amended(protocol, runs=runs)

@@ -10,6 +10,7 @@ import pytest
 from analysis.protocol_files import load_protocol
 from protocols.definition.loading import (
     BUILTIN_NAMES,
+    amended,
     builtin,
     builtin_text,
     parse_protocol,
@@ -84,6 +85,13 @@ def test_resizing_keeps_the_threshold_run_first():
     sounds = [run.relax_sound for run in resized(builtin("coach"), 5, 6).schedule]
     assert sounds == [False, False] + [True] * 5
     assert len(resized(builtin("coach"), None, 1).schedule) == 2
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_resizing_keeps_the_rest_that_closes_a_session(count):
+    runs = [{"kind": "feedback", "repeat": 2}, {"kind": "rest"}]
+    schedule = resized(amended(builtin("quick"), runs=runs), None, count).schedule
+    assert [run.kind for run in schedule] == ["feedback"] * count + ["rest"]
 
 
 def test_fuzzed_protocols_load_or_are_refused_in_words():
