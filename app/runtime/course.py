@@ -97,7 +97,8 @@ class Course:
     @property
     def choice_is_due(self) -> bool:
         """Whether a screening is over, and no pair has been chosen yet."""
-        more_to_come = any(run.kind == "calibration" for run in self.remaining[:1])
+        ahead = [run.kind for run in self.remaining if run.kind != "rest"]
+        more_to_come = ahead[:1] == ["calibration"]
         return self.protocol.screens and not more_to_come and self.trainer.can_fit()
 
     @property

@@ -90,6 +90,15 @@ def test_the_choice_outlives_a_crash_and_later_days_keep_the_pair(tmp_path):
         open_session(tmp_path, builtin("coach"), simulated=person(), start="continue")
 
 
+def test_a_rest_between_two_rounds_does_not_force_the_choice(tmp_path):
+    one_round, feedback = tiny_screening(trials=2).runs
+    runs = [one_round, {"kind": "rest", "duration_s": 1}, one_round, feedback]
+    session = open_session(tmp_path, amended(tiny_screening(), runs=runs), simulated=person())
+    assert do(session, "start_run").stage == do(session, "start_run").stage == "ready"
+    assert do(session, "start_run").ranking.trials > 10
+    session.close()
+
+
 def test_a_screening_that_was_finished_without_a_choice_offers_it_on_a_later_day(tmp_path):
     first = open_session(tmp_path, tiny_screening(), simulated=person())
     ranking = do(first, "start_run").ranking
