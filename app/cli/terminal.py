@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable
 
 from acquisition.text import printable
-from analysis.statistics.hits import count_hits
 from app.cli.output import discard, remark, say, share
 from app.runtime.monitor import Monitor, MonitoredRun
+from app.runtime.reviews import hits_text
 from protocols.definition.words import Words
 from protocols.messages.events import TrialEnded
 from protocols.messages.outcome import Outcome
@@ -95,10 +95,8 @@ class TerminalView:
         if has_ended:
             if setup.run.is_cued:
                 self._say(describe_outcome(outcome))
-            if not setup.protocol.study.blind and (hits := count_hits(outcome.landings)):
-                self._say(
-                    f"  {hits.hits} hits in {hits.trials}; chance can reach {hits.chance_bound}"
-                )
+            if hits := hits_text(outcome, setup):
+                self._say(f"  {hits}")
             self._runs_said, self._trials_said = self._runs_said + 1, None
 
     def _status_line(self, scene: Scene) -> str:

@@ -1,13 +1,15 @@
-"""What the experimenter is shown after calibration, and when feedback keeps failing."""
+"""What the experimenter is told of a calibration, of the hits, and when feedback keeps failing."""
 
 from dataclasses import dataclass
 
 from analysis.statistics.classification import chance_bound
+from analysis.statistics.hits import count_hits
 from processing.arrays import Array
 from processing.decoders.base import Model
 from processing.decoders.permutation import permutation_test
 from protocols.engine.trainer import Trainer
 from protocols.messages.outcome import Outcome
+from protocols.messages.setup import RunSetup
 
 RUNS_AT_CHANCE = 2
 TRY_SCREENING = (
@@ -59,3 +61,13 @@ def runs_at_chance(before: int, outcome: Outcome) -> int:
     if accuracy is None or bound is None or not is_telling:
         return before
     return 0 if accuracy > bound else before + 1
+
+
+def hits_text(outcome: Outcome, setup: RunSetup) -> str:
+    """The ball's score. A blind study has none, as beside the accuracy it would tell the arm."""
+    if setup.protocol.study.blind or not (hits := count_hits(outcome.landings)):
+        return ""
+    score, feedback = f"Hits: {hits.hits} of {hits.trials}", setup.condition.feedback
+    if feedback != "real":
+        return f"{score}, by a {feedback} ball"
+    return f"{score}; chance can reach {hits.chance_bound}"

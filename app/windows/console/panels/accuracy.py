@@ -4,7 +4,7 @@ from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QColor, QPainter
 
 from analysis.statistics.classification import chance_bound
-from analysis.statistics.hits import count_hits
+from app.runtime.reviews import hits_text
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import Card, Label, Line, Text, row, stretched
 from app.windows.console.widgets.theme import GOOD, WARNING
@@ -12,16 +12,6 @@ from feedback.visual.colours import BACKGROUND, TEXT
 from feedback.visual.drawing import fill
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
-
-
-def hits_text(outcome: Outcome, setup: RunSetup) -> str:
-    """The ball's score. A blind study has none, as beside the accuracy it would tell the arm."""
-    if setup.protocol.study.blind or not (hits := count_hits(outcome.landings)):
-        return ""
-    score, feedback = f"Hits: {hits.hits} of {hits.trials}", setup.condition.feedback
-    if feedback != "real":
-        return f"{score}, by a {feedback} ball"
-    return f"{score}; chance can reach {hits.chance_bound}"
 
 
 class Confusion(Canvas):

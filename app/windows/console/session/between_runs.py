@@ -6,9 +6,8 @@ from PyQt5.QtGui import QColor, QPainter, QPen
 from analysis.runs.standing import Standing
 from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
-from app.runtime.reviews import TRY_SCREENING, CalibrationReview
+from app.runtime.reviews import TRY_SCREENING, CalibrationReview, hits_text
 from app.runtime.status import Status
-from app.windows.console.panels.accuracy import hits_text
 from app.windows.console.panels.head_maps import PatternMaps
 from app.windows.console.session.guidance import run_name
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write

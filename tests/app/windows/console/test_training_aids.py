@@ -2,7 +2,7 @@
 
 import pytest
 
-from app.windows.console.panels.accuracy import hits_text
+from app.runtime.reviews import hits_text
 from app.windows.console.panels.mirror import blinded
 from protocols.definition.loading import amended
 from protocols.definition.schema import Condition
@@ -75,5 +75,6 @@ def test_a_blind_console_shows_no_score(feedback):
     for blind in (False, True):
         setup = setup_for(tiny(study={"blind": blind}), condition=Condition(feedback=feedback))
         assert ("Hits: 1 of 1" in hits_text(outcome, setup)) != blind
+        assert ("chance" in hits_text(outcome, setup)) == (feedback == "real" and not blind)
     scene = Scene(hits=(True,), landing=Landing("left", None, True), day=DaySummary(1))
     assert blinded(scene) == Scene()
