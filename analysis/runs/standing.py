@@ -13,7 +13,7 @@ from pathlib import Path
 from acquisition.xdf.reader import read_xdf
 from analysis.runs.first_records import DAMAGE, RunHead, read_head
 from analysis.runs.journal import read_journal
-from protocols.definition.schema import Protocol
+from protocols.definition.schema import UNCUED_LACKS, Protocol
 from protocols.messages.records import Record
 from protocols.messages.run_format import LOG
 
@@ -139,16 +139,19 @@ def _was_discarded(
 
 
 def _attempt_that_counts(files: dict[int, Path]) -> int:
-    """The last one, unless it ended with under half the trials of another."""
+    """The last one, unless it ended with under half the trials, or else signal, of another."""
     if len(files) == 1:
         return next(iter(files))
-    trials = {number: _trials_kept(file) for number, file in files.items()}
-    return max(number for number, count in trials.items() if 2 * count >= max(trials.values()))
+    kept = {number: _amount_kept(file) for number, file in files.items()}
+    return max(number for number, count in kept.items() if 2 * count >= max(kept.values()))
 
 
-def _trials_kept(path: Path) -> int:
+def _amount_kept(path: Path) -> int:
+    """Usable trials, or samples in a kind of run that has no trials."""
     with suppress(OSError, *DAMAGE):
         (log,) = (stream for stream in read_xdf(path).streams if stream.header.name == LOG)
-        records = (json.loads(row[0]) for row in log.values)
+        about, *records = (json.loads(row[0]) for row in log.values)
+        if about["setup"]["run"]["kind"] in UNCUED_LACKS:
+            return max(int(record["samples"]) for record in records if record["kind"] == "checksum")
         return sum(record["kind"] == "trial" and not record["void"] for record in records)
     return 0

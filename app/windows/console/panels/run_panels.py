@@ -1,13 +1,14 @@
 """The panels that a live run and a replay share."""
 
 import time
+from itertools import pairwise
 
 import numpy as np
 from PyQt5.QtCore import Qt
 from PyQt5.QtWidgets import QPlainTextEdit, QStackedWidget, QWidget
 
 from acquisition.text import printable
-from app.runtime.monitor import Monitor
+from app.runtime.monitor import Monitor, MonitoredRun
 from app.windows.console.panels.accuracy import AccuracyCard
 from app.windows.console.panels.eeg import EegCard
 from app.windows.console.panels.envelope import Feed
@@ -82,7 +83,6 @@ class RunPanels(QWidget):
     def _show_results(
         self, monitor: Monitor, outcome: Outcome | None, setup: RunSetup | None
     ) -> None:
-        run_number = setup.run_number if setup else None
         trials = list(outcome.trials) if outcome else []
         shown = self._results_shown
         if shown is None or shown[0] is not outcome or shown[1] != len(trials):
@@ -90,10 +90,20 @@ class RunPanels(QWidget):
             so_far = Outcome(self._protocol.class_names, trials)
             self.accuracy.show_outcome(so_far, setup)
             # The coach looks back across runs, so its last word stands until the first trial.
-            before = [it for it in monitor.runs[-2:-1] if it.setup.run_number + 1 == run_number]
-            goes_on = before and before[0].outcome.class_names == so_far.class_names
-            latest = before[0].outcome if goes_on and not trials else so_far
+            before = _last_with_trials(monitor.runs)
+            goes_on = before and before.class_names == so_far.class_names and not trials
+            latest = before if before and goes_on else so_far
             self.skill.show_assessment(latest.assessment, self._protocol)
+
+
+def _last_with_trials(runs: list[MonitoredRun]) -> Outcome | None:
+    """The run before the newest, passing over rest and practice. A replay may have jumped."""
+    for later, earlier in pairwise(reversed(runs.copy())):
+        if earlier.setup.run_number + 1 != later.setup.run_number:
+            return None
+        if earlier.setup.run.is_cued:
+            return earlier.outcome
+    return None
 
 
 class NoticeLog(QPlainTextEdit):

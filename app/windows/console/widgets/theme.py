@@ -65,6 +65,7 @@ QRadioButton::indicator {{ border-radius: 7px; }}
 QCheckBox::indicator:checked, QRadioButton::indicator:checked, QTableWidget::indicator:checked {{
     border-color: {TEXT}; background: {ACCENT};
 }}
+QCheckBox::indicator:disabled {{ border-color: #222a35; background: #222a35; }}
 QTableWidget {{ background: {SURFACE}; }}
 QTableWidget QCheckBox {{ margin-left: 14px; }}
 QTabBar::tab {{ padding: 7px 16px; color: {QUIET_TEXT}; background: {BACKGROUND}; }}
