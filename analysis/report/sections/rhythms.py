@@ -186,7 +186,7 @@ def _offline(results: Results, offline: Offline, prefix: str) -> Iterator[Part]:
         yield from (Text(notice, "absent") for notice in group.notices)
         caption = (
             f"Power over the baseline {span(ERSP_BASELINE_S, 's')}, where a bootstrap over trials "
-            "excludes no change at 0.05. Chance alone colours about 5% of a map."
+            "excludes no change at 0.05. Chance alone colours 5 to 8% of a map."
         )
         yield picture("ERSP", caption, figures.time_frequency_figure, group.ersp)
         yield from _spectra(group.spectra)

@@ -17,7 +17,8 @@ from tests.app.sessions import run_session, small_participant
 
 @pytest.fixture(scope="module")
 def visual(tmp_path_factory):
-    runs = [{"kind": kind, "trials_per_class": 8} for kind in ("stimulation", "calibration")]
+    sizes = {"stimulation": 8, "calibration": 14}
+    runs = [{"kind": kind, "trials_per_class": trials} for kind, trials in sizes.items()]
     protocol = amended(builtin("sousa2017"), runs=runs, timing={"end_s": 2.5})
     labels = list(dict.fromkeys([*protocol.decoder.channels, "Fp1", "Fp2", *cap_labels(16)]))
     simulated = small_participant(seed=3, skill=1.0, labels=labels)
@@ -40,7 +41,7 @@ def test_a_visual_session_gets_every_offline_analysis(visual, tmp_path, undrawn)
 
 def test_the_planted_frontal_alpha_is_found_at_the_front_only(visual):
     found = visual.sessions[0].offline
-    assert found.left_one_out.total() == 32  # The imagery run's trials, and no others.
+    assert found.left_one_out.total() == 56  # The imagery run's trials, and no others.
     group = found.groups["imagery"]
     tests = compare_classes(group.spectra)
     assert tests["frontal"].p < 0.05 and tests["parieto-occipital"].p > 0.01

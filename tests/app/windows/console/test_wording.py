@@ -18,6 +18,7 @@ LAYERS = ("acquisition", "analysis", "app", "feedback", "processing", "protocols
 NEVER_IN_THE_CONSOLE = (
     *("app/cli/", "app/checks.py", "app/shortcut.py", "app/windows/standalone.py"),
     *("analysis/export/", "analysis/report/sections/", "app/windows/console/widgets/wording.py"),
+    "analysis/runs/blinding.py",  # The console reports on one session, and never unblinds.
 )
 # What is no message of ours, or is about a value that the console cannot give.
 HARMLESS = ("--stream", "--network cannot be X.", "Reinstall it: pip install --force-reinstall")
