@@ -129,7 +129,7 @@ def with_cues(
         if kind := uncued_kind(source):
             raise InputError(
                 f"{recording.path} is a {kind} run, which has no cues to score. Give a run with "
-                "trials; `bcicoach report` and `bcicoach replay` open this one."
+                "trials. This one can still be replayed as it was recorded, and has a report."
             )
         if isinstance(source, RecordedRun) and events is None:
             return _moved(_own_cues(source), options.cue_offset_s)

@@ -117,7 +117,7 @@ def measure_rhythms(runs: list[RecordedRun], maps: bool) -> Rhythms:
 
 def measure_rest(run: RecordedRun) -> list[SiteSpectrum]:
     """A rest run's spectra, from stretches that no pause or long gap interrupts."""
-    periods = defaultdict(list)
+    periods = defaultdict[str, list[Array]](list)
     for name, start, stop in stretches(run.outcome.marks, run.samples):
         gaps = sorted(gap.at for gap in run.gaps if gap.long and start < gap.at < stop)
         periods[name] += [run.microvolts(*span) for span in pairwise([start, *gaps, stop])]
