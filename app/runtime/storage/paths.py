@@ -41,7 +41,8 @@ def participant_folders(out: Path, participant: str) -> dict[str, Path]:
     """The folders that exist for one person, by their spelling of the ID."""
     key, found = participant_key(participant), {}
     with suppress(OSError):
-        for path in sorted(out.glob("sub-*")):
+        # By name: paths sort by case on Linux and not on Windows, and the first is the default.
+        for path in sorted(out.glob("sub-*"), key=lambda path: path.name):
             spelling = unicodedata.normalize("NFC", unquote(path.name[len("sub-") :]))
             if participant_key(spelling) == key and path.is_dir():
                 found[spelling] = path
