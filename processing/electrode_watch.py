@@ -53,7 +53,8 @@ class ElectrodeWatch:
     """The judge of which electrodes are dead, railed or noisy, and of whether hum is heavy.
 
     `faults` maps the row of each electrode that is at fault now to its fault. `hum_hz` is the
-    mains frequency while its hum is heavy. `state` is that of an earlier run of the same day.
+    mains frequency while its hum is heavy. `hum_uv` is the hum's RMS on most electrodes, and never
+    under what counts as heavy there. `state` is that of an earlier run of the same day.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class ElectrodeWatch:
         channels = len(labels)
         self.faults: dict[int, Fault] = {}
         self.hum_hz: float | None = None
+        self.hum_uv = HUM_ON_MOST_UV
         self._spectrum = _Spectrum(rate_hz)
         self._mains_hz = tuple(mains_hz)
         self._hop = max(1, round(HOP_S * rate_hz))
@@ -190,6 +192,7 @@ class ElectrodeWatch:
             return
         hums_uv = np.sort(self._hums_uv, axis=0)[HUM_FRAMES // 4][:, in_use]
         on_most_uv = np.sort(hums_uv)[:, in_use.sum() // 2]
+        self.hum_uv = max(float(on_most_uv.max()), HUM_ON_MOST_UV)
         heaviness = np.maximum(hums_uv.max(axis=1) / HUM_ON_ONE_UV, on_most_uv / HUM_ON_MOST_UV)
         heaviest = int(heaviness.argmax())
         if self.hum_hz:

@@ -21,6 +21,7 @@ class TrialEvidence:
     classified right. `scores` and `rest_scores` are the decoder's means over the two segments, in
     lengths of the full bar. All three are None without a model.
     `bad_rows` are the electrodes that were at fault at any time from the rest to the trial's end.
+    `hum_uv` is the size of the mains hum while it is heavy, and otherwise 0.
     """
 
     class_index: int
@@ -34,7 +35,7 @@ class TrialEvidence:
     bad_rows: tuple[int, ...] = ()
     scores: Array | None = None
     rest_scores: Array | None = None
-    heavy_hum: bool = False
+    hum_uv: float = 0.0
 
 
 @dataclass(frozen=True)

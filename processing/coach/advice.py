@@ -13,7 +13,7 @@ import numpy as np
 from processing.coach.findings import Difference, Findings
 from processing.coach.guards import Doubt
 from processing.coach.record import Record
-from processing.coach.statistics import Z_90, differs
+from processing.coach.statistics import Z_90, Separation, differs
 from processing.evidence import Advice, AdviceKind, Tally, Tip, TipKind
 
 # The most urgent first. Positions are stored in the coach's state.
@@ -107,6 +107,7 @@ class Case:
     proof: float
     decoder: Record
     own: Record
+    own_pairs: Tally
     tense_trials: int
     gain_z: float
     left_out: float
@@ -163,7 +164,7 @@ class Adviser:
         self._store(
             own_works=self._own_works(case, self._limits("own_works")),
             decoder_lags=scored.trials >= FEWEST_SCORED
-            and self._skill(scored) < lags_under.decoder_skill,
+            and self._skill(scored) < min(lags_under.decoder_skill, self._skill(case.own.latest)),
             improving=case.gain_z >= self._limits("improving").gain_z and not has_fallen,
         )
 
@@ -196,7 +197,7 @@ class Adviser:
         return (
             case.proof >= limits.proof
             and found.confound not in limits.confounds
-            and self._skill(case.own.latest) >= limits.own_skill
+            and 2 * _share(case.own_pairs) - 1 >= limits.own_skill
             and min(found.counts) >= TRIALS_A_CLASS
             and all(differs(part.distance, limits.differs_p) for part in parts)
             and (self.holds("own_works") or tuple(self.arrays["rival"]) == NO_PROBLEM)
@@ -304,12 +305,23 @@ def _is_weaker(weak: Difference, strong: Difference, limits: Limits) -> bool:
     """Whether one task is clearly nearer to rest than another, which does stand out from it.
 
     The distance must say so, and the classifier, whose view the map shows, must not disagree.
+    Or the classifier and the decoder must both say so: whatever follows any cue adds to both
+    distances alike, and hides a gap that they still see.
     """
     low, high = weak.distance, strong.distance
     error = np.hypot(low.high - low.value, high.value - high.low) / Z_90
-    return (
-        differs(high, limits.differs_p)
-        and weak.own.value < strong.own.value + limits.weaker_slack * strong.own.error
+    by_distance = (
+        weak.own.value < strong.own.value + limits.weaker_slack * strong.own.error
         and low.value <= limits.weaker_share * high.value
         and (high.value - low.value >= limits.weaker_z * error or _same(weak, limits))
     )
+    witnesses = (weak.own, strong.own), (weak.decoder, strong.decoder)
+    by_scores = all(_is_smaller(*separations, limits) for separations in witnesses)
+    return differs(high, limits.differs_p) and (by_distance or by_scores)
+
+
+def _is_smaller(low: Separation | None, high: Separation | None, limits: Limits) -> bool:
+    if low is None or high is None:
+        return False
+    least_gap = limits.weaker_z * float(np.hypot(low.error, high.error))
+    return low.value <= min(limits.weaker_share * high.value, high.value - least_gap)

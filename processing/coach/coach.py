@@ -15,7 +15,7 @@ from processing.coach.classifier import Classifier
 from processing.coach.findings import Findings, examine
 from processing.coach.guards import tense_trials
 from processing.coach.ledger import Ledger
-from processing.coach.record import Record, Wager
+from processing.coach.record import Record, Wager, pairs_won
 from processing.coach.statistics import Z_90
 from processing.errors import DataError
 from processing.evidence import Assessment, Cloud, Point, TrialEvidence, WarningKind
@@ -137,7 +137,7 @@ class Coach:
                 "today": 1,
                 "rest_muscle": _log(trial.rest_muscle_power_uv2),
                 "left_out": np.isin(self.rows, trial.bad_rows).mean(),
-                "hum": trial.heavy_hum,
+                "hum": trial.hum_uv,
                 "scores": trial.scores,
                 "rest_scores": trial.rest_scores,
                 "own_scores": own_scores,
@@ -273,6 +273,7 @@ class Coach:
             self._wager.proof,
             self._record("scores"),
             self._record("own_scores"),
+            pairs_won(self._history, "own_scores"),
             tense_trials(self._history),
             self._gain_z(),
             left_out=float(self._history["left_out"][-self._recent_trials :].mean()),

@@ -95,10 +95,11 @@ def tense_trials(history: Ledger) -> int:
     """For the tensest task, how many of its last trials were far above the day's relaxed level.
 
     The sound's threshold cannot show tension: everybody is above their own 60th percentile 40%
-    of the time. Heavy hum that wavers has skirts which no notch removes, so trials with it and
-    without it each have their own relaxed level.
+    of the time. Heavy hum that wavers has skirts which no notch removes, so only trials with
+    about as much hum as the newest are compared.
     """
-    history = history.where(history["hum"] == history["hum"][-1])
+    hums = np.square(history["hum"])
+    history = history.where((hums <= TENSE_RATIO * hums[-1]) & (hums[-1] <= TENSE_RATIO * hums))
     muscle, labels = history["muscle"], history["class"]
     known = np.isfinite(muscle)
     if not known.any():

@@ -79,3 +79,16 @@ class Record:
         last_run = runs[runs < run].max(initial=-1)
         chosen = hits[today][-TALLY_TRIALS:], hits[runs == run], hits[runs == last_run]
         return cls(*(Tally(int(own.sum()), len(own)) for own in chosen))
+
+
+def pairs_won(history: Ledger, column: str) -> Tally:
+    """How often the cued class outscored another, on today's latest trials.
+
+    With two classes these are the hits. With more, chance is still a half, so the same share
+    stands for the same separation.
+    """
+    used = np.isfinite(history[column][:, 0]) & np.isfinite(history["today"])
+    latest = history.where(used).where(slice(-TALLY_TRIALS, None))
+    scores = latest[column]
+    cued = np.take_along_axis(scores, latest["class"].astype(int)[:, None], axis=1)
+    return Tally(int((cued > scores).sum()), scores.size - len(scores))

@@ -194,7 +194,7 @@ class Engine:
             rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
             since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
             bad_rows = self._watch.at_fault_in(trial.number, since)
-            around = Circumstances(bad_rows, self._watch.hum_is_heavy, self._decoder.bar_scale)
+            around = Circumstances(bad_rows, self._watch.heavy_hum_uv, self._decoder.bar_scale)
             ended = self._scorer.judge(trial, self.sample, around)
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)

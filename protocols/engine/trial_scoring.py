@@ -33,7 +33,7 @@ class Circumstances:
     """How the equipment stood in a trial. `bar_scale` is the score that fills the bar."""
 
     bad_rows: tuple[int, ...]
-    heavy_hum: bool
+    hum_uv: float
     bar_scale: float
 
 
@@ -221,7 +221,7 @@ class TrialScorer:
                 scores=_mean_scores(gathered.updates, bar_scale),
                 rest_scores=None if rest is None else _mean_scores(at_rest, bar_scale),
                 bad_rows=bad_rows,
-                heavy_hum=circumstances.heavy_hum,
+                hum_uv=circumstances.hum_uv,
             )
             self.coach.observe(evidence)
         return replace(ended, artefact=artefact)

@@ -33,9 +33,9 @@ class RunWatch:
         self._last_at_fault: dict[int, int] = {}
 
     @property
-    def hum_is_heavy(self) -> bool:
-        """Whether the experimenter has been told of hum that is still there."""
-        return self._told.hum_hz is not None
+    def heavy_hum_uv(self) -> float:
+        """The size of the hum that the experimenter has been told of; 0 if there is none now."""
+        return 0.0 if self._told.hum_hz is None else self._watch.hum_uv
 
     def state(self) -> NamedArrays:
         """What the day's next run starts from."""

@@ -240,11 +240,12 @@ def test_tension_is_relative_to_the_relaxed_level(evidence, tense):
     assert any(a.advice.kind == "tense" for a in coached(trials(24, **evidence))) == tense
 
 
-def test_hum_that_sets_in_is_not_tension_but_straining_on_top_of_it_is():
+@pytest.mark.parametrize("before_uv", [0.0, 25.0])
+def test_hum_that_sets_in_or_grows_is_not_tension_but_straining_on_top_of_it_is(before_uv):
     coach = new_coach()
-    coached(trials(20, muscle_power_uv2=1.0), coach)
-    assert "tense" not in said(coached(trials(20, muscle_power_uv2=8.0, heavy_hum=True), coach))
-    assert "tense" in said(coached(trials(20, muscle_power_uv2=40.0, heavy_hum=True), coach))
+    coached(trials(20, muscle_power_uv2=1.0, hum_uv=before_uv), coach)
+    assert "tense" not in said(coached(trials(20, muscle_power_uv2=8.0, hum_uv=120.0), coach))
+    assert "tense" in said(coached(trials(20, muscle_power_uv2=40.0, hum_uv=140.0), coach))
 
 
 @pytest.mark.parametrize(

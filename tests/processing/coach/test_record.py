@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from processing.coach.record import BUDGET_TRIALS, Wager
+from processing.coach.ledger import Ledger
+from processing.coach.record import BUDGET_TRIALS, Wager, pairs_won
+from processing.evidence import Tally
 
 
 def proofs(cues, scores, shares):
@@ -32,3 +34,13 @@ def test_sixteen_sure_hits_in_twenty_are_nearly_proof_and_twenty_four_in_thirty_
     scores = [np.eye(2)[int(trial % 5 == 2)] for trial in range(30)]
     seen = list(proofs([0] * 30, scores, (0.5, 0.5)))
     assert seen[9] < 0.5 < seen[19] and seen[29] > 1
+
+
+def test_pairs_are_counted_on_todays_scored_trials_and_a_second_place_wins_one_of_two():
+    history = Ledger(10, {"class": 0, "today": 0, "scores": 3})
+    assert pairs_won(history, "scores") == Tally(0, 0)
+    history.append({"class": 0, "scores": [3, 2, 1]})
+    history.append({"class": 0, "today": 1})
+    for cue in (0, 1, 1, 2):
+        history.append({"class": cue, "today": 1, "scores": [3, 2, 1]})
+    assert pairs_won(history, "scores") == Tally(4, 8)
