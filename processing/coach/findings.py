@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from processing.arrays import Array
 from processing.coach.guards import Doubt, confounds
 from processing.coach.ledger import Ledger
 from processing.coach.statistics import (
@@ -126,24 +127,32 @@ def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Co
     """Against rest; where no rest is recorded, against the other classes.
 
     To do a task more or less strongly is not to do it another way, so the direction in which it
-    differs from the reference is left out.
+    differs from the reference is left out: each run's own, since a moved cap turns it.
     """
     tasks, rests = trials["matched"], trials["rest"]
     has_rest = np.isfinite(rests[:, 0])
+    same_run = runs[:, None] == runs
     found = {}
     for k in np.unique(labels).tolist():
         own = labels == k
         if has_rest.any():
-            reference, cells = rests[has_rest], runs[has_rest]
-            effect = (tasks - rests)[own & has_rest].sum(axis=0)
+            others, reference, cells = has_rest, rests, runs
+            effects = same_run[:, own & has_rest] @ (tasks - rests)[own & has_rest]
         else:
-            reference, cells = tasks[~own], (runs * (labels.max() + 1) + labels)[~own]
-            effect = tasks[own].mean(axis=0) - tasks.mean(axis=0)
-        across = np.eye(len(effect)) - np.outer(effect, effect) / (effect @ effect + 1e-30)
+            others, reference, cells = ~own, tasks, runs * (labels.max() + 1) + labels
+            centred = tasks - same_run @ tasks / same_run.sum(axis=1, keepdims=True)
+            effects = same_run[:, own] @ centred[own]
         found[k] = stability(
-            spreads(tasks[own] @ across, runs[own]), spreads(reference @ across, cells)
+            spreads(_across(tasks[own], effects[own]), runs[own]),
+            spreads(_across(reference[others], effects[others]), cells[others]),
         )
     return found
+
+
+def _across(vectors: Array, directions: Array) -> Array:
+    """Each vector less its part along its own direction."""
+    shares = np.vecdot(vectors, directions) / (np.vecdot(directions, directions) + 1e-30)
+    return vectors - shares[:, None] * directions
 
 
 def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:

@@ -216,7 +216,8 @@ def test_a_new_cap_position_and_gain_are_not_mistaken_for_instability():
     after = coached(moved, coach)[-1]
     assert after.advice == Advice("working")
     for name, metric in after.class_stab.items():
-        assert metric.value == pytest.approx(unmoved.class_stab[name].value, abs=0.03)
+        # The chart is only nearly invariant, so what is left is judged against chance.
+        assert abs(metric.value - unmoved.class_stab[name].value) < metric.chance_high / 3
 
 
 def test_spoiled_trials_change_nothing_but_can_show_tension():

@@ -187,7 +187,7 @@ def test_the_form_checks_saves_and_keeps_what_it_does_not_show(user, pick, tmp_p
     form.tabs.setCurrentIndex(1)
     form.runs.table.cellWidget(1, 2).setValue(7)
     user.click("Add a run")
-    form.runs.table.cellWidget(2, 5).click()
+    form.runs.table.cellWidget(2, 6).click()
     form.tabs.setCurrentIndex(5)
     for _ in range(3):
         user.click("Add a condition")
