@@ -1,8 +1,10 @@
 import csv
+import ctypes
 import json
 import os
 import re
 import subprocess
+import sys
 from dataclasses import replace
 from importlib import resources
 from pathlib import Path
@@ -159,6 +161,8 @@ def test_a_cue_is_placed_where_it_reached_the_screen(folder):
 def test_the_bids_validator_passes_it(which, request, tmp_path):
     from deno import find_deno_bin
 
+    if sys.platform == "win32" and hasattr(ctypes.CDLL("ntdll"), "wine_get_version"):
+        pytest.skip("Deno, which runs the validator, crashes under Wine")
     # The validator's own launcher allows it the network. Here Deno refuses that.
     validator = resources.files("bids_validator_deno") / "bids-validator.js"
     rights = ["--allow-read", "--allow-env", "--allow-write", "--allow-sys", "--allow-run=git"]
