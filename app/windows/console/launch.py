@@ -48,7 +48,8 @@ def showing_errors(console: Console) -> Iterator[None]:
     seen: set[tuple[object, ...]] = set()
 
     def show(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        place = (kind, *(line for _, line in traceback.walk_tb(trace)))
+        # Only where it was raised: a redraw can be reached by more than one way.
+        place = (kind, *[(frame.f_code, line) for frame, line in traceback.walk_tb(trace)][-1:])
         if place not in seen:
             seen.add(place)
             console.complain_later(f"{describe_failure(error)} Recording is not affected.")

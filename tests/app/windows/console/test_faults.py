@@ -46,7 +46,7 @@ def test_an_error_in_a_panel_shows_once_and_the_run_stays_under_control(user, mo
         user.click("Pause")
         user.click("Resume")
         user.wait(lambda: user.button("Accept"))
-        assert not user.console.banner.isVisible()
+        assert not user.console.banner.isVisible(), user.text()
     run = open_run(user.session.status.done[0].path)
     assert run.outcome.end.completed and not verify(run).problems
 
