@@ -17,8 +17,9 @@ from feedback.visual.qt import application
 from protocols.messages.scene import Scene
 
 CONSOLE_SHARE = 0.62
-# What the session's page needs for its longest row of buttons.
-LEAST_CONSOLE_PX = 1010
+# What the session's page needs for its longest row of buttons, and for the row of a run.
+ROOMY_CONSOLE_PX, LEAST_CONSOLE_PX = 1030, 940
+LEAST_SIDE_PX = 320  # The participant's window goes no narrower.
 # Room for the frames that the desktop draws round the windows.
 TITLE_BAR_PX = 36
 FRAME_PX = 4
@@ -55,8 +56,11 @@ class DemoConsole(QWidget):
     def present(self, area: QRect) -> None:
         """Show both windows, side by side in this part of the desktop."""
         area = area.adjusted(FRAME_PX, TITLE_BAR_PX, -FRAME_PX, -FRAME_PX)
-        width = max(round(CONSOLE_SHARE * area.width()), LEAST_CONSOLE_PX)
-        self.setGeometry(area.x(), area.y(), min(width, area.width()), area.height())
+        room = max(area.width() - LEAST_SIDE_PX - 2 * FRAME_PX, LEAST_CONSOLE_PX)
+        width = min(max(round(CONSOLE_SHARE * area.width()), ROOMY_CONSOLE_PX), room, area.width())
+        # With a minimum of its own, a longer row is squeezed and cannot widen the window.
+        self.setMinimumWidth(min(width, LEAST_CONSOLE_PX))
+        self.setGeometry(area.x(), area.y(), width, area.height())
         self.page.attach(self._session, "", None, self._latest)
         self.show()
         if side := self.page.side:

@@ -160,7 +160,12 @@ class SessionPage(QWidget):
         self.step.setEnabled(order is not None)
         for order, made in self.buttons.items():
             made.setText(f"{guidance.others.get(order, '')} ({KEYS[order]})")
-            made.setVisible(order in guidance.others)
+            if order not in guidance.others:
+                made.hide()
+        # Showing a button lays the row out at once. With the old ones still in it, the window
+        # would widen, and stay so.
+        for order in guidance.others:
+            self.buttons[order].show()
 
     def _show_panels(self, session: Session, status: Status) -> None:
         middle, folder = self.panels.middle, session.course.folder
