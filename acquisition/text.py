@@ -123,6 +123,11 @@ def listed(names: list[str] | tuple[str, ...], most: int = 12) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: `1 run`, `3 runs`."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def _stray_byte_line(content: bytes) -> int | None:
     """Where text that is mostly UTF-8 is not. Read as a code page, all its accents would break."""
     text = content.decode("utf-8", "surrogateescape")

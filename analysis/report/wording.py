@@ -43,11 +43,6 @@ def span(edges: tuple[float, float], unit: str) -> str:
     return f"{edges[0]:g} to {edges[1]:g} {unit}".replace("-", "−")
 
 
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: `1 run`, `3 runs`."""
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
-
-
 def in_words(names: Iterable[str]) -> str:
     """A list for a sentence: `a, b and c`, or `none`."""
     *first, last = [*names] or ["none"]

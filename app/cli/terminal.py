@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable
 
-from acquisition.text import printable
+from acquisition.text import counted, printable
 from app.cli.output import discard, remark, say, share
 from app.runtime.monitor import Monitor, MonitoredRun
 from app.runtime.reviews import hits_text
@@ -137,7 +137,7 @@ def describe_trial(trial: TrialEnded) -> str:
 
 def describe_outcome(outcome: Outcome) -> str:
     """A run's closing line: its trials and accuracy."""
-    line = f"  {len(outcome.trials)} trials, {len(outcome.voided)} void"
+    line = f"  {counted(len(outcome.trials), 'trial')}, {len(outcome.voided)} void"
     if outcome.scored:
         line += (
             f"; accuracy {share(outcome.trial_accuracy)} by trial and "

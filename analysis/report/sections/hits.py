@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from acquisition.text import counted
 from analysis.report.document import Part, Table
 from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import RunMeasures
 from analysis.report.sections.study import by_participant
-from analysis.report.wording import counted
 from analysis.statistics.hits import Hits, count_hits
 
 

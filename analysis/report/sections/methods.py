@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from acquisition.text import counted
 from analysis.report.document import Folded, Items, Part, Table, Text
 from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import Equipment, SessionResult
-from analysis.report.wording import counted, in_words, span
+from analysis.report.wording import in_words, span
 from processing.decoders.registry import decoder_class
 from processing.filters import GUARD_HZ
 from processing.windows import Tap

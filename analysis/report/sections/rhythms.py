@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from acquisition.text import counted
 from analysis.head.figures import resolution_figure
 from analysis.report.attempts import Missing, attempt
 from analysis.report.document import Folded, Heading, Part, Table, Text, absent, picture
@@ -14,7 +15,7 @@ from analysis.report.measure.rhythms import Patterns, Rhythms
 from analysis.report.measure.sessions import Decisions, SessionResult
 from analysis.report.sections import charts
 from analysis.report.sections.scalp import patterns_chart
-from analysis.report.wording import DASH, counted, in_words, number, p_is, p_value, percent, span
+from analysis.report.wording import DASH, in_words, number, p_is, p_value, percent, span
 from analysis.spectral import figures
 from analysis.spectral.clusters import ClusterSpectra, compare_classes, group_spectra
 from analysis.spectral.erd import BandErd

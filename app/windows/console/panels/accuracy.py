@@ -3,6 +3,7 @@
 from PyQt5.QtCore import QRectF
 from PyQt5.QtGui import QColor, QPainter
 
+from acquisition.text import counted
 from analysis.statistics.classification import chance_bound
 from app.runtime.reviews import hits_text
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
@@ -72,6 +73,6 @@ class AccuracyCard(Card):
         self.accuracy.say(f"{accuracy:.0%}")
         # While only one class has been cued, nothing beats guessing.
         bound = chance_bound(trial.cue for trial in outcome.scored) or 1.0
-        trials = "1 trial" if len(outcome.scored) == 1 else f"{len(outcome.scored)} trials"
+        trials = counted(len(outcome.scored), "trial")
         chance = f"Chance can reach {bound:.0%}" if bound < 1 else "Too few to tell from chance"
         self.about.say(f"of {trials}; {outcome.window_accuracy:.0%} of windows\n{chance}")

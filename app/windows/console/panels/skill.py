@@ -104,7 +104,10 @@ class SkillCard(Card):
         in_english = protocol.model_copy(update={"language": "en", "words": {}})
         self.advice.say(f"Coach: {Words(in_english).advice(assessment.advice)}")
         if tally := assessment.decoder:
-            self.record.say(f"Decoder: {tally.right} of the last {tally.trials} trials right.")
+            record = f"{tally.right} of the last {tally.trials} trials right"
+            if tally.trials == 1:
+                record = f"the last trial was {'right' if tally.right else 'wrong'}"
+            self.record.say(f"Decoder: {record}.")
         self.record.setVisible(tally is not None)
         self.warnings.say("\n".join(f"⚠ {WARNINGS.get(it, it)}" for it in assessment.warnings))
         self.warnings.setVisible(bool(assessment.warnings))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from PyQt5.QtCore import QLineF, QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
+from acquisition.text import counted
 from app.runtime.storage.paths import SessionFolder
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import Card, Text, row
@@ -133,9 +134,10 @@ def _describe(sessions: Sequence["SessionProgress"]) -> str:
     last, text = sessions[-1], "A filled dot is above chance, which reaches the dashes."
     if dot := _accuracy(last):
         text += (
-            f" Session {last.number}, on {last.date}: {dot.value:.0%} of {last.trials} trials, "
-            f"where chance can reach {dot.chance:.0%}."
+            f" Session {last.number}, on {last.date}: {dot.value:.0%} of "
+            f"{counted(last.trials, 'trial')}, where chance can reach {dot.chance:.0%}."
         )
     if others := [str(it.number) for it in sessions if set(it.tasks) != set(last.tasks)]:
-        text += f" The tasks were different in session {', '.join(others)}."
+        noun = "session" if len(others) == 1 else "sessions"
+        text += f" The tasks were different in {noun} {', '.join(others)}."
     return text

@@ -6,7 +6,7 @@ from pathlib import Path
 from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFileDialog, QWidget
 
-from acquisition.text import printable
+from acquisition.text import counted, printable
 from analysis.protocol_files import load_protocol
 from app.windows.console.widgets.durations import session_s
 from app.windows.console.widgets.parts import Text, button, choice, column, row, stretched
@@ -96,12 +96,11 @@ def _load_checked(source: str) -> Protocol:
 
 def _describe(protocol: Protocol) -> str:
     runs, study, total_s = protocol.schedule, protocol.study, session_s(protocol)
-    count = "1 run" if len(runs) == 1 else f"{len(runs)} runs"
     parts = [
         printable(protocol.description[:200]),
-        f"In full: {count}, about {max(total_s / 60, 1):.0f} min.",
+        f"In full: {counted(len(runs), 'run')}, about {max(total_s / 60, 1):.0f} min.",
     ]
     if study.conditions:
         kind = "Blind study" if study.blind else "Study"
-        parts.append(f"{kind} of {len(study.conditions)} conditions.")
+        parts.append(f"{kind} of {counted(len(study.conditions), 'condition')}.")
     return " ".join(filter(None, parts))

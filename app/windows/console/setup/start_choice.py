@@ -10,6 +10,7 @@ from PyQt5.QtCore import QTimer, pyqtSignal
 from PyQt5.QtWidgets import QRadioButton, QWidget
 
 from acquisition.errors import InputError
+from acquisition.text import counted
 from app.runtime.storage.checkpoints import continuable, resumable
 from app.runtime.storage.default_folders import other_homes
 from app.runtime.storage.identities import identify
@@ -77,7 +78,7 @@ def _history(out: Path, participant: str, simulated: bool) -> History:
         )
     if unfinished:
         folder, saved = unfinished
-        left = "1 run" if len(saved.remaining) == 1 else f"{len(saved.remaining)} runs"
+        left = counted(len(saved.remaining), "run")
         kept = ", with its calibration" if saved.learner.model else ""
         history.protocols["resume"] = saved.protocol
         history.offers["resume"] = (

@@ -11,7 +11,7 @@ from acquisition.errors import InputError
 from acquisition.live import lsl
 from acquisition.live.amplifier import is_signal
 from acquisition.live.lsl_config import config_text
-from acquisition.text import printable
+from acquisition.text import counted, printable
 from app.windows.console.settings import Preferences
 from app.windows.console.widgets.parts import Card, Dialog, Text, button, form
 from app.windows.console.workers import Workers
@@ -124,7 +124,7 @@ def _search() -> tuple[list[lsl.FoundStream], str]:
 def _describe(stream: lsl.FoundStream) -> str:
     header = stream.header
     simulated = " (simulated)" if stream.is_simulator or header.simulated else ""
-    facts = [header.type, f"{header.channel_count} channels", f"{header.rate_hz:g} Hz"]
+    facts = [header.type, counted(header.channel_count, "channel"), f"{header.rate_hz:g} Hz"]
     details = " · ".join(filter(None, [*facts, header.hostname]))
     return f"{printable(header.name)[:80]}{simulated}\n{printable(details)}"
 

@@ -19,6 +19,7 @@ from acquisition.channels.profiles import (
 from acquisition.channels.units import UNIT_NAMES
 from acquisition.errors import InputError
 from acquisition.limits import MAX_RATE_HZ
+from acquisition.text import counted
 from app.runtime.sources import Source
 from app.windows.console.signal.snapshot import CHECK_S
 from app.windows.console.widgets.parts import (
@@ -114,7 +115,8 @@ class ChannelDialog(Dialog):
         for index, label in zip(places, labels, strict=False):
             self.cell(index, LABEL).setText(label)
         differs = labels and len(labels) != len(places)
-        self.problem.say(f"{len(labels)} labels for {len(places)} channels." if differs else "")
+        mismatch = f"{counted(len(labels), 'label')} for {counted(len(places), 'channel')}."
+        self.problem.say(mismatch if differs else "")
 
     def _remark(self) -> None:
         ticked = set(self._ticked())

@@ -1,0 +1,47 @@
+"""A count of one takes the singular."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from app.windows.console.panels.skill import SkillCard
+from app.windows.console.setup import progress, protocol_picker, stream_list
+from processing.evidence import Assessment, Tally
+from protocols.definition.loading import builtin
+from tests.app.sessions import amended, brief
+
+
+@pytest.mark.parametrize(
+    ("tally", "words"),
+    [
+        (Tally(1, 1), "the last trial was right."),
+        (Tally(0, 1), "the last trial was wrong."),
+        (Tally(1, 2), "1 of the last 2 trials right."),
+    ],
+)
+def test_the_decoders_record(qtbot, tally, words):
+    qtbot.addWidget(card := SkillCard())
+    card.show_assessment(Assessment(decoder=tally), builtin("quick"))
+    assert card.record.text() == f"Decoder: {words}"
+
+
+def test_a_stream_of_one_channel():
+    header = SimpleNamespace(
+        name="Amp", type="EEG", channel_count=1, rate_hz=250, hostname="lab", simulated=False
+    )
+    assert "1 channel ·" in stream_list._describe(
+        SimpleNamespace(header=header, is_simulator=False)
+    )
+
+
+def test_a_study_of_one_condition():
+    protocol = amended(brief(), study={"conditions": [{"name": "only"}]})
+    assert "Study of 1 condition." in protocol_picker._describe(protocol)
+
+
+def test_a_session_of_one_trial_and_several_with_other_tasks():
+    facts = {"date": "2026-01-01", "accuracy": 1.0, "chance_bound": None, "trials": 1}
+    sessions = [SimpleNamespace(number=n, tasks=[n], **facts) for n in (1, 2, 3)]
+    assert "of 1 trial," in progress._describe(sessions)
+    assert "in sessions 1, 2." in progress._describe(sessions)
+    assert "in session 2." in progress._describe(sessions[1:])
