@@ -4,7 +4,7 @@ import sys
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from types import TracebackType
+from types import CodeType, TracebackType
 
 from PyQt5.QtCore import QTimer
 
@@ -12,6 +12,7 @@ from app.interrupts import on_interrupt
 from app.runtime.failures import describe_failure
 from app.windows.console.settings import Preferences, configure_search
 from app.windows.console.window import Console
+from bcicoach_launcher import FOLDERS
 from feedback.visual.qt import application
 
 # Python handles a signal only while it runs, so it must not sleep in Qt's loop for ever.
@@ -48,8 +49,7 @@ def showing_errors(console: Console) -> Iterator[None]:
     seen: set[tuple[object, ...]] = set()
 
     def show(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        # Only where it was raised: a redraw can be reached by more than one way.
-        place = (kind, *[(frame.f_code, line) for frame, line in traceback.walk_tb(trace)][-1:])
+        place = (kind, _our_last_line(trace))
         if place not in seen:
             seen.add(place)
             console.complain_later(f"{describe_failure(error)} Recording is not affected.")
@@ -59,6 +59,17 @@ def showing_errors(console: Console) -> Iterator[None]:
         yield
     finally:
         sys.excepthook = previous
+
+
+def _our_last_line(trace: TracebackType | None) -> tuple[CodeType, int] | None:
+    """The innermost line of our own code, or else the line that raised.
+
+    Outer lines vary with the way to a redraw, and one line of a library raises for many callers.
+    """
+    steps = list(traceback.walk_tb(trace))
+    # By name, not by path: once installed, we share a folder with the libraries.
+    ours = [it for it in steps if it[0].f_globals.get("__name__", "").split(".")[0] in FOLDERS]
+    return next(((frame.f_code, line) for frame, line in reversed(ours or steps)), None)
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 import errno
+import json
 import signal
 import subprocess
 import sys
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from PyQt5.QtWidgets import QApplication
@@ -49,6 +51,27 @@ def test_an_error_in_a_panel_shows_once_and_the_run_stays_under_control(user, mo
         assert not user.console.banner.isVisible(), user.text()
     run = open_run(user.session.status.done[0].path)
     assert run.outcome.end.completed and not verify(run).problems
+
+
+def test_errors_are_told_apart_by_the_last_line_of_ours_that_they_passed():
+    ours = {"__name__": "app.panels", "json": json}
+    exec("def plot(text): json.loads(text)\ndef table(text): json.loads(text)", ours)
+    exec("def redraw(text): plot(text)", ours)
+    shown = []
+
+    def count_after(slot, text):
+        with pytest.raises(json.JSONDecodeError) as raised:
+            slot(text)
+        sys.excepthook(raised.type, raised.value, raised.tb)
+        return len(shown)
+
+    with showing_errors(SimpleNamespace(complain_later=shown.append)):
+        assert count_after(ours["plot"], "") == 1
+        assert count_after(ours["table"], "") == 2  # From the same line of the library.
+        assert count_after(ours["redraw"], "") == 2  # By another way.
+        assert count_after(ours["plot"], "1 2") == 2  # From another line of the library.
+        # With no frame of ours, where it was raised decides.
+        assert [count_after(json.loads, text) for text in ("", "", "1 2")] == [3, 3, 4]
 
 
 def test_a_lost_signal_and_a_full_disk_are_explained(user, monkeypatch):
