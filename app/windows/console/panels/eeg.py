@@ -45,7 +45,8 @@ class EegCard(Traces):
             names = listed(list(unused), MOST_NAMED)
             self.verdict.say(f"Left out from the start: {names}. No other fault.", "warning")
         else:
-            self.verdict.say(f"No fault on any of the {len(labels)} electrodes.", "quiet")
+            which = "the electrode" if len(labels) == 1 else f"any of the {len(labels)} electrodes"
+            self.verdict.say(f"No fault on {which}.", "quiet")
 
 
 def _problems(state: ElectrodesChanged) -> list[str]:

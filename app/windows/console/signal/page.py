@@ -9,6 +9,7 @@ from PyQt5.QtCore import QTimer, pyqtSignal
 from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from acquisition.channels.layout import ChannelLayout
+from acquisition.text import counted
 from app.runtime.sources import Source
 from app.windows.console.panels.envelope import live_feed
 from app.windows.console.panels.head_maps import QualityMap
@@ -169,7 +170,9 @@ def _verdict(reading: SignalSnapshot) -> tuple[str, str]:
     if check.blocks_calibration:
         return "The signal is not fit for a session: see “To fix”.", "bad"
     if poor:
-        count = f"{poor} of {len(check.channels)} channels"
+        count = f"{poor} of {counted(len(check.channels), 'channel')}"
         needs = "needs" if poor == 1 else "need"
         return f"{count} {needs} attention: see “To fix”.", "warning"
+    if len(check.channels) == 1:
+        return "The channel looks good.", "good"
     return f"All {len(check.channels)} channels look good.", "good"

@@ -2,13 +2,18 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from app.windows.console.panels.eeg import EegCard
 from app.windows.console.panels.skill import SkillCard
 from app.windows.console.setup import progress, protocol_picker, stream_list
+from app.windows.console.signal.page import _verdict
 from processing.evidence import Assessment, Tally
 from protocols.definition.loading import builtin
+from protocols.messages.events import ElectrodesChanged
 from tests.app.sessions import amended, brief
+from tests.app.windows.console.test_eeg import feed_of
 
 
 @pytest.mark.parametrize(
@@ -45,3 +50,12 @@ def test_a_session_of_one_trial_and_several_with_other_tasks():
     assert "of 1 trial," in progress._describe(sessions)
     assert "in sessions 1, 2." in progress._describe(sessions)
     assert "in session 2." in progress._describe(sessions[1:])
+
+
+def test_a_cap_of_one_electrode(qtbot):
+    qtbot.addWidget(card := EegCard())
+    card.show_run(feed_of(np.zeros((2000, 1)), 2000, ("C3",)), ElectrodesChanged(0), True)
+    assert card.verdict.text() == "No fault on the electrode."
+    for state, words in (("good", "The channel looks good."), ("noisy", "1 of 1 channel needs")):
+        check = SimpleNamespace(channels=[SimpleNamespace(state=state)], blocks_calibration=False)
+        assert _verdict(SimpleNamespace(check=check))[0].startswith(words)
