@@ -125,8 +125,10 @@ class Behaviour:
         if self._kind == "alike" and _response(task).any():
             return _vector({"C3": -0.8, "C4": -0.8, "Cz": -0.2})
         if self._kind == "unstable" and task in TROUBLED_TASKS:
-            # Someone still searching: another mixture of mental strategies on every trial.
+            # Someone still searching: another mixture of strategies on every trial. The others
+            # are as strong beside the task as they are beside `left`.
             options = np.array([_response(name) for name in (task, *_OTHER_STRATEGIES)])
+            options[1:] *= np.linalg.norm(options[0]) / np.linalg.norm(_response("left"))
             return self._rng.normal([1, 0, 0, 0, 0], 0.8) @ options
         return _response(task)
 
@@ -134,7 +136,8 @@ class Behaviour:
         level = self._rng.normal(0, 0.12)
         if self._kind == "tense":
             # Straining rises with effort, varies much, and only partly lets go between trials.
-            level += max(0.0, self._rng.normal(1.3 if task else 0.5, 0.5))
+            is_effort = task is not None and _response(task).any()
+            level += max(0.0, self._rng.normal(1.3 if is_effort else 0.5, 0.5))
         if self._kind == "muscle-only" and task in TROUBLED_TASKS:
             level += max(0.0, self._rng.normal(1.1, 0.3))
         return level + self._rng.normal(0, 0.1, len(MUSCLES))
