@@ -37,7 +37,7 @@ CAPS = {
         "PO8",
     ),
 }
-# The problem of each kind, as advice and as a tip beside praise. The others deserve praise alone.
+# The problem of each kind, as advice and as a tip. The others deserve praise alone.
 PROBLEMS = {
     "no-control": ("like_rest", None),
     "like-rest": ("like_rest", "weaker"),
@@ -55,32 +55,27 @@ def is_right(kind: str, assessment: Assessment) -> bool:
         return RIGHT_WARNING[kind] in assessment.warnings and not praised
     if kind not in PROBLEMS:
         return advice.kind == "improving" if kind == "learning" else praised
-    problem = advice.tip or advice
-    about_one_task = kind in ("like-rest", "unstable")
-    named = not about_one_task or set(problem.classes) <= set(TROUBLED_TASKS)
+    problem = advice if advice.classes else advice.tip or advice
+    blamed = {*advice.classes, *(advice.tip.classes if advice.tip else ())}
+    named = kind not in ("like-rest", "unstable") or blamed <= set(TROUBLED_TASKS)
     return problem.kind in PROBLEMS[kind] and named
 
 
 def quick_protocol(name: str = "coach") -> Protocol:
     """The protocol with four updates a second, and no refits, beamformer or stimulation runs.
 
-    `csp-lda` takes the place of `adaptive`, and a run has at most 20 trials a class.
+    `csp-lda` takes the place of `adaptive`.
     """
     protocol = builtin(name)
     decoder = protocol.decoder
     if decoder.name != "rsp-svm":
         decoder = decoder.model_copy(update={"name": "csp-lda", "channels": ()})
-    runs = (
-        run.model_copy(update={"trials_per_class": min(run.trials_per_class, 20)})
-        for run in protocol.runs
-        if run.kind != "stimulation"
-    )
     return protocol.model_copy(
         update={
             "signal": protocol.signal.model_copy(update={"step_s": 0.25}),
             "decoder": decoder,
             "features": {"muscle": protocol.features["muscle"]},
-            "runs": tuple(runs),
+            "runs": tuple(run for run in protocol.runs if run.kind != "stimulation"),
         }
     )
 

@@ -6,7 +6,7 @@ from typing import Literal
 from processing.arrays import Array
 
 AdviceKind = Literal["listening", "like_rest", "alike", "unstable", "tense", "working", "improving"]
-TipKind = Literal["tense", "unstable", "weaker", "confused", "decoder_lags"]
+TipKind = Literal["tense", "unstable", "weaker", "confused", "decoder_lags", "also_like_rest"]
 WarningKind = Literal["stale_decoder", "muscle_confound", "eye_confound"]
 Point = tuple[float, float]
 
@@ -51,7 +51,7 @@ class Corrected:
 
 @dataclass(frozen=True)
 class Tip:
-    """One more thing to tell someone who is doing well, and the tasks that it is about."""
+    """One more thing to say beside the advice, and the tasks that it is about."""
 
     kind: TipKind
     classes: tuple[str, ...] = ()

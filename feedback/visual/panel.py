@@ -61,6 +61,8 @@ def emphasised(advice: Advice, name: str | None) -> bool:
     match about.kind:
         case "like_rest" | "weaker":
             return name is None or name in about.classes
+        case "also_like_rest":
+            return name is None or name in (*advice.classes, *about.classes)
         case "alike" | "confused" | "unstable":
             return name in about.classes
         case "working" | "improving":
@@ -95,6 +97,8 @@ class Panel:
             draw_text(painter, box(0, 0, 1200, 300), self._words.advice(advice), 48)
             return
         sentence, *tips = self._words.advice_sentences(advice)
+        if advice.classes:  # Its tip only carries the sentence on.
+            sentence, tips = self._words.advice(advice), []
         draw_text(painter, SENTENCE_OVER_TIP if tips else SENTENCE, sentence, 46)
         for tip in tips:
             draw_text(painter, TIP, tip, 36)

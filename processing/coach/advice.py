@@ -13,13 +13,14 @@ import numpy as np
 from processing.coach.findings import Difference, Findings
 from processing.coach.guards import Doubt
 from processing.coach.record import Record
-from processing.coach.statistics import Z_90, Separation, differs
+from processing.coach.statistics import Z_90, differs
 from processing.evidence import Advice, AdviceKind, Tally, Tip, TipKind
 
 # The most urgent first. Positions are stored in the coach's state.
 PROBLEMS = ("tense", "unstable", "like_rest", "alike", "weaker", "confused", "none")
 ABSENCES = ("like_rest", "alike")
-TIPS_ONLY = ("weaker", "confused")
+# These are only ever tips.
+MILD = ("weaker", "confused", "none")
 # These tasks are meant to look like rest.
 RESTING_TASKS = ("rest", "idle", "static", "relax", "neutral")
 TRIALS_A_CLASS, FEWEST_SCORED, SHORTEST_RUN = 7, 6, 10
@@ -34,8 +35,9 @@ USEFUL_SEPARATION = 1.05
 GOOD_RUN = 0.8
 # A fall in the share right of about two standard errors.
 CLEAR_FALL = 0.2
-# With this share of its channels left out, a problem may well be the equipment's.
-MOST_LEFT_OUT = 0.25
+# Once this share of the trials lacks a channel, a problem may be the equipment's: that channel can
+# be the one that shows a task.
+MOST_LEFT_OUT = 0.3
 
 
 @dataclass(frozen=True)
@@ -53,8 +55,8 @@ class Limits:
     decoder_z: float
     weaker_share: float
     weaker_z: float
-    weaker_slack: float
-    unstable_value: float
+    weaker_most: float
+    unstable_floor: float
     unstable_z: float
     tense_trials: int
     gain_z: float
@@ -70,11 +72,11 @@ TO_START = Limits(
     differs_p=0.02,
     same_p=0.05,
     same_z=1.28,
-    decoder_z=1.28,
+    decoder_z=Z_90,
     weaker_share=0.6,
-    weaker_z=1.0,
-    weaker_slack=0.0,
-    unstable_value=-0.15,
+    weaker_z=1.5,
+    weaker_most=USEFUL_SEPARATION,
+    unstable_floor=-0.8,
     unstable_z=-2.8,
     tense_trials=5,
     gain_z=2.8,
@@ -90,9 +92,9 @@ TO_KEEP = Limits(
     same_z=0.0,
     decoder_z=2.5,
     weaker_share=0.8,
-    weaker_z=0.0,
-    weaker_slack=0.5,
-    unstable_value=-0.1,
+    weaker_z=1.0,
+    weaker_most=1.5,
+    unstable_floor=-0.55,
     unstable_z=-1.6,
     tense_trials=3,
     gain_z=1.0,
@@ -101,7 +103,11 @@ TO_KEEP = Limits(
 
 @dataclass(frozen=True)
 class Case:
-    """All the evidence after a trial. `gain_z` is the rise of classDis, in standard errors."""
+    """All the evidence after a trial.
+
+    `gain_z` is the rise of classDis, in standard errors. `cues` is how many the run will have in
+    all, or 0 if that is not known. `features` is the length of a trial's vector.
+    """
 
     found: Findings
     proof: float
@@ -111,6 +117,8 @@ class Case:
     tense_trials: int
     gain_z: float
     left_out: float
+    cues: int
+    features: int
 
 
 # An index into PROBLEMS, and up to two class indices; -1 for none.
@@ -131,7 +139,7 @@ class Adviser:
     def restart(self) -> None:
         """Take back all that was said."""
         self._store(decoder_works=False, own_works=False, decoder_lags=False, improving=False)
-        self._store(problem=NO_PROBLEM, rival=NO_PROBLEM, age=STAY_TRIALS, streak=0)
+        self._store(problem=NO_PROBLEM, rival=NO_PROBLEM, age=STAY_TRIALS, streak=0, also=-1)
 
     def holds(self, flag: Flag) -> bool:
         """Whether this part of the account stands."""
@@ -142,14 +150,16 @@ class Adviser:
         index, *classes = self.arrays["problem"].tolist()
         problem, names = PROBLEMS[index], tuple(self._names[k] for k in classes if k >= 0)
         praise: AdviceKind = "improving" if self.holds("improving") else "working"
+        tip = None if problem == "none" else Tip(cast(TipKind, problem), names)
         if self.holds("decoder_works"):
-            tip = None if problem == "none" else Tip(cast(TipKind, problem), names)
             return Advice(praise, tip=tip)
-        if problem != "none":
-            return Advice(cast(AdviceKind, problem), names)
+        if problem not in MILD:
+            also = int(self.arrays["also"])
+            tip = Tip("also_like_rest", (self._names[also],)) if also >= 0 else None
+            return Advice(cast(AdviceKind, problem), names, tip)
         if self.holds("own_works"):
-            return Advice(praise, tip=Tip("decoder_lags") if self.holds("decoder_lags") else None)
-        return Advice()
+            return Advice(praise, tip=Tip("decoder_lags") if self.holds("decoder_lags") else tip)
+        return Advice(tip=tip)
 
     def update(self, case: Case, fresh: bool) -> None:
         """Weigh the evidence after a trial.
@@ -158,15 +168,16 @@ class Adviser:
         """
         self._store(decoder_works=self._decoder_works(case, self._limits("decoder_works")))
         self._choose_problem(case, fresh)
+        self._store(also=self._also_like_rest(case.found))
         scored = case.decoder.latest
         lags_under = TO_START if self.holds("decoder_lags") else TO_KEEP
         has_fallen = self.holds("decoder_works") and _has_fallen(case.decoder)
         self._store(
-            own_works=self._own_works(case, self._limits("own_works")),
             decoder_lags=scored.trials >= FEWEST_SCORED
             and self._skill(scored) < min(lags_under.decoder_skill, self._skill(case.own.latest)),
             improving=case.gain_z >= self._limits("improving").gain_z and not has_fallen,
         )
+        self._store(own_works=self._own_works(case, self._limits("own_works")))
 
     def _limits(self, flag: Flag) -> Limits:
         return TO_KEEP if self.holds(flag) else TO_START
@@ -191,16 +202,21 @@ class Adviser:
         )
 
     def _own_works(self, case: Case, limits: Limits) -> bool:
-        """With no bar to vouch for them, every task must differ from the others and from rest."""
+        """With no bar to vouch for them, every task must differ from the others and from rest.
+
+        One that is named as the weaker need not, unless `decoder_lags` takes that tip's place.
+        """
         found = case.found
-        parts = [*found.pairs.values(), *self._from_rest(found).values()]
+        named = NO_PROBLEM if self.holds("decoder_lags") else tuple(self.arrays["problem"])
+        from_rest = (d for k, d in self._from_rest(found).items() if named != _problem("weaker", k))
+        parts = [*found.pairs.values(), *from_rest]
         return (
             case.proof >= limits.proof
             and found.confound not in limits.confounds
             and 2 * _share(case.own_pairs) - 1 >= limits.own_skill
             and min(found.counts) >= TRIALS_A_CLASS
             and all(differs(part.distance, limits.differs_p) for part in parts)
-            and (self.holds("own_works") or tuple(self.arrays["rival"]) == NO_PROBLEM)
+            and (self.holds("own_works") or PROBLEMS[self.arrays["rival"][0]] in MILD)
         )
 
     def _choose_problem(self, case: Case, fresh: bool) -> None:
@@ -225,28 +241,38 @@ class Adviser:
             self._store(rival=best, age=min(age + 1, STAY_TRIALS), streak=streak)
         self._store(problem=current)
 
+    def _also_like_rest(self, found: Findings) -> int:
+        """A second task that looks like rest, or -1. To name only one would vouch for the other."""
+        (index, named, _), kept = self.arrays["problem"].tolist(), int(self.arrays["also"])
+        others = (
+            k
+            for k, difference in self._from_rest(found).items()
+            if k != named and _same(difference, TO_KEEP if k == kept else TO_START)
+        )
+        also = min(others, key=lambda k: k != kept, default=-1)
+        return also if PROBLEMS[index] == "like_rest" else -1
+
     def _barred(self, case: Case) -> set[str]:
         """What may not be said now, even if it was said a trial ago."""
-        record, works = case.decoder, self.holds("decoder_works")
-        barred: set[str] = set() if works else set(TIPS_ONLY)
-        if works or max(map(_share, (record.latest, record.this_run, record.last_run))) >= GOOD_RUN:
+        works = self.holds("decoder_works")
+        barred: set[str] = set() if works else {"confused"}
+        if works or _is_good_or_may_be(case.decoder, case.cues):
             barred.update(ABSENCES)
         if case.left_out >= MOST_LEFT_OUT:
-            barred.update(ABSENCES, TIPS_ONLY, ["unstable"])
+            barred.update(ABSENCES, ["weaker", "confused", "unstable"])
         return barred
 
     def _is_outdone(self, current: Problem, found: Findings) -> bool:
         """Whether another task has come to look clearly more like rest than the one named."""
         if PROBLEMS[current[0]] != "like_rest":
             return False
-        named = found.from_rest[current[1]].distance
-        others = self._from_rest(found).values()
-        return any(other.distance.value < named.low for other in others)
+        named = found.from_rest[current[1]]
+        return any(_is_weaker(it, named, TO_START) for it in self._from_rest(found).values())
 
     def _from_rest(self, found: Findings) -> dict[int, Difference]:
         """The tasks that should differ from rest, the nearest to it first."""
-        ranked = sorted(found.from_rest.items(), key=lambda item: item[1].distance.value)
-        return {k: difference for k, difference in ranked if k in self._active}
+        ranked = sorted(found.from_rest.items(), key=lambda item: item[1].separation.value)
+        return {k: it for k, it in ranked if k in self._active and found.has_rest(k)}
 
     def _problems(self, case: Case, limits: Limits) -> Iterator[Problem]:
         """Everything that could truthfully be said; within a kind, the clearest case first."""
@@ -255,15 +281,19 @@ class Adviser:
             yield _problem("tense")
         if min(found.counts) < TRIALS_A_CLASS:
             return
+        # The more features, the more steady ones dilute a task's variation.
+        floor = limits.unstable_floor / np.sqrt(case.features)
         for k, metric in sorted(found.class_stab.items(), key=lambda item: item[1].value):
-            most = min(limits.unstable_value, limits.unstable_z * metric.chance_high / Z_90)
+            most = min(floor, limits.unstable_z * metric.chance_high / Z_90)
             if metric.value <= most and k in self._active:
                 yield _problem("unstable", k)
         if min(found.counts) < TRIALS_FOR_AN_ABSENCE:
             return
         from_rest = self._from_rest(found)
         yield from (_problem("like_rest", k) for k, d in from_rest.items() if _same(d, limits))
-        if len(from_rest) > 1:
+        # One task cannot be the weaker unless they differ.
+        tasks_differ = self.holds("decoder_works") or differs(found.class_dis, limits.differs_p)
+        if len(from_rest) > 1 and tasks_differ:
             (k, weakest), (_, next_weakest), *_ = from_rest.items()
             if _is_weaker(weakest, next_weakest, limits):
                 yield _problem("weaker", k)
@@ -286,6 +316,14 @@ def _share(tally: Tally) -> float:
     return tally.right / tally.trials if tally.trials >= FEWEST_SCORED else 0.0
 
 
+def _is_good_or_may_be(record: Record, cues: int) -> bool:
+    """Whether the bar has been good of late, or this may yet be the second good run in a row."""
+    misses = record.this_run.trials - record.this_run.right
+    within_reach = not cues or cues - misses >= GOOD_RUN * cues
+    tallies = record.latest, record.this_run, *([record.last_run] if within_reach else [])
+    return max(map(_share, tallies)) >= GOOD_RUN
+
+
 def _has_fallen(record: Record) -> bool:
     """Whether the decoder's latest trials are clearly worse than its last run."""
     return _share(record.latest) < _share(record.last_run) - CLEAR_FALL
@@ -302,26 +340,17 @@ def _same(difference: Difference, limits: Limits) -> bool:
 
 
 def _is_weaker(weak: Difference, strong: Difference, limits: Limits) -> bool:
-    """Whether one task is clearly nearer to rest than another, which does stand out from it.
+    """Whether one task is clearly nearer to rest than another.
 
-    The distance must say so, and the classifier, whose view the map shows, must not disagree.
-    Or the classifier and the decoder must both say so: whatever follows any cue adds to both
-    distances alike, and hides a gap that they still see.
+    Of two strong tasks, one always scores lower by chance. So the classifiers' gap counts only
+    where it leaves the weaker too near rest to be of use.
     """
-    low, high = weak.distance, strong.distance
-    error = np.hypot(low.high - low.value, high.value - high.low) / Z_90
-    by_distance = (
-        weak.own.value < strong.own.value + limits.weaker_slack * strong.own.error
-        and low.value <= limits.weaker_share * high.value
-        and (high.value - low.value >= limits.weaker_z * error or _same(weak, limits))
+    low, high = weak.separation, strong.separation
+    by_classifiers = (
+        low.value <= min(limits.weaker_share * high.value, limits.weaker_most)
+        and high.value - low.value >= limits.weaker_z * np.hypot(low.error, high.error)
+        and high.value >= limits.weaker_z * high.error
     )
-    witnesses = (weak.own, strong.own), (weak.decoder, strong.decoder)
-    by_scores = all(_is_smaller(*separations, limits) for separations in witnesses)
-    return differs(high, limits.differs_p) and (by_distance or by_scores)
-
-
-def _is_smaller(low: Separation | None, high: Separation | None, limits: Limits) -> bool:
-    if low is None or high is None:
-        return False
-    least_gap = limits.weaker_z * float(np.hypot(low.error, high.error))
-    return low.value <= min(limits.weaker_share * high.value, high.value - least_gap)
+    by_distance = weak.distance.high <= limits.weaker_share * strong.distance.low
+    alone_like_rest = _same(weak, limits) and not _same(strong, TO_START)
+    return low.value < high.value and (by_classifiers or by_distance or alone_like_rest)

@@ -4,7 +4,7 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.coach.ledger import Ledger
-from processing.coach.statistics import class_weights, ridge_weights
+from processing.coach.statistics import pair_weights, ridge_weights
 from processing.evidence import Point
 
 FEWEST_TRIALS_A_CLASS = 3
@@ -30,8 +30,8 @@ class Classifier:
             return
         self._origin = in_run.mean(axis=0)
         # An origin taken from a few trials is as noisy as they are.
-        trust = len(in_run) / (len(in_run) + 1)
-        self._weights = trust * class_weights(tasks, labels, runs, classes)
+        self._trust = len(in_run) / (len(in_run) + 1)
+        self._weights, self._offsets = pair_weights(tasks, labels, runs, classes)
         from_rest = (tasks - trials["rest"])[np.isfinite(trials["rest"][:, 0])]
         if len(from_rest):
             self._upward = ridge_weights(from_rest, np.ones(len(from_rest)))
@@ -39,10 +39,14 @@ class Classifier:
             self._upward = np.full(tasks.shape[1], 1 / tasks.shape[1])
 
     def scores(self, vector: Array | None) -> Array | None:
-        """A score for each class; None until there are trials enough, one of them in this run."""
+        """Each class's narrowest lead; None until there are trials enough, one in this run."""
         if vector is None or not self.is_ready:
             return None
-        return (vector - self._origin) @ self._weights
+        leads = self._trust * (self._weights @ (vector - self._origin) - self._offsets)
+        np.fill_diagonal(leads, np.inf)
+        # A class that is far behind is no more wrong than one that is clearly so.
+        narrowest = np.maximum(leads.min(axis=1), -max(1.0, leads.min(axis=1).max()))
+        return (narrowest - narrowest.mean()) * len(leads) / 2
 
     def place(self, vector: Array | None) -> Point | None:
         """Where a vector lies on the map, by this classifier's scores."""

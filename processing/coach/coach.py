@@ -12,6 +12,7 @@ from processing.coach.advice import Adviser, Case
 from processing.coach.channels import coach_rows, region_rows
 from processing.coach.chart import Chart
 from processing.coach.classifier import Classifier
+from processing.coach.cue_order import CueOdds
 from processing.coach.findings import Findings, examine
 from processing.coach.guards import tense_trials
 from processing.coach.ledger import Ledger
@@ -20,7 +21,7 @@ from processing.coach.statistics import Z_90
 from processing.errors import DataError
 from processing.evidence import Assessment, Cloud, Point, TrialEvidence, WarningKind
 
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 WARNINGS: tuple[WarningKind, ...] = get_args(WarningKind)
 REFERENCE_MEMORY = 32
 HISTORY_TRIALS = 240
@@ -49,14 +50,15 @@ class Coach:
         self.rows = coach_rows(class_names, labels, channels)
         # A shorter memory could never hold enough trials of each class to say anything.
         self._recent_trials = recent_trials = max(recent_trials, 10 * classes)
-        self._shares = np.full(classes, 1 / classes)
+        self._odds = CueOdds(classes)
         self._chart = Chart(self.rows)
         self._regions = {name: Chart(rows) for name, rows in region_rows(labels).items()}
         # The clean trials, with their vectors and their places on the two maps.
         self._trials = Ledger(
             recent_trials,
             dict.fromkeys(["class", "run", "accuracy", "muscle", "eye"], 0)
-            | dict.fromkeys(["task", "matched", "rest"], self._chart.size)
+            | dict.fromkeys(["task", "rest"], self._chart.size)
+            | {"ends": 2 * self._chart.size}
             | dict.fromkeys(["point", "rest_point", "decoder_point", "decoder_rest_point"], 2)
             | {name: chart.size for name, chart in self._regions.items()},
         )
@@ -91,13 +93,12 @@ class Coach:
         self._examine()
         self.assessment = self._assess()
 
-    def begin_run(self, new_day: bool, cue_counts: Sequence[int] = ()) -> None:
+    def begin_run(self, new_day: bool, cues: Sequence[int] = ()) -> None:
         """Start a run, whose trials are not compared directly with earlier ones.
 
-        `cue_counts` gives each class's part of the cues, where they are not equal.
+        `cues` are its classes in turn, where known. A random order may be given as any mixed one.
         """
-        counts = np.array(cue_counts if any(cue_counts) else [1] * len(self.class_names))
-        self._shares = counts / counts.sum()
+        self._odds = CueOdds(len(self.class_names), cues)
         self._set(run=self.arrays["run"] + 1, newest_is_clean=False)
         self._begin_group()
         if new_day:
@@ -136,14 +137,15 @@ class Coach:
                 "run": self.arrays["run"],
                 "today": 1,
                 "rest_muscle": _log(trial.rest_muscle_power_uv2),
-                "left_out": np.isin(self.rows, trial.bad_rows).mean(),
+                "left_out": np.isin(self.rows, trial.bad_rows).any(),
                 "hum": trial.hum_uv,
                 "scores": trial.scores,
                 "rest_scores": trial.rest_scores,
                 "own_scores": own_scores,
             }
         )
-        self._wager.settle(trial.class_index, self._shares, trial.scores, own_scores)
+        self._wager.settle(trial.class_index, self._odds.next, trial.scores, own_scores)
+        self._odds.take(trial.class_index)
         self._examine()
         if clean:
             self._note_progress()
@@ -222,7 +224,8 @@ class Coach:
             self._set(never_good=np.intersect1d(bad, self.rows).astype(int))
         self._set(seen=self.arrays["seen"] + 1, in_group=self.arrays["in_group"] + 1)
         share = 1 / min(int(self.arrays["in_group"]), REFERENCE_MEMORY)
-        task, matched, rest = self._vectors(trial, share)
+        pieces, rest = self._vectors(trial, share)
+        task = pieces.mean(axis=0)
         classifier = self._classifier
         scores = classifier.scores(task)
         self._trials.append(
@@ -231,7 +234,7 @@ class Coach:
                 "run": self.arrays["group"],
                 "accuracy": trial.accuracy,
                 "task": task,
-                "matched": matched,
+                "ends": pieces[[0, -1]].ravel(),
                 "rest": rest,
                 "point": classifier.place(task),
                 "rest_point": classifier.place(rest),
@@ -245,11 +248,11 @@ class Coach:
         )
         return scores
 
-    def _vectors(self, trial: TrialEvidence, share: float) -> tuple[Array, Array, Array | None]:
-        """The whole imagery period, its first piece, and rest.
+    def _vectors(self, trial: TrialEvidence, share: float) -> tuple[Array, Array | None]:
+        """The pieces of the imagery period, and rest.
 
         A covariance's logarithm is biased by the segment's length. So the imagery is cut into
-        pieces as long as the rest, and their vectors are averaged.
+        pieces as long as the rest.
         """
         chart, task, rest, bad = self._chart, trial.task, trial.rest, trial.bad_rows
         chart.follow(chart.covariance(task), bad, share)
@@ -262,7 +265,7 @@ class Coach:
         starts = np.linspace(0, samples - length, -(-samples // length)).astype(int)
         pieces = [chart.vector(chart.covariance(task[:, s : s + length]), bad) for s in starts]
         at_rest = None if rest is None else chart.vector(chart.covariance(rest[:, -length:]), bad)
-        return np.mean(pieces, axis=0), pieces[0], at_rest
+        return np.array(pieces), at_rest
 
     def _record(self, column: str) -> Record:
         return Record.of(self._history, column, int(self.arrays["run"]))
@@ -277,6 +280,8 @@ class Coach:
             tense_trials(self._history),
             self._gain_z(),
             left_out=float(self._history["left_out"][-self._recent_trials :].mean()),
+            cues=self._odds.count,
+            features=self._chart.size,
         )
 
     def _assess(self) -> Assessment:

@@ -1,12 +1,12 @@
 """What the recent trials show, before any of it is put into advice."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 
-from processing.arrays import Array
 from processing.coach.guards import Doubt, confounds
 from processing.coach.ledger import Ledger
 from processing.coach.statistics import (
@@ -16,7 +16,8 @@ from processing.coach.statistics import (
     differs,
     left_out_scores,
     left_out_shifts,
-    spreads,
+    squared_effect,
+    squared_spreads,
     stability,
 )
 from processing.evidence import Corrected, WarningKind
@@ -25,6 +26,8 @@ STALE_TRIALS, FEWEST_STALE_TRIALS = 20, 10
 # Shares of the way from chance to perfect. A decoder sees short windows, the coach whole trials.
 LEAST_TRIAL_SKILL = 0.5
 DECODER_SHARE = {False: 0.5, True: 0.65}  # to raise the warning, and to keep it
+# Nobody does a task equally strongly each time: it may vary by this share of its effect.
+STRENGTH_VARIES = 0.5
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,17 @@ class Difference:
     own: Separation
     decoder: Separation | None
 
+    @property
+    def separation(self) -> Separation:
+        """The two classifiers' views as one.
+
+        The decoder counts double: it sees only what tells the tasks apart, and so is not misled by
+        whatever follows any cue.
+        """
+        own, decoder = self.own, self.decoder or self.own
+        error = math.hypot(own.error, 2 * decoder.error) / 3 if self.decoder else own.error
+        return Separation((own.value + 2 * decoder.value) / 3, error)
+
 
 @dataclass(frozen=True)
 class Findings:
@@ -52,6 +66,15 @@ class Findings:
     regions: dict[str, Corrected] = field(default_factory=dict)
     warnings: tuple[WarningKind, ...] = ()
     confound: Doubt = "none"
+    rest_counts: tuple[int, ...] = ()
+
+    def has_rest(self, k: int) -> bool:
+        """Whether most of a class's trials follow a rest.
+
+        If not, trials follow each other too closely, and what gaps there are may well hold tasks
+        that have no cue.
+        """
+        return 2 * self.rest_counts[k] > self.counts[k]
 
 
 def examine(
@@ -88,6 +111,7 @@ def examine(
         by_region,
         tuple(warnings),
         confound,
+        tuple(np.bincount(labels[np.isfinite(trials["rest"][:, 0])], minlength=classes).tolist()),
     )
 
 
@@ -124,35 +148,24 @@ def _from_rest(
 
 
 def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
-    """Against rest; where no rest is recorded, against the other classes.
-
-    To do a task more or less strongly is not to do it another way, so the direction in which it
-    differs from the reference is left out: each run's own, since a moved cap turns it.
-    """
-    tasks, rests = trials["matched"], trials["rest"]
+    """Against rest; where most trials have none, against the other classes."""
+    tasks, rests = trials["task"], trials["rest"]
+    # A squared distance is then the mean over the two pieces, each from its own mean.
+    ends = trials["ends"] / np.sqrt(2)
     has_rest = np.isfinite(rests[:, 0])
-    same_run = runs[:, None] == runs
+    is_usual = (2 * np.bincount(labels, has_rest) > np.bincount(labels)).any()
     found = {}
     for k in np.unique(labels).tolist():
         own = labels == k
-        if has_rest.any():
-            others, reference, cells = has_rest, rests, runs
-            effects = same_run[:, own & has_rest] @ (tasks - rests)[own & has_rest]
-        else:
-            others, reference, cells = ~own, tasks, runs * (labels.max() + 1) + labels
-            centred = tasks - same_run @ tasks / same_run.sum(axis=1, keepdims=True)
-            effects = same_run[:, own] @ centred[own]
-        found[k] = stability(
-            spreads(_across(tasks[own], effects[own]), runs[own]),
-            spreads(_across(reference[others], effects[others]), cells[others]),
-        )
+        if is_usual:
+            reference = squared_spreads(rests[has_rest], runs[has_rest])
+            effect = squared_effect((tasks - rests)[own & has_rest], runs[own & has_rest])
+        else:  # The other tasks vary in strength too.
+            cells = runs * (labels.max() + 1) + labels
+            reference, effect = squared_spreads(ends[~own], cells[~own]), 0.0
+        spreads = squared_spreads(ends[own], runs[own])
+        found[k] = stability(spreads, reference + STRENGTH_VARIES**2 * effect)
     return found
-
-
-def _across(vectors: Array, directions: Array) -> Array:
-    """Each vector less its part along its own direction."""
-    shares = np.vecdot(vectors, directions) / (np.vecdot(directions, directions) + 1e-30)
-    return vectors - shares[:, None] * directions
 
 
 def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:

@@ -29,7 +29,7 @@ class Wager:
 
     Before each cue is revealed, the wealth is bet on it at fair odds, following scores that were
     made without it: it is multiplied by exp(β t_cue / 2) / Σ_k π_k exp(β t_k / 2), where t_k is
-    class k's lead squashed to ±1 and π_k is its share of the cues. Without control that has mean
+    class k's lead squashed to ±1 and π_k is its chance of being cued. Without control that has mean
     1, so one unit ever grows to 1 / p with probability at most p (Ville's inequality).
     """
 

@@ -4,7 +4,9 @@ Trials are compared only within their group (a run, or one trial and its rest), 
 shifts a whole group counts neither as distinctness nor as instability.
 """
 
+import math
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +19,7 @@ Indices = NDArray[np.integer]
 PERMUTATIONS = 499
 Z_90 = 1.645  # intervals are 90%, so each end is a one-sided 95% bound
 FEWEST_DEGREES = 3
-RIDGE = 0.5  # relative to a trial's mean squared distance from the mean
+RIDGE = 1.0  # relative to a trial's mean squared distance from the mean
 
 
 def _centring(groups: Indices) -> Array:
@@ -106,23 +108,34 @@ class Contrast:
         return vectors - nuisance @ (free.T @ vectors) / (np.vdot(free, free) + 1e-12)
 
 
-def spreads(vectors: Array, cells: Indices) -> Array:
-    """The distance of each trial from its cell's mean, unbiased by the size of the cell."""
+def squared_spreads(vectors: Array, cells: Indices) -> Array:
+    """The squared distance of each trial from its cell's mean, unbiased by the size of the cell."""
     sizes = (cells[:, None] == cells).sum(axis=1)
     squares = np.square(_centring(cells) @ vectors).sum(axis=1)
     # In a cell of two, both trials would repeat one distance.
     used = (sizes > 2) & (squares > 1e-12)
-    return np.sqrt(squares[used] * sizes[used] / (sizes[used] - 1))
+    return squares[used] * sizes[used] / (sizes[used] - 1)
+
+
+def squared_effect(differences: Array, groups: Indices) -> float:
+    """The squared length of the mean difference, from products of two trials of one group."""
+    pairs = (groups[:, None] == groups) & ~np.eye(len(groups), dtype=bool)
+    return max(float((differences @ differences.T)[pairs].mean()), 0.0) if pairs.any() else 0.0
 
 
 def stability(task: Array, reference: Array) -> Corrected | None:
-    """How steady a task is: log(the reference's spread / the task's), from `spreads` of each."""
+    """How steady a task is: log(the reference's spread / the task's), from squared spreads.
+
+    By chance the two would vary alike, so the chance level pools their variances.
+    """
     if min(len(task), len(reference)) <= FEWEST_DEGREES:
         return None
-    value = float(np.log(reference.mean() / task.mean()))
-    variance = sum(x.var(ddof=1) / x.mean() ** 2 / (len(x) - 1) for x in (task, reference))
-    margin = Z_90 * float(np.sqrt(variance))
-    return Corrected(value, value - margin, value + margin, margin)
+    spreads = np.sqrt(task), np.sqrt(reference)
+    value = float(np.log(spreads[1].mean() / spreads[0].mean()))
+    shares = [each / each.mean() for each in spreads]
+    margin = Z_90 * math.sqrt(sum(each.var(ddof=1) / len(each) for each in shares))
+    pooled = np.concatenate(shares).var(ddof=2) * (1 / len(task) + 1 / len(reference))
+    return Corrected(value, value - margin, value + margin, Z_90 * math.sqrt(pooled))
 
 
 def _gram(vectors: Array) -> tuple[Array, float]:
@@ -144,10 +157,23 @@ def ridge_weights(vectors: Array, targets: Array) -> Array:
     return vectors.T @ np.linalg.solve(gram + RIDGE * np.eye(len(gram)), targets) / unit
 
 
-def class_weights(vectors: Array, labels: Indices, groups: Indices, classes: int) -> Array:
-    """A ridge classifier, (features, classes), for vectors less the mean of their group."""
-    centring = _centring(groups)
-    return ridge_weights(centring @ vectors, centring @ _targets(labels, classes))
+def pair_weights(
+    vectors: Array, labels: Indices, groups: Indices, classes: int
+) -> tuple[Array, Array]:
+    """A ridge classifier for each pair of classes, for vectors less the mean of their group.
+
+    Class a leads b by `weights[a, b] @ vector - offsets[a, b]`, which is about ±1. One regression
+    on all the classes would never choose a class that lies between two others.
+    """
+    vectors = _centring(groups) @ vectors
+    weights, offsets = np.zeros((classes, classes, vectors.shape[1])), np.zeros((classes, classes))
+    for a, b in combinations(range(classes), 2):
+        both = np.isin(labels, (a, b))
+        middle = (vectors[labels == a].mean(axis=0) + vectors[labels == b].mean(axis=0)) / 2
+        targets = _targets(labels[both], classes) @ (np.eye(classes)[a] - np.eye(classes)[b]) / 2
+        weights[a, b] = ridge_weights(vectors[both] - middle, targets)
+        offsets[a, b] = weights[a, b] @ middle
+    return weights - weights.swapaxes(0, 1), offsets - offsets.T
 
 
 def left_out_scores(vectors: Array, labels: Indices, groups: Indices, classes: int) -> Array:

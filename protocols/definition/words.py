@@ -15,7 +15,10 @@ LANGUAGES = ("en", "fr")
 MAX_CHARACTERS = 1000
 
 _PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
-_TASKS_NAMED = {"like_rest": 1, "unstable": 1, "weaker": 1, "alike": 2, "confused": 2}
+_TASKS_NAMED = {
+    **dict.fromkeys(["like_rest", "also_like_rest", "unstable", "weaker"], 1),
+    **dict.fromkeys(["alike", "confused"], 2),
+}
 _TASK_IN_PICTURE = {
     "left-hand": "left",
     "right-hand": "right",

@@ -42,13 +42,11 @@ def trial_order(protocol: Protocol, trials_per_class: int, rng: np.random.Genera
     return [index for class_index in shuffled for index in _with_lead(protocol, class_index)]
 
 
-def cue_counts(setup: RunSetup) -> list[int]:
-    """How many of the run's cues each class has."""
+def typical_cues(setup: RunSetup) -> list[int]:
+    """The classes of a recording's cues; for a live run, as many of each class, in turn."""
     if setup.cues is None:
-        cues = trial_order(setup.protocol, setup.run.trials_per_class, np.random.default_rng(0))
-    else:
-        cues = [class_index for _, class_index in setup.cues]
-    return [cues.count(index) for index in range(len(setup.protocol.classes))]
+        return trial_order(setup.protocol, 1, np.random.default_rng(0)) * setup.run.trials_per_class
+    return [class_index for _, class_index in setup.cues]
 
 
 def _with_lead(protocol: Protocol, class_index: int) -> list[int]:

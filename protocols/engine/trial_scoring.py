@@ -8,16 +8,17 @@ import numpy as np
 from processing.arrays import Array
 from processing.artefacts import ArtefactScreen, eye_power_uv2
 from processing.coach import Coach
+from processing.coach.advice import RESTING_TASKS
 from processing.decoders.base import Decoder, LabelledTrial
 from processing.decoders.registry import decoder_class
 from processing.evidence import TrialEvidence
 from processing.geometry.covariance import ledoit_wolf
 from processing.skill import SkillTracker
 from processing.windows import BandSignal
-from protocols.definition.schema import Protocol
+from protocols.definition.schema import Protocol, Task
 from protocols.engine.channel_choice import MUSCLE
 from protocols.engine.features import Features
-from protocols.engine.timeline import Trial, cue_counts
+from protocols.engine.timeline import Trial, typical_cues
 from protocols.messages.events import TrialEnded, Update
 from protocols.messages.inputs import SignalGap
 from protocols.messages.setup import RunSetup
@@ -39,7 +40,6 @@ class Circumstances:
 
 @dataclass
 class _Gathered:
-    before_cue: list[Update] = field(default_factory=list)
     updates: list[Update] = field(default_factory=list)
     raw_blocks: list[Array] = field(default_factory=list)
     examples: list[Array] = field(default_factory=list)
@@ -68,7 +68,7 @@ class TrialScorer:
             protocol.coach.recent_trials * (1 + interleaved),
             learner.coach or None,
         )
-        self.coach.begin_run(setup.new_day, cue_counts(setup))
+        self.coach.begin_run(setup.new_day, typical_cues(setup))
         self.screen = ArtefactScreen(setup.labels, setup.rate_hz, learner.artefacts or None)
         self.screen.begin_run(setup.new_day)
         self._setup = setup
@@ -80,14 +80,17 @@ class TrialScorer:
         self._skill = SkillTracker(protocol.class_names)
         self._raw_skill = self._skill.values()
         self._gathered = _Gathered()
+        # Where trials follow each other closely, the rest before a cue lies in the trial before.
+        self._recent: list[Update] = []
+        self._busy_until = 0
 
     def gather(
         self, trial: Trial, update: Update, block: Array, whole: bool, describe: Callable[[], Array]
     ) -> None:
         """Take the step that has just ended. `whole` says that its window spans no long gap."""
         spans, gathered = self._spans, self._gathered
+        self._recent.append(update)
         if trial.anchor is None or update.sample <= trial.anchor:
-            gathered.before_cue.append(update)
             return
         start, stop = self._span(trial.anchor, spans.imagery_s)
         if start < update.sample <= stop:
@@ -119,7 +122,12 @@ class TrialScorer:
         if ended.void is None and trial.anchor is not None:
             ended = self._scored(ended, trial.class_index, gathered.updates)
             ended = self._examined(ended, trial.class_index, trial.anchor, gathered, circumstances)
+        task = self._setup.protocol.classes[trial.class_index]
+        if trial.anchor is not None and not is_restful(task):
+            self._busy_until = self._span(trial.anchor, self._spans.imagery_s)[1]
         self.gaps = [gap for gap in self.gaps if gap.at >= now - self._setup.samples_in(60)]
+        earliest = self._span(now, self._spans.rest_s)[0]
+        self._recent = [update for update in self._recent if update.sample > earliest]
         return replace(ended, skill=self._raw_skill, assessment=self.coach.assessment)
 
     def _span(self, anchor: int, span_s: tuple[float, float]) -> tuple[int, int]:
@@ -206,7 +214,9 @@ class TrialScorer:
         if setup.run.kind != "stimulation":
             sound = [row for row in range(len(raw)) if row not in bad_rows]
             imagery = self._segment(anchor, self._spans.imagery_s)
-            at_rest = self._rest_updates(anchor, gathered.before_cue)
+            at_rest = self._rest_updates(anchor)
+            if self._span(anchor, self._spans.rest_s)[0] < self._busy_until:
+                rest = None  # It still holds the task before.
             evidence = TrialEvidence(
                 class_index,
                 task if imagery is None else imagery,
@@ -242,11 +252,12 @@ class TrialScorer:
         segment = self._signal.segment(start, held_stop)
         return segment if segment is not None and segment.any() else None
 
-    def _rest_updates(self, anchor: int, updates: list[Update]) -> list[Update]:
-        """Those whose window lies wholly in the rest before the cue."""
+    def _rest_updates(self, anchor: int) -> list[Update]:
+        """Those whose window lies in the rest before the cue; the last, if it is just that long."""
         start, stop = self._span(anchor, self._spans.rest_s)
-        first_end = start + self._setup.samples_in(self._spans.window_s)
-        return [update for update in updates if first_end <= update.sample <= stop]
+        updates = [update for update in self._recent if start < update.sample <= stop]
+        first_end = start + self._signal.window_samples
+        return [update for update in updates if update.sample >= first_end] or updates[-1:]
 
     def _muscle_uv2(self, updates: list[Update]) -> float | None:
         """The median, since lost samples make heavy hum click, and a click is broadband."""
@@ -254,6 +265,11 @@ class TrialScorer:
             return None
         powers = [update.powers[self._features.names.index(MUSCLE)] for update in updates]
         return float(np.median(powers)) if powers and np.isfinite(powers).all() else None
+
+
+def is_restful(task: Task) -> bool:
+    """Whether a task's trials may serve as the rest before the next cue."""
+    return bool(task.interleaved_s) or task.name.casefold() in RESTING_TASKS
 
 
 def _mean_scores(updates: list[Update], bar_scale: float) -> Array | None:

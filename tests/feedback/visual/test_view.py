@@ -12,6 +12,7 @@ from feedback.visual.colours import BACKGROUND, task_colours
 from feedback.visual.drawing import box, draw_text, marker
 from feedback.visual.labels import LabelPlacer
 from feedback.visual.view import ParticipantView
+from processing.evidence import Tip
 from protocols.definition.loading import BUILTIN_NAMES, amended, builtin
 from protocols.definition.schema import Picture
 from protocols.definition.words import LANGUAGES
@@ -126,6 +127,9 @@ def test_the_map_dims_what_the_advice_is_not_about(show):
         return {name for name, c in task_colours(COACH).items() if coloured(pixels, c).any()}
 
     assert solid(Advice("like_rest", ("left",))) == {"left"}
+    both = Advice("like_rest", ("left",), Tip("also_like_rest", ("right",)))
+    assert solid(both) == {"left", "right"}
+    assert solid(Advice("listening", tip=Tip("weaker", ("right",)))) == {"right"}
     assert solid(Advice("unstable", ("right",))) == {"right"}
     assert solid(Advice("alike", ("left", "right"))) == {"left", "right"}
 

@@ -175,7 +175,8 @@ def test_what_a_bad_electrode_carries_is_of_no_account_and_it_comes_back(fault):
 
     dead = seen(0)
     assert dead == seen([1e3, np.nan] * 30)
-    assert "unstable" not in said(dead) and dead[-1].advice == Advice("working")
+    assert {a.advice for a in dead} == {Advice(), Advice("working")}
+    assert dead[-1].advice == Advice("working")
     # Only that electrode shows the left task.
     assert dead[-1].rest_dis["left"].p < 0.01
 
@@ -356,3 +357,32 @@ def test_odd_signals_give_finite_numbers_and_no_praise(channels, classes, segmen
         seen = coach.observe(TrialEvidence(k, segment(rng, shape), segment(rng, shape), False, 0.5))
         json.dumps(asdict(seen), allow_nan=False)
         assert seen.advice.kind != "working"
+
+
+def test_a_task_that_lies_between_two_others_is_recognised():
+    coach = new_coach(names=("idle", *NAMES))
+    last = coached(trials(60, gains=(1, 0.6, 0.36), rows=(0, 0, 0)), coach)[-1]
+    assert last.advice.kind == "working"
+    places = {cloud.name: np.mean(cloud.points, axis=0) for cloud in last.clouds}
+    assert places["left"][1] > 0.2 > -0.2 > places["right"][1]
+
+
+@pytest.mark.parametrize(("in_blocks", "praised"), [(True, False), (False, True)])
+def test_a_bar_that_only_repeats_the_last_cue_of_a_block_proves_nothing(in_blocks, praised):
+    coach, seen = new_coach(), []
+    for run in range(3):
+        blocks = sorted(trials(24, seed=run, gains=(1, 1)), key=lambda trial: trial.class_index)
+        cues = [trial.class_index for trial in blocks]
+        coach.begin_run(False, cues if in_blocks else ())
+        repeats = zip(blocks, [1, *cues], strict=False)
+        seen += coached((replace(trial, scores=np.eye(2)[last]) for trial, last in repeats), coach)
+    assert ("working" in said(seen)) == praised
+
+
+@pytest.mark.parametrize(("spread", "unstable"), [(0.3, False), (1.2, True)])
+def test_a_task_may_vary_in_strength_but_not_come_and_go(spread, unstable):
+    rng, evidence = np.random.default_rng(0), list(trials(48, gains=(1, 0.6)))
+    for trial in evidence:
+        if trial.class_index == 0:
+            trial.task[1] *= np.exp(-0.7 * rng.normal(1, spread))
+    assert ("unstable" in said(coached(evidence))) == unstable

@@ -6,7 +6,7 @@ from scipy.stats import kstest
 from processing.coach.chart import Chart
 from processing.coach.classifier import Classifier
 from processing.coach.ledger import Ledger
-from processing.coach.statistics import Contrast, left_out_scores, spreads, stability
+from processing.coach.statistics import Contrast, left_out_scores, squared_spreads, stability
 
 SCALES = np.linspace(0.2, 1.5, 12)
 
@@ -45,8 +45,8 @@ def test_a_shift_between_unbalanced_runs_is_no_difference():
 
 def test_stability_is_the_log_ratio_of_spreads_whatever_the_cell_size():
     rng = np.random.default_rng(0)
-    task = spreads(2 * rng.standard_normal((300, 20)), np.arange(300) // 3)
-    rest = spreads(rng.standard_normal((300, 20)), np.zeros(300, int))
+    task = squared_spreads(2 * rng.standard_normal((300, 20)), np.arange(300) // 3)
+    rest = squared_spreads(rng.standard_normal((300, 20)), np.zeros(300, int))
     assert stability(task, rest).value == pytest.approx(-np.log(2), abs=0.04)
 
 

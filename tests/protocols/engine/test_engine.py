@@ -9,7 +9,7 @@ from analysis.runs.protocol_overrides import leadfields_for
 from processing.filters import Band
 from protocols.definition.loading import amended, builtin
 from protocols.definition.schema import Condition
-from protocols.engine.engine import Engine
+from protocols.engine.engine import Engine, drive
 from protocols.errors import ProtocolError
 from protocols.messages.events import Mark, Notice, RefitDue, Update
 from protocols.messages.inputs import Command, CueShown, NewModel, SignalGap
@@ -255,3 +255,14 @@ def test_the_lda_score_is_the_mean_winning_output_signed_by_whether_it_was_right
         assert trial.lda_score == pytest.approx(np.mean([w[cued] for w in windows]), rel=0.1)
         signs.add(np.sign(trial.lda_score))
     assert signs == {-1, 1}
+
+
+def test_back_to_back_trials_have_their_rests_muscle_power():
+    protocol = builtin("sousa2017")
+    run = protocol.schedule[1].model_copy(update={"trials_per_class": 2})
+    engine = Engine(RunSetup(protocol, run, RATE_HZ, LABELS))
+    list(drive(engine, [noise(30)], []))
+    state = engine.learner().coach
+    follows_static = state["history.class"] > 0
+    assert follows_static.sum() == 4
+    assert np.isfinite(state["history.rest_muscle"][follows_static]).all()
