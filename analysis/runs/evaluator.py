@@ -9,6 +9,7 @@ from acquisition.channels.columns import MARKED_BAD
 from acquisition.errors import InputError
 from acquisition.text import listed
 from analysis.errors import blaming
+from analysis.runs.cue_notices import cue_notices
 from analysis.runs.cued_recordings import (
     CuedRecording,
     standing_of,
@@ -108,7 +109,8 @@ class Evaluator:
             cued = cued.with_notice(f"Left out, as another file marks it bad: {listed(doubted)}.")
         if self._done == 1:
             cued = cued.with_notice(self._trainer.calibration_notice)
-        cued = cued.with_notice(day.notice).with_notice(reuse_notice(twins, len(outcome.scored)))
+        for notice in (day.notice, reuse_notice(twins, len(outcome.scored)), *cue_notices(setup)):
+            cued = cued.with_notice(notice)
         return replace(
             run,
             recording=cued.recording,
