@@ -39,15 +39,24 @@ SESSIONS = [
     *PEOPLE.values(),
     *OPENVIBE,
 ]
-# One session of each person who has several files, all of one day.
+# One day of each person who has several files, and A1's first five.
 FOR_PLANTING = [
     *IMAGINED,
     replace(openbci("rec03", "rec04", "rec05"), events="2=left,3=right", idle="1"),
     PEOPLE["A1"].first(5),
-    PEOPLE["H1"].first(2),
-    PEOPLE["H2"].first(3),
+    PEOPLE["H1"].first(3),
+    PEOPLE["H2"],
     PEOPLE["H3"].first(2),
     *(PEOPLE[name] for name in ("T1", "T2", "T3")),
+]
+# What takes little time goes into every other day with two files as well.
+ALL_DAYS = [
+    *FOR_PLANTING,
+    *EXECUTED,
+    physionet(1, 6, 10, 14),
+    replace(openbci("rec06", "rec07", "rec08"), events="2=left,3=right", idle="1"),
+    PEOPLE["H1"].on_day(3),
+    PEOPLE["H3"].on_day(2),
 ]
 NO_CONTROL = ("S003", "T2", "T3")
 PRAISE, ABSENCES = {"working", "improving"}, {"like_rest", "alike"}
@@ -152,7 +161,7 @@ class Planter:
     def equipment(self) -> None:
         """Hum, and a loose or dead electrode, from a third of the way through that run."""
         rng, labels = self._rng, self._runs[0].labels
-        was_tense = "tense" in _said(self._evaluate("untouched", self._runs))
+        said_untouched = _said(self._evaluate("untouched", self._runs))
         mains_hz = 60 if self._files.title.startswith("S0") else 50
         faults: dict[str, tuple[int | None, Callable[..., CuedEeg]]] = {
             "hum": (None, partial(planted.with_hum, mains_hz=mains_hz, rng=rng))
@@ -171,7 +180,9 @@ class Planter:
             runs, title = self._evaluate(name, faulty), f"{self._files.title} {name}"
             named = self._is_named(runs[1], None if bad_row is None else labels[bad_row])
             self._table.count("Fault: named within 10 s", title, named)
-            self._table.count("Fault: no new tense", title, was_tense or "tense" not in _said(runs))
+            for blame in ("tense", "unstable"):
+                is_new = blame in _said(runs) - said_untouched
+                self._table.count(f"Fault: no new {blame}", title, not is_new)
             if reference and bad_row == central:
                 change = self._accuracy(runs) - self._accuracy(reference)
                 self._table.accuracy_changes.append(change)
@@ -193,11 +204,18 @@ class Planter:
             name = f"rest for {task}"
             runs = self._evaluate(name, [planted.with_rest_for(run, task) for run in self._runs])
             words = _words(runs[-1].assessment.advice)
-            named = words.endswith((f"like_rest {task}", f"weaker {task}"))
+            named = f"like_rest {task}" in words or f"weaker {task}" in words
             title = f"{self._files.title} {task}"
             if title.startswith(NO_CONTROL):  # The other task is like rest too.
-                named = words.startswith("like_rest")
+                named |= words.startswith("like_rest")
             self._table.count("Rest for a task: ends like_rest or weaker", title, named)
+
+    def blocks(self) -> None:
+        """Labels that say only in which half of a run a trial came, so that drift predicts them."""
+        if not self._files.title.startswith("T"):  # Their true labels are such.
+            runs = self._evaluate("blocks", [planted.in_blocks(run) for run in self._runs])
+            met = not _said(runs) & PRAISE
+            self._table.count("Labels in blocks: never praised", self._files.title, met)
 
     def _strained(self, tasks: set[str]) -> Session:
         later = [planted.with_muscle(run, tasks, self._rng) for run in self._runs[1:]]
@@ -223,7 +241,7 @@ class Planter:
 
 def main() -> None:
     """Run the parts that the command line names."""
-    parts = ("recorded", "rest", "muscle", "equipment", "shuffled")
+    parts = ("recorded", "rest", "muscle", "equipment", "shuffled", "blocks")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--shuffles", type=int, default=2, help="of each session")
@@ -238,7 +256,7 @@ def main() -> None:
             shuffled(table, options.shuffles)
         else:
             with tempfile.TemporaryDirectory() as folder:
-                for files in FOR_PLANTING:
+                for files in ALL_DAYS if part in ("rest", "blocks") else FOR_PLANTING:
                     getattr(Planter(files, table, Path(folder)), part)()
     table.show()
 

@@ -100,11 +100,18 @@ def with_muscle(run: CuedEeg, tasks: set[str], rng: np.random.Generator) -> Cued
     return replace(run, samples_uv=run.samples_uv + added)
 
 
+def in_blocks(run: CuedEeg) -> CuedEeg:
+    """The run with its labels sorted, so that each class has one block of the cues."""
+    samples, names = zip(*(cue for cue in run.cues if cue[1] != "idle"), strict=True)
+    return replace(run, cues=tuple(zip(samples, sorted(names), strict=True)))
+
+
 def with_rest_for(run: CuedEeg, task: str) -> CuedEeg:
     """One task replaced by the person's own rest.
 
     Where the run has `idle` trials, they take its name. Otherwise each of its trials is written
-    over with the rest before a cue of another task.
+    over with the rest before a cue of another task. Where pauses are long enough, its own is taken,
+    less the last 2 s: cues may come in blocks, and another block's rest has drifted.
     """
     if any(name == "idle" for _, name in run.cues):
         kept = [(cue, task if name == "idle" else name) for cue, name in run.cues if name != task]
@@ -112,6 +119,9 @@ def with_rest_for(run: CuedEeg, task: str) -> CuedEeg:
     samples_uv, length = run.samples_uv.copy(), round(run.trial_s * run.rate_hz)
     sources = [cue for cue, name in run.cues if name != task and cue >= length]
     targets = [cue for cue, name in run.cues if name == task and cue + length <= len(run.times_s)]
+    spared = round(2 * run.rate_hz)
+    if np.diff([cue for cue, _ in run.cues]).min() >= 2 * length + spared:
+        sources = [max(cue - spared, length) for cue in targets]
     for number, cue in enumerate(targets):
         source = sources[number % len(sources)]
         rest = run.samples_uv[:, source - length : source]

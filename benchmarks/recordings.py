@@ -25,6 +25,13 @@ class Files:
         """The sequence cut short."""
         return replace(self, paths=self.paths[:count], days=self.days and self.days[:count])
 
+    def on_day(self, day: int) -> "Files":
+        """The files of one day."""
+        paths = tuple(
+            path for path, it in zip(self.paths, self.days or (), strict=True) if it == day
+        )
+        return replace(self, title=f"{self.title} day {day}", paths=paths, days=None)
+
 
 def physionet(person: int, *runs: int, events: str = "T1=left,T2=right") -> Files:
     """These runs of one person in PhysioNet's motor imagery data set."""
