@@ -127,12 +127,17 @@ NO_PROBLEM: Problem = (PROBLEMS.index("none"), -1, -1)
 Flag = Literal["decoder_works", "own_works", "decoder_lags", "improving"]
 
 
+def active_tasks(class_names: Sequence[str]) -> list[int]:
+    """The classes that are not meant to look like rest."""
+    return [k for k, name in enumerate(class_names) if name.casefold() not in RESTING_TASKS]
+
+
 class Adviser:
     """The account that stands: who vouches for the participant, and the problem that is named."""
 
     def __init__(self, class_names: Sequence[str]) -> None:
         self._names = tuple(class_names)
-        self._active = [k for k, n in enumerate(class_names) if n.casefold() not in RESTING_TASKS]
+        self._active = active_tasks(class_names)
         self.arrays: dict[str, np.ndarray] = {}
         self.restart()
 
@@ -291,8 +296,10 @@ class Adviser:
             return
         from_rest = self._from_rest(found)
         yield from (_problem("like_rest", k) for k, d in from_rest.items() if _same(d, limits))
-        # One task cannot be the weaker unless they differ.
-        tasks_differ = self.holds("decoder_works") or differs(found.class_dis, limits.differs_p)
+        # One task cannot be the weaker unless they differ, and not by muscles or eyes.
+        tasks_differ = self.holds("decoder_works") or (
+            differs(found.class_dis, limits.differs_p) and found.confound not in limits.confounds
+        )
         if len(from_rest) > 1 and tasks_differ:
             (k, weakest), (_, next_weakest), *_ = from_rest.items()
             if _is_weaker(weakest, next_weakest, limits):

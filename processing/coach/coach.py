@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 
 from processing.arrays import Array, NamedArrays
-from processing.coach.advice import Adviser, Case
+from processing.coach.advice import Adviser, Case, active_tasks
 from processing.coach.channels import coach_rows, region_rows
 from processing.coach.chart import Chart
 from processing.coach.classifier import Classifier
@@ -96,9 +96,9 @@ class Coach:
     def begin_run(self, new_day: bool, cues: Sequence[int] = ()) -> None:
         """Start a run, whose trials are not compared directly with earlier ones.
 
-        `cues` are its classes in turn, where known. A random order may be given as any mixed one.
+        `cues` are its classes in order, where known. Any mixed order can stand for a random one.
         """
-        self._odds = CueOdds(len(self.class_names), cues)
+        self._odds = CueOdds(len(self.class_names), cues, active_tasks(self.class_names))
         self._set(run=self.arrays["run"] + 1, newest_is_clean=False)
         self._begin_group()
         if new_day:

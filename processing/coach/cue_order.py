@@ -10,7 +10,7 @@ from processing.arrays import Array
 BLOCKS_Z = 2.5
 
 
-def stickiness(cues: Sequence[int] | Sequence[str]) -> float:
+def stickiness(cues: Sequence[int]) -> float:
     """How far cues come in blocks: the share of a random order's changes of class that they lack.
 
     It is 0 unless the lack is beyond chance, by the runs test of Wald and Wolfowitz.
@@ -31,14 +31,19 @@ class CueOdds:
     In blocks, slow drift follows the cues, so to name the last class again proves little.
     """
 
-    def __init__(self, classes: int, cues: Sequence[int] = ()) -> None:
+    def __init__(self, classes: int, cues: Sequence[int] = (), tasks: Sequence[int] = ()) -> None:
         self.count = len(cues)
         self._shares = np.bincount(cues or range(classes), minlength=classes).astype(float)
         self._shares /= self._shares.sum()
-        self._stickiness = stickiness(cues)
+        # Rest trials between the `tasks` would hide their blocks.
+        self._in_blocks = list(range(classes) if stickiness(cues) else tasks)
+        self.stickiness = stickiness([cue for cue in cues if cue in self._in_blocks])
         self.next: Array = self._shares
 
     def take(self, cue: int) -> None:
         """Note a cue that has come."""
-        self.next = (1 - self._stickiness) * self._shares
-        self.next[cue] += self._stickiness
+        if cue in self._in_blocks:
+            moved = self.stickiness * self._shares[self._in_blocks]
+            self.next = self._shares.copy()
+            self.next[self._in_blocks] -= moved
+            self.next[cue] += moved.sum()

@@ -148,16 +148,16 @@ def _from_rest(
 
 
 def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
-    """Against rest; where most trials have none, against the other classes."""
+    """Against rest; where no class usually has any, against the other classes."""
     tasks, rests = trials["task"], trials["rest"]
     # A squared distance is then the mean over the two pieces, each from its own mean.
     ends = trials["ends"] / np.sqrt(2)
     has_rest = np.isfinite(rests[:, 0])
-    is_usual = (2 * np.bincount(labels, has_rest) > np.bincount(labels)).any()
+    any_class_has_rest = (2 * np.bincount(labels, has_rest) > np.bincount(labels)).any()
     found = {}
     for k in np.unique(labels).tolist():
         own = labels == k
-        if is_usual:
+        if any_class_has_rest:
             reference = squared_spreads(rests[has_rest], runs[has_rest])
             effect = squared_effect((tasks - rests)[own & has_rest], runs[own & has_rest])
         else:  # The other tasks vary in strength too.

@@ -41,10 +41,10 @@ class Wager:
         """The wealth as a share of what proves control."""
         return FALSE_PRAISE * float(self.arrays["wealth"].sum())
 
-    def settle(self, cue: int, shares: Array, decoder: Array | None, own: Array | None) -> None:
+    def settle(self, cue: int, chances: Array, decoder: Array | None, own: Array | None) -> None:
         """Bet on one trial, by the decoder's scores and by the coach's own, where it has any."""
         backed = decoder, own, own if decoder is None else decoder
-        returns = np.array([_returns(scores, cue, shares) for scores in backed])
+        returns = np.array([_returns(scores, cue, chances) for scores in backed])
         wealth = (self.arrays["wealth"] + _spread(LATER_STAKES)) * returns
         self.arrays["wealth"] = np.minimum(wealth, MOST_SURPLUS / FALSE_PRAISE)
 
@@ -53,13 +53,13 @@ def _spread(stakes: Array) -> Array:
     return np.outer(stakes, np.full(len(BOLDNESS), 1 / len(BOLDNESS)))
 
 
-def _returns(scores: Array | None, cue: int, shares: Array) -> Array:
+def _returns(scores: Array | None, cue: int, chances: Array) -> Array:
     if scores is None:
         return np.ones(len(BOLDNESS))
     second, first = np.sort(scores)[-2:]
     leads = (scores - np.where(scores == first, second, first)) / 2
     odds = np.exp(np.outer(BOLDNESS, np.tanh(LEAD_GAIN * leads)) / 2)
-    return odds[:, cue] / (odds @ shares)
+    return odds[:, cue] / (odds @ chances)
 
 
 @dataclass(frozen=True)

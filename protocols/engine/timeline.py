@@ -43,7 +43,7 @@ def trial_order(protocol: Protocol, trials_per_class: int, rng: np.random.Genera
 
 
 def typical_cues(setup: RunSetup) -> list[int]:
-    """The classes of a recording's cues; for a live run, as many of each class, in turn."""
+    """The classes of a recording's cues; for a live run, as many of each class, by turns."""
     if setup.cues is None:
         return trial_order(setup.protocol, 1, np.random.default_rng(0)) * setup.run.trials_per_class
     return [class_index for _, class_index in setup.cues]

@@ -253,7 +253,7 @@ class TrialScorer:
         return segment if segment is not None and segment.any() else None
 
     def _rest_updates(self, anchor: int) -> list[Update]:
-        """Those whose window lies in the rest before the cue; the last, if it is just that long."""
+        """Those whose window lies in the rest before the cue; if none does, the last in it."""
         start, stop = self._span(anchor, self._spans.rest_s)
         updates = [update for update in self._recent if start < update.sample <= stop]
         first_end = start + self._signal.window_samples

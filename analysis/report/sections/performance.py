@@ -94,7 +94,7 @@ def skill_section(results: Results) -> list[Part]:
             "From each run's clean trials alone, on the coach's channels, with 90% intervals. "
             "classDis and restDis are squared and freed of their bias, so 0 is chance. classStab "
             "is the log of the spread at rest over the spread in the task, so 0 is as steady as "
-            "rest. It allows for a task's varying by half its own effect.",
+            "rest. A task may vary in strength by half its effect, and count as steady.",
             charts.metrics_chart,
             results,
         ),

@@ -18,9 +18,21 @@ def from_rest(distance, own, decoder, p=0.002):
 STRONG, LIKE_REST = from_rest(0.2, 1.5, 1.5), from_rest(0.0, 0.1, 0.1, p=0.5)
 
 
-def advice(left, right, record=(GOOD, GOOD, GOOD), proof=10.0, rests=24, cues=40, p=0.5, own=POOR):
+def advice(
+    left,
+    right,
+    record=(GOOD, GOOD, GOOD),
+    proof=10.0,
+    rests=24,
+    cues=40,
+    p=0.5,
+    own=POOR,
+    **findings,
+):
     class_dis = Corrected(0.1, 0.0, 0.2, 0.05, p)
-    found = Findings((24, 24), class_dis, from_rest={0: left, 1: right}, rest_counts=(rests, rests))
+    found = Findings(
+        (24, 24), class_dis, from_rest={0: left, 1: right}, rest_counts=(rests, rests), **findings
+    )
     case = Case(found, proof, Record(*record), Record(own, own, own), own, 0, 0, 0, cues, 45)
     adviser = Adviser(("left", "right"))
     for _ in range(5):
@@ -73,3 +85,7 @@ def test_a_task_that_does_not_differ_from_rest_is_never_passed_over_in_praise(ba
     unproven = from_rest(0.03, 0.9, 0.2, p=0.1)
     said = advice(STRONG, unproven, (bar, bar, NONE), p=0.002, own=GOOD)
     assert said == Advice(kind, tip=WEAKER)
+
+
+def test_a_task_is_not_the_weaker_because_muscles_make_the_other_stand_out():
+    assert advice(STRONG, from_rest(0.17, 0.7, 0.4), p=0.002, confound="shown") == Advice()

@@ -23,3 +23,10 @@ def test_the_odds_are_the_shares_unless_cues_come_in_blocks():
     assert mixed.next == pytest.approx([0.5, 0.25, 0.25])
     assert blocks.next == pytest.approx([1 / 24, 23 / 24])
     assert CueOdds(4).next == pytest.approx([0.25] * 4)
+
+
+def test_rest_trials_between_the_tasks_do_not_hide_their_blocks():
+    odds = CueOdds(3, [0, 1] * 12 + [0, 2] * 12, tasks=[1, 2])
+    for cue in (2, 0):
+        odds.take(cue)
+        assert odds.next == pytest.approx([1 / 2, 1 / 48, 23 / 48])
