@@ -26,9 +26,9 @@ def record(out: Path, minutes: float) -> Path:
     from acquisition.live import lsl
     from acquisition.live.amplifier import find_amplifier
     from app.runtime.autopilot import Autopilot
-    from app.runtime.course import Plan
     from app.runtime.session import Session
     from app.runtime.sources import LslSource
+    from app.runtime.starts import Plan
     from benchmarks.amplifier import header_for, simulated_signal
     from protocols.definition.loading import amended, builtin
 

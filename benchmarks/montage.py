@@ -22,7 +22,7 @@ from mne.io.constants import FIFF
 
 from analysis.head.electrodes import Electrodes, standard_electrodes
 from analysis.head.montages import PAPER_MONTAGES, load_montage
-from analysis.head.subspaces import cluster_sources
+from analysis.head.resolution import cluster_sources
 from analysis.head.targets import target_leadfield
 from analysis.head.template import (
     CONDUCTIVITIES,

@@ -18,12 +18,12 @@ from analysis.spectral.clusters import (
     compare_classes,
     group_spectra,
 )
-from analysis.spectral.ersp import ersp
 from analysis.spectral.sources import sloreta
+from analysis.spectral.time_frequency import ersp
 from analysis.statistics.anova import condition_by_run_anova, metric_by_run_anova
-from analysis.statistics.change import accuracy_trend, combined_p, difference_p
 from analysis.statistics.classification import ALPHA, chance_bound
 from analysis.statistics.correlation import feature_accuracy_correlation, feature_score_correlation
+from analysis.statistics.learning import accuracy_trend, combined_p, difference_p
 from benchmarks.no_effect import SCENARIOS, Scenario, by_run, decoded, design, eeg, study
 from processing.coach.statistics import Contrast
 from processing.decoders.base import DecoderSpec, LabelledTrial

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from acquisition.simulator import SimulatedParticipant
 from app.runtime.autopilot import Autopilot
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.starts import Plan
 from protocols.definition.loading import builtin
 
 

@@ -12,7 +12,7 @@ from protocols.engine.engine import Engine
 from protocols.engine.trainer import Trainer
 from protocols.messages.events import RefitDue, TrialEnded
 from protocols.messages.inputs import NewModel
-from protocols.messages.setup import Learner, RunSetup
+from protocols.messages.setup import LearntState, RunSetup
 
 # The smallest cap with the coach's nine channels and the six muscle channels, at the lowest
 # usual rate that carries the muscle band.
@@ -84,16 +84,16 @@ def session(
     protocol: Protocol, person: SimulatedParticipant, seed: int, runs: int = 2
 ) -> Iterator[list[TrialEnded]]:
     """The trials of each of the protocol's first runs."""
-    trainer, learner = Trainer(protocol, person.labels, person.rate_hz), Learner()
+    trainer, learnt = Trainer(protocol, person.labels, person.rate_hz), LearntState()
     for number, run in enumerate(protocol.schedule[:runs], 1):
         setup = RunSetup(protocol, run, person.rate_hz, person.labels, seed, run_number=number)
-        engine = Engine(replace(setup, learner=trainer.refreshed(learner)))
+        engine = Engine(replace(setup, learnt=trainer.refreshed(learnt)))
         yield list(_run(engine, person, trainer))
         if number == runs:
             return
-        learner = engine.learner()
+        learnt = engine.learnt()
         if run.kind == "calibration":
-            learner = trainer.calibrated(learner)
+            learnt = trainer.calibrated(learnt)
             person.end_calibration()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.runs.evaluation import evaluate
 from analysis.runs.recorded_run import RecordedRun
-from analysis.statistics.hits import count_hits
+from analysis.statistics.classification import count_hits
 from benchmarks.recordings import DATA, physionet
 from protocols.definition.loading import amended, builtin
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from processing.arrays import Array, NamedArrays
-from processing.mains import aliased_hz
+from processing.filters import aliased_hz
 
 Fault = Literal["dead", "railed", "noisy"]
 Flags = NDArray[np.bool_]

@@ -1,9 +1,12 @@
 """An EEG-BIDS dataset, written through MNE-BIDS as BrainVision files."""
 
 import json
+import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +16,8 @@ import numpy as np
 
 from acquisition.files.bids import EXPORT_KEY
 from acquisition.text import listed, printable
-from analysis.export.cells import as_text
 from analysis.export.events import run_events
-from analysis.export.labels import bids_label, subject_labels
+from analysis.export.tables import as_text
 from analysis.runs.export_notes import export_note
 from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.run_format import versions
@@ -34,6 +36,8 @@ in each JSON sidecar has the protocol, and every gap with the seconds that it lo
 
 sourcedata/participant_ids.json gives the original ID of each subject.
 """
+
+_LONGEST = 40
 
 
 class BidsWriter:
@@ -144,8 +148,8 @@ def _described(run: RecordedRun) -> dict[str, Any]:
     protocol = run.setup.protocol
     cues = f"Cues for {', '.join(protocol.class_names)}." if run.setup.run.is_cued else "No cues."
     task = f"{protocol.description} This is a {run.kind} run. {cues}" if run.log else cues
-    if run.standing.label:
-        task += f" It was {run.standing.label}. {run.standing.notice or ''}"
+    if run.status.label:
+        task += f" It was {run.status.label}. {run.status.notice or ''}"
     warning = "SIMULATED. " if run.setup.simulated else ""
     return {
         "Manufacturer": "n/a",  # MNE-BIDS would name the maker of the file format.
@@ -153,3 +157,23 @@ def _described(run: RecordedRun) -> dict[str, Any]:
         "RecordingType": "discontinuous" if run.gaps else "continuous",
         EXPORT_KEY: export_note(run),
     }
+
+
+def bids_label(text: str) -> str:
+    """The text without its accents and all else that BIDS forbids. It may be empty."""
+    return re.sub("[^A-Za-z0-9]", "", unicodedata.normalize("NFKD", text))[:_LONGEST]
+
+
+def subject_labels(participants: Sequence[str]) -> dict[str, str]:
+    """A label for each ID, distinct even where file names ignore case.
+
+    An ID that is a label already keeps it. A clash is settled by a suffix: x2, x3 and so on.
+    """
+    labels: dict[str, str] = {}
+    taken = {"emptyroom"}  # MNE-BIDS gives this one a meaning.
+    for participant in sorted(participants, key=lambda name: (bids_label(name) != name, name)):
+        stem = bids_label(participant) or "P"
+        candidates = (stem if n == 1 else f"{stem}x{n}" for n in count(1))
+        labels[participant] = next(label for label in candidates if label.casefold() not in taken)
+        taken.add(labels[participant].casefold())
+    return labels

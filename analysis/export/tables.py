@@ -2,17 +2,22 @@
 
 import csv
 import json
+import re
 from pathlib import Path
 
 import pandas as pd
 
-from analysis.export.cells import as_text
+from acquisition.text import printable
 from analysis.export.columns import COLUMNS, TABLES_FORMAT, meaning
 from analysis.runs.blinding import Blinding
 from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.run_metrics import look_back
+from analysis.runs.run_metrics import measure_run
 from analysis.runs.tables import run_row, trial_rows, window_table
 from protocols.messages.run_format import versions
+
+# Where the list separator is a semicolon, what follows one begins a cell too.
+_FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])')
+_NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 class TablesWriter:
@@ -28,7 +33,7 @@ class TablesWriter:
         self._columns: dict[str, dict[str, None]] = {name: {} for name in COLUMNS}
 
     def add(self, run: RecordedRun) -> None:
-        self._add("runs", pd.DataFrame([run_row(run, look_back(run), self._blinding)]))
+        self._add("runs", pd.DataFrame([run_row(run, measure_run(run), self._blinding)]))
         self._add("trials", pd.DataFrame(trial_rows(run, self._blinding), dtype=object))
         self._add("windows", window_table(run, self._blinding))
 
@@ -75,3 +80,8 @@ class TablesWriter:
                 with part.open(encoding="utf-8", newline="") as rows:
                     writer.writerows(csv.DictReader(rows))
                 part.unlink()
+
+
+def as_text(text: str) -> str:
+    """The text on one line, with an apostrophe before whatever would be taken for a formula."""
+    return text if _NEGATIVE_NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", printable(text))

@@ -18,7 +18,7 @@ from analysis.runs.export_notes import read_export_note
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import is_own_run, recorded_run
-from analysis.runs.standing import Standing
+from analysis.runs.run_status import RunStatus
 from protocols.definition.schema import UNCUED_LACKS, Protocol
 from protocols.messages.inputs import SignalGap
 
@@ -108,12 +108,12 @@ def uncued_kind(source: Recording | RecordedRun) -> str | None:
     return origin.kind if origin and origin.kind in UNCUED_LACKS else None
 
 
-def standing_of(source: Recording | RecordedRun) -> Standing:
+def status_of(source: Recording | RecordedRun) -> RunStatus:
     """What became of one of our runs in its session. Our export keeps that too."""
     if isinstance(source, RecordedRun):
-        return source.standing
+        return source.status
     with blaming(source.path):
-        return note.standing if (note := read_export_note(source)) else Standing()
+        return note.status if (note := read_export_note(source)) else RunStatus()
 
 
 def with_cues(

@@ -7,8 +7,7 @@ from pathlib import Path
 from analysis.errors import BAD_INPUT
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import open_run
-from analysis.statistics.classification import chance_bound
-from analysis.statistics.hits import count_hits
+from analysis.statistics.classification import chance_bound, count_hits
 from protocols.messages.events import PHASES
 from protocols.messages.scene import DaySummary
 from protocols.messages.setup import run_as_given
@@ -25,7 +24,7 @@ def summarise_day(files: Iterable[Path]) -> DaySummary | None:
         with suppress(*BAD_INPUT):  # What a crash left may not open.
             run = open_run(file)
             done += len(run.outcome.cued)
-            if run.standing.counts and run.kind == "feedback":
+            if run.status.counts and run.kind == "feedback":
                 landings.append(run.outcome.landings)
                 leanings.append(_leanings(run))
     if hits := count_hits(*landings):

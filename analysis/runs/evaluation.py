@@ -18,17 +18,19 @@ from analysis.runs.cued_recordings import (
     open_sources,
     protocol_of,
     recording_of,
-    standing_of,
+    status_of,
     uncued_kind,
     with_cues,
 )
 from analysis.runs.evaluator import Evaluator, Progress, calibrated_classes
-from analysis.runs.pair_ranking import rank_runs
 from analysis.runs.protocol_overrides import parse_span, with_classes, with_imagery
 from analysis.runs.read_options import FilePath, Labels, ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from processing.decoders.ranking import PairRanking
+from processing.errors import DataError
 from protocols.definition.schema import Protocol
+from protocols.engine.trainer import Trainer
+from protocols.messages.events import TrialEnded
 
 __all__ = ["Evaluation", "FilePath", "Progress", "evaluate"]
 
@@ -55,7 +57,7 @@ class Evaluation:
     def pair_ranking(self) -> PairRanking | None:
         """With three or more classes, their `pairs` from best to worst, and the `winner` if any."""
         with threadpool_limits(1):
-            counted = [run for run in self.runs if run.standing.counts] or self.runs
+            counted = [run for run in self.runs if run.status.counts] or self.runs
             return rank_runs((run, run.outcome.trials) for run in counted)
 
     def to_json(self) -> dict[str, Any]:
@@ -180,7 +182,7 @@ def _left_out(sources: list[Recording | RecordedRun]) -> dict[int, str]:
     discarded = {
         index: "it is a calibration that was discarded"
         for index, source in enumerate(sources)
-        if standing_of(source).discarded
+        if status_of(source).discarded
     }
     empty = {
         index: "it was stopped before its first trial ended"
@@ -204,3 +206,32 @@ def _protocol_for(first: Recording | RecordedRun, options: ReadOptions) -> Proto
     if options.imagery is None:
         return protocol
     return with_imagery(protocol, parse_span(options.imagery))
+
+
+def rank_runs(played: Iterable[tuple[RecordedRun, Sequence[TrialEnded]]]) -> PairRanking | None:
+    """The ranking over these runs, each with its trials as the engine has just described them.
+
+    It pools the imagery runs that are like the last one with three or more classes. None if there
+    is no such run, or there are too few trials.
+    """
+    wide = [
+        (run, trials)
+        for run, trials in played
+        if len(run.outcome.class_names) > 2 and run.kind != "stimulation" and run.outcome.cued
+    ]
+    if not wide:
+        return None
+    last = wide[-1][0]
+    trainer = Trainer(last.setup.protocol, last.setup.labels, last.setup.rate_hz)
+    for run, trials in wide:
+        if _described_as(run) == _described_as(last):
+            for trial in trials:
+                trainer.add(trial, calibrating=True)
+    try:
+        return trainer.ranking()
+    except DataError:
+        return None
+
+
+def _described_as(run: RecordedRun) -> tuple[object, ...]:
+    return run.outcome.class_names, run.setup.labels, run.decoder.spec.name, run.decoder.taps

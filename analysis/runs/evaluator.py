@@ -5,28 +5,32 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from acquisition.channels.columns import MARKED_BAD
 from acquisition.errors import InputError
 from acquisition.text import listed
 from analysis.errors import blaming
-from analysis.runs.cue_notices import cue_notices
 from analysis.runs.cued_recordings import (
     CuedRecording,
-    standing_of,
+    status_of,
 )
 from analysis.runs.days import Day, find_days
 from analysis.runs.protocol_overrides import leadfields_for
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.reused_trials import TrainedTrials, reuse_notice
+from processing.coach.advice import active_tasks
+from processing.coach.cue_order import CueOdds
 from processing.decoders.base import Model
 from processing.errors import DataError
 from protocols.definition.schema import Protocol, Run
 from protocols.engine.engine import Engine
 from protocols.engine.trainer import MIN_TRIALS_PER_CLASS, Trainer
+from protocols.engine.trial_scoring import is_restful
 from protocols.messages.events import RefitDue, TrialEnded
 from protocols.messages.inputs import NewModel, TimedInput
 from protocols.messages.outcome import Outcome
-from protocols.messages.setup import Learner, RunSetup
+from protocols.messages.setup import LearntState, RunSetup
 
 Progress = Callable[[str, float], None]
 
@@ -52,7 +56,7 @@ def calibrated_classes(cued: list[CuedRecording]) -> set[str]:
 
 
 class Evaluator:
-    """The learner and the trainer that pass from one recording to the next."""
+    """The learnt state and the trainer that pass from one recording to the next."""
 
     def __init__(
         self, protocol: Protocol, cued: list[CuedRecording], progress: Progress | None
@@ -64,7 +68,7 @@ class Evaluator:
         self._labels = tuple(it for it in cued[0].layout.labels if it not in self._doubted)
         self._leadfields = leadfields_for(protocol, self._labels)
         self._trainer = Trainer(protocol, self._labels, cued[0].layout.rate_hz)
-        self._learner = Learner()
+        self._learnt = LearntState()
         self._feedback_runs = _feedback_runs(protocol)
         self._days = find_days(cued)
         self._calibrations = _own_calibrations(cued)
@@ -78,7 +82,7 @@ class Evaluator:
         if planned.kind == "feedback" and self._protocol.screens:
             self._follow_the_choice()
         if planned.kind != "calibration":
-            self._learner = self._trainer.refreshed(self._learner)
+            self._learnt = self._trainer.refreshed(self._learnt)
         with blaming(Path(file)):
             run = self._unplayed(file, cued, planned, day)
         setup, kind, outcome, training = run.setup, planned.kind, run.outcome, []
@@ -99,12 +103,12 @@ class Evaluator:
                 inputs.append((engine.sample, NewModel(self._fit(file))))
                 for answer in engine.apply(inputs[-1][1]):
                     outcome.take(answer)
-        self._learner = engine.learner()
+        self._learnt = engine.learnt()
         self._done += 1
-        lacks_model = not (self._learner.model or self._trainer.starts_uncalibrated)
+        lacks_model = not (self._learnt.model or self._trainer.starts_uncalibrated)
         needs_model = kind == "calibration" or (kind == "feedback" and lacks_model)
         if needs_model and (self._trainer.can_fit() or self._done >= self._calibrations):
-            self._learner = replace(self._learner, model=self._fit(file))
+            self._learnt = replace(self._learnt, model=self._fit(file))
         if doubted := [it for it in cued.layout.labels if it in self._doubted]:
             cued = cued.with_notice(f"Left out, as another file marks it bad: {listed(doubted)}.")
         if self._done == 1:
@@ -117,7 +121,7 @@ class Evaluator:
             setup=setup,
             inputs=inputs,
             training=training,
-            learner=self._learner,
+            learnt=self._learnt,
             trained_on_trials=len(twins),
         )
 
@@ -125,7 +129,7 @@ class Evaluator:
         """After a screening, go on with the pair that the remaining files have, if they do."""
         pair = {name for later in self._cued[self._done :] for name in later.class_names}
         if len(pair) == 2:
-            self._trainer, self._learner = self._trainer.narrowed(pair, self._learner)
+            self._trainer, self._learnt = self._trainer.narrowed(pair, self._learnt)
             self._protocol = self._trainer.protocol
 
     def _learn_from(self, run: RecordedRun, trial: TrialEnded) -> str | None:
@@ -158,7 +162,7 @@ class Evaluator:
             run_count=len(self._cued),
             new_day=day.is_new,
             simulated=cued.recording.simulated,
-            learner=self._learner,
+            learnt=self._learnt,
             leadfields=self._leadfields,
             cues=tuple((sample, names.index(name)) for sample, name in cued.cues),
             calibration_trials=_first_half(cued) if is_split else None,
@@ -166,10 +170,8 @@ class Evaluator:
             bad_spans=tuple((it.start, it.stop) for it in cued.recording.interruptions.bad_spans),
         )
         gaps: list[TimedInput] = [(gap.at, gap) for gap in cued.gaps]
-        standing = standing_of(cued.own or cued.recording)
-        return RecordedRun(
-            file, cued.recording, layout, setup, gaps, Outcome(names), standing=standing
-        )
+        status = status_of(cued.own or cued.recording)
+        return RecordedRun(file, cued.recording, layout, setup, gaps, Outcome(names), status=status)
 
     def _run(self, cued: CuedRecording) -> Run:
         if len(self._cued) > 1:
@@ -178,7 +180,7 @@ class Evaluator:
             stimulations = [run for run in self._protocol.schedule if run.kind == "stimulation"]
             if cued.kind == "stimulation" and stimulations:
                 return stimulations[0]
-            is_early = not self._learner.model or self._done < self._calibrations
+            is_early = not self._learnt.model or self._done < self._calibrations
             if is_early and not self._trainer.starts_uncalibrated:
                 return Run(kind="calibration")
         return next(self._feedback_runs)
@@ -225,3 +227,28 @@ def _first_half(cued: CuedRecording) -> int:
         f"{cued.recording.path} has too few trials ({len(cued.cues)}) to split: calibration needs "
         f"{MIN_TRIALS_PER_CLASS} of each class, and some must be left. Give a second file."
     )
+
+
+def cue_notices(setup: RunSetup) -> list[str]:
+    """A notice if the classes come in blocks, and one if there is no rest between the trials."""
+    samples, classes = np.array(setup.cues or (), int).reshape(-1, 2).T
+    notices = []
+    names = setup.protocol.class_names
+    if CueOdds(len(names), classes.tolist(), active_tasks(names)).stickiness:
+        notices.append(
+            "Its cues come in blocks of one class, so slow drift can pass for control: distrust "
+            "its accuracy and p-values. The coach is slower to praise. Record with the classes in "
+            "random order."
+        )
+    signal, tasks = setup.protocol.signal, setup.protocol.classes
+    needed_s = signal.imagery_s[1] - signal.rest_s[0]
+    is_task = np.array([not is_restful(task) for task in tasks])[classes]
+    gaps_s = np.diff(samples[is_task]) / setup.rate_hz
+    too_close = gaps_s < needed_s
+    if 2 * too_close.sum() > is_task.sum():
+        notices.append(
+            f"Most task cues are about {np.median(gaps_s[too_close]):.1f} s apart, so the rest "
+            "before one (signal.rest_s) still holds the task before it, and the coach gives no "
+            f"advice about rest. That needs them over {needed_s:g} s apart."
+        )
+    return notices

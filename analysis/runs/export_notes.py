@@ -6,7 +6,7 @@ from typing import Any
 from acquisition.errors import InputError
 from acquisition.files.recording import Recording
 from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.standing import Standing
+from analysis.runs.run_status import RunStatus
 from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Protocol
 
@@ -19,7 +19,7 @@ class ExportNote:
 
     protocol: Protocol
     kind: str | None
-    standing: Standing
+    status: RunStatus
 
 
 def export_note(run: RecordedRun) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def export_note(run: RecordedRun) -> dict[str, Any]:
         "format": NOTE_FORMAT,
         "protocol": protocol,
         "kind": run.kind if run.log else None,
-        "standing": asdict(run.standing),
+        "standing": asdict(run.status),
         "gaps": [{"sample": gap.at, "lost_s": gap.lost_s, "long": gap.long} for gap in run.gaps],
     }
 
@@ -43,7 +43,7 @@ def read_export_note(recording: Recording) -> ExportNote | None:
         if note["format"] > NOTE_FORMAT:
             raise ValueError("a newer bcicoach wrote it")
         protocol = stored_protocol(note["protocol"], str(recording.path))
-        return ExportNote(protocol, note["kind"], Standing(**note["standing"]))
+        return ExportNote(protocol, note["kind"], RunStatus(**note["standing"]))
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"{recording.path}: the `bcicoach` entry of its JSON sidecar cannot be read "

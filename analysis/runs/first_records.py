@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from protocols.definition.schema import Condition, Study
-from protocols.messages.records import Record, learner_from
+from protocols.messages.records import Record, learnt_from_record
 
 # Our first record follows the stream headers. It holds the model, which can make it long.
 _FIRST_RECORD = re.compile(rb'\{"kind": ?"run",')
@@ -22,7 +22,7 @@ class RunHead:
     """Whose run a file holds, and where it came in its session.
 
     `runs_left` counts the run itself. `planned` is None, and `discarded` (the session's earlier
-    runs that were) is empty, in the first release's files. `learner` is a digest of that state.
+    runs that were) is empty, in the first release's files. `learnt` is a digest of that state.
     """
 
     participant: str
@@ -36,7 +36,7 @@ class RunHead:
     runs_left: int
     planned: int | None
     discarded: tuple[int, ...]
-    learner: str
+    learnt: str
     protocol: str
     study: Study
 
@@ -49,7 +49,7 @@ class RunHead:
 def head_from(about: Record) -> RunHead:
     """The head in a run's first record."""
     setup, digest = about["setup"], hashlib.sha256()
-    for name, array in learner_from(setup).to_arrays().items():
+    for name, array in learnt_from_record(setup).to_arrays().items():
         digest.update(name.encode() + array.tobytes())
     return RunHead(
         str(about["participant"]),

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from acquisition.errors import InputError
 from analysis.runs.first_records import DAMAGE, read_head
-from analysis.runs.standing import find_standing
+from analysis.runs.run_status import find_run_status
 from analysis.statistics.classification import chance_bound
 from processing.evidence import Corrected
 from protocols.definition.loading import stored_protocol
@@ -62,7 +62,7 @@ def _session(folder: Path, simulated: bool) -> SessionProgress | None:
             with suppress(OSError, InputError, ProtocolError, *DAMAGE):
                 status = file.stat()
                 results = _read(file, status.st_size, status.st_mtime_ns)
-                if find_standing(file, head, results.protocol, results.completed).counts:
+                if find_run_status(file, head, results.protocol, results.completed).counts:
                     runs[head.number] = (head, results)  # A recovered copy counts once.
     kept = [runs[n] for n in sorted(runs) if runs[n][1].decisions or runs[n][1].skill]
     if not kept:

@@ -10,8 +10,8 @@ import numpy as np
 
 from acquisition.channels.layout import ChannelLayout
 from acquisition.files.recording import Recording
-from analysis.runs.standing import Standing
-from analysis.statistics.hits import count_hits
+from analysis.runs.run_status import RunStatus
+from analysis.statistics.classification import count_hits
 from processing.arrays import Array
 from processing.decoders.base import Decoder, LabelledTrial
 from processing.decoders.training import CrossValidation, cross_validate
@@ -23,7 +23,7 @@ from protocols.messages.events import Event, Occurrence, Update, update_columns,
 from protocols.messages.inputs import SignalGap, TimedInput
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import Record
-from protocols.messages.setup import Learner, RunSetup
+from protocols.messages.setup import LearntState, RunSetup
 
 CHUNK_SAMPLES = 4096
 
@@ -49,7 +49,7 @@ class RecordedRun:
     """A run's signal, all that the engine needs to play it again, and its outcome.
 
     One of our own runs, opened as it was recorded, has a `log`. An evaluated one has instead its
-    `training` trials and the `learner` after it, and its refits are among its `inputs`;
+    `training` trials and the `learnt` state after it, and its refits are among its `inputs`;
     `trained_on_trials` counts the scored trials whose EEG the decoder had already learnt from.
     `layout` picks the channels of `setup.labels` out of the recording. `file` is the path as given.
     """
@@ -61,16 +61,26 @@ class RecordedRun:
     inputs: list[TimedInput]
     outcome: Outcome
     participant: str = ""
-    standing: Standing = field(default_factory=Standing)
+    status: RunStatus = field(default_factory=RunStatus)
     log: RunLog | None = field(default=None, repr=False)
     training: list[LabelledTrial] = field(default_factory=list, repr=False)
-    learner: Learner = field(default_factory=Learner, repr=False)
+    learnt: LearntState = field(default_factory=LearntState, repr=False)
     trained_on_trials: int = 0
 
     @property
     def playback(self) -> Self:
         """The run itself, for programs that reach its setup and signal by this name."""
         return self
+
+    @property
+    def standing(self) -> RunStatus:
+        """`status`, under the name that it was released with."""
+        return self.status
+
+    @property
+    def learner(self) -> LearntState:
+        """`learnt`, under the name that it was released with."""
+        return self.learnt
 
     @property
     def path(self) -> Path:
@@ -115,8 +125,8 @@ class RecordedRun:
     def remarks(self) -> list[str]:
         """What reading the recording and playing it gave cause to say, once each."""
         remarks = [*self.recording.notices, *self.layout.notices, *self.outcome.notices]
-        if self.standing.notice:
-            remarks.insert(0, self.standing.notice)
+        if self.status.notice:
+            remarks.insert(0, self.status.notice)
         if split := self.setup.calibration_trials:
             remarks.append(f"The first {split} trials calibrate the decoder; the rest are scored.")
         return list(dict.fromkeys(remarks))
@@ -195,7 +205,7 @@ class RecordedRun:
             "warnings": outcome.warnings,
             "simulated": setup.simulated,
             "notices": self.notices,
-            **self.standing.columns(),
+            **self.status.columns(),
             "day": self.session,
             "bad_channels": self.bad_channels,
             "trained_on_trials": self.trained_on_trials,

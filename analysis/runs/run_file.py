@@ -11,7 +11,7 @@ from acquisition.errors import InputError
 from acquisition.files.recording import Recording, read_recording
 from analysis.runs.first_records import DAMAGE, head_from
 from analysis.runs.recorded_run import RecordedRun, RunLog
-from analysis.runs.standing import find_standing
+from analysis.runs.run_status import find_run_status
 from processing.arrays import Array
 from protocols.messages.events import Occurrence, TrialEnded, update_columns
 from protocols.messages.logged import LoggedValues
@@ -102,7 +102,7 @@ def _parse(recording: Recording) -> RecordedRun:
         inputs,
         outcome,
         head.participant,
-        find_standing(recording.path, head, setup.protocol, outcome.completed),
+        find_run_status(recording.path, head, setup.protocol, outcome.completed),
         log,
     )
 

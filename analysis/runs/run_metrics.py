@@ -11,13 +11,13 @@ from processing.evidence import Assessment
 from protocols.definition.schema import Condition, Run
 from protocols.engine.engine import Engine
 from protocols.messages.events import TrialEnded
-from protocols.messages.methods import method_versions
 from protocols.messages.outcome import Outcome
-from protocols.messages.setup import Learner, RunSetup
+from protocols.messages.run_format import method_versions
+from protocols.messages.setup import LearntState, RunSetup
 
 
 @dataclass(frozen=True)
-class Hindsight:
+class RunMetrics:
     """A run measured by itself, once it is over.
 
     The live coach looks back across runs. This `assessment` is of one run's trials only.
@@ -29,7 +29,7 @@ class Hindsight:
     trials: list[TrialEnded]
 
 
-def look_back(run: RecordedRun) -> Hindsight:
+def measure_run(run: RecordedRun) -> RunMetrics:
     """Measure a run by itself: its training trials, corrected metrics and cross-validation."""
     outcome = _replayed(run, None, coached=True)
     training = [trial.training for trial in outcome.trials if trial.training]
@@ -37,7 +37,7 @@ def look_back(run: RecordedRun) -> Hindsight:
         test = permutation_test(run.decoder, training)
     except DataError:
         test = None
-    return Hindsight(training, outcome.assessment, test, outcome.trials)
+    return RunMetrics(training, outcome.assessment, test, outcome.trials)
 
 
 def training_trials(run: RecordedRun, samples_uv: Array) -> list[LabelledTrial]:
@@ -67,7 +67,7 @@ def _bare_setup(run: RecordedRun, coached: bool) -> RunSetup:
         protocol=protocol.model_copy(update={"features": {}, "hold": None, "coach": coach}),
         run=Run(kind="calibration" if coached else "stimulation"),
         condition=Condition(),
-        learner=Learner(artefacts=setup.learner.up_to_date()[0].artefacts),
+        learnt=LearntState(artefacts=setup.learnt.up_to_date()[0].artefacts),
         yoked=None,
         cues=tuple(
             (sample, protocol.class_names.index(trial.cue)) for sample, trial in run.outcome.cued

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from analysis.runs.blinding import Blinding
 from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.run_metrics import Hindsight
+from analysis.runs.run_metrics import RunMetrics
 from analysis.statistics.classification import chance_bound
 from processing.arrays import Array
 from processing.evidence import Assessment, Corrected, RawSkill
@@ -22,9 +22,9 @@ _SHOWN = ("bar_class", "bar_length", "output_class", "output_level", "relax_soun
 _POINT = ("point_x", "point_y")
 
 
-def run_row(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> Row:
+def run_row(run: RecordedRun, run_metrics: RunMetrics, blinding: Blinding) -> Row:
     """The run's row of the runs table."""
-    setup, outcome, test = run.setup, run.outcome, hindsight.permutation
+    setup, outcome, test = run.setup, run.outcome, run_metrics.permutation
     names = setup.protocol.class_names
     trials = [trial for _, trial in run.outcome.cued]
     return {
@@ -46,7 +46,7 @@ def run_row(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> Row:
         "rwcv_accuracy": test.validation.trial_accuracy if test else None,
         "rwcv_chance_bound": test.chance_bound if test else None,
         **_raw_metrics(outcome.skill, names),
-        **_corrected_metrics(hindsight.assessment, names),
+        **_corrected_metrics(run_metrics.assessment, names),
         "lda_score": _mean([*_trial_lda_scores(run).values()]),
         **{
             f"power_{name}_uv2": _mean([trial.powers_uv2.get(name) for trial in trials])
@@ -56,7 +56,7 @@ def run_row(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> Row:
         "short_drops": sum(not gap.long for gap in run.gaps),
         "lost_s": float(sum(gap.lost_s for gap in run.gaps)),
         **_latencies(run),
-        **run.standing.columns(),
+        **run.status.columns(),
         "trained_on_trials": run.trained_on_trials,
         "bad_channels": "|".join(run.bad_channels) or None,
         "warnings": "|".join(outcome.warnings) or None,

@@ -12,9 +12,8 @@ from threadpoolctl import threadpool_limits
 from analysis.runs.recorded_run import RecordedRun, RunLog
 from protocols.engine.engine import Engine
 from protocols.messages.events import Occurrence, RunEnded, Update, update_columns, update_row
-from protocols.messages.methods import METHODS
 from protocols.messages.records import occurrence_record
-from protocols.messages.run_format import add_to_checksum
+from protocols.messages.run_format import METHODS, add_to_checksum
 
 # Another processor or BLAS rounds differently.
 RELATIVE_TOLERANCE = 1e-5

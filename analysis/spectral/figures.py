@@ -13,9 +13,8 @@ from analysis.head.drawing import COLOURS, VIEWS, draw_head, grid_image, literal
 from analysis.head.electrodes import has_position, standard_electrodes
 from analysis.spectral.clusters import ClusterSpectra, compare_classes
 from analysis.spectral.eog import EogRemoval
-from analysis.spectral.erd import BandErd
 from analysis.spectral.sources import SPACING_MM, SourceChange
-from analysis.spectral.wavelets import TimeFrequency
+from analysis.spectral.time_frequency import BandErd, TimeFrequency
 from processing.arrays import Array
 from processing.errors import DataError
 

@@ -38,8 +38,8 @@ def demo(
     from acquisition.simulator import SimulatedParticipant
     from app.cli.output import remark
     from app.cli.presenting import Outputs, present
-    from app.runtime.course import Plan
     from app.runtime.demo import Demo
+    from app.runtime.starts import Plan
 
     chosen = _chosen_protocol(protocol, decoder, trials, runs)
     participant = SimulatedParticipant(seed=seed, skill=skill, kind=kind)
@@ -96,9 +96,9 @@ def run(
     from app.cli.output import remark
     from app.cli.presenting import Outputs, present
     from app.runtime.autopilot import Autopilot
-    from app.runtime.course import Plan
     from app.runtime.session import Session
     from app.runtime.sources import LslSource
+    from app.runtime.starts import Plan
     from app.runtime.storage.default_folders import note_use_of, other_homes
     from app.runtime.storage.paths import participant_folder
 
@@ -169,7 +169,7 @@ def _conclude(autopilot: "Autopilot", show: "Show") -> None:
     from app.cli.output import remark, say
 
     session = autopilot.session
-    if folder := session.course.folder:
+    if folder := session.state.folder:
         say(f"Recordings: {folder.path}")
     if session.status.report:
         say(f"Report: {session.status.report}")

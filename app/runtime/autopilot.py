@@ -61,7 +61,7 @@ class Autopilot:
             self.done = True
             self.failure = f"There has been no signal for {self._give_up_s:g} s. " + (
                 "What was recorded is kept; go on with --resume."
-                if session.course.folder
+                if session.state.folder
                 else "Start acquisition in the amplifier's program."
             )
         elif status.stage == "ready" and self._has_signal():

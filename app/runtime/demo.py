@@ -7,9 +7,9 @@ from acquisition.live.amplifier import find_amplifier
 from acquisition.simulator import SimulatedParticipant
 from acquisition.simulator.server import SimulationServer
 from app.runtime.autopilot import Autopilot
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import LslSource, SimulatedSource, Source
+from app.runtime.starts import Plan
 from app.runtime.storage.locks import InUseError
 from protocols.definition.schema import Run
 from protocols.messages.scene import Scene

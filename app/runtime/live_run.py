@@ -1,9 +1,10 @@
-"""One live run: the loop of the processing thread."""
+"""One live run: the loop of the processing thread, and the refits beside it."""
 
 import gc
 import time
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
@@ -15,15 +16,15 @@ from acquisition.timing.gaps import GapDetector
 from acquisition.timing.rates import stamps_are_milliseconds
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
-from app.runtime.refitter import Refitter
 from app.runtime.sources import Source
 from app.runtime.storage.recorder import Recorder
 from feedback.audio.speaker import SoundOutput
+from processing.decoders.base import Model
 from protocols.engine.engine import Engine
 from protocols.engine.trainer import Trainer
 from protocols.messages.events import Event, Mark, RefitDue, TrialEnded, Update
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap
-from protocols.messages.records import Record, setup_from, setup_record
+from protocols.messages.records import Record, pack_arrays, setup_from, setup_record, unpack_arrays
 from protocols.messages.run_format import LATENCY, PAINTING
 from protocols.messages.scene import Scene
 from protocols.messages.setup import RunSetup
@@ -209,3 +210,30 @@ class LiveRun:
             self._awaits_refit = True
         elif isinstance(event, Mark) and event.text == "model_changed":
             self._awaits_refit = False
+
+
+class Refitter:
+    """Fits a run's next model in the background."""
+
+    def __init__(self, trainer: Trainer) -> None:
+        self._trainer = trainer
+        self._pool = ThreadPoolExecutor(1, "refit")
+        self._under_way: Future[Model] | None = None
+
+    def start(self) -> None:
+        """Begin a refit, unless one is under way."""
+        if self._under_way is None:
+            job = self._trainer.fitting()
+            # As replay will read it, down to the memory layout that decides BLAS's rounding.
+            self._under_way = self._pool.submit(lambda: unpack_arrays(pack_arrays(job())))
+
+    def collect(self, wait: bool) -> Model | None:
+        """The new model, once. Raises whatever the fit raised."""
+        if self._under_way is None or not (wait or self._under_way.done()):
+            return None
+        future, self._under_way = self._under_way, None
+        return future.result()
+
+    def close(self) -> None:
+        """Abandon any refit without waiting for it."""
+        self._pool.shutdown(wait=False)

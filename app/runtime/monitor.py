@@ -63,7 +63,7 @@ class Monitor:
         """Start following another run."""
         self.updates.clear()
         self.latencies_ms.clear()
-        self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
+        self.thresholds_uv2 = {k: float(v) for k, v in setup.learnt.thresholds_uv2.items()}
         if setup.new_day and "features" not in setup.outdated_methods:
             self.thresholds_uv2 = {}  # This run takes them afresh.
         self.setup, self.outcome = setup, Outcome(setup.protocol.class_names)

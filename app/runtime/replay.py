@@ -174,10 +174,10 @@ class Replay:
         run, monitor = self.programme.runs[index], self.monitor
         engine, seeking = Engine(run.setup), first_trial > 0
         monitor.begin(run.path, run.setup)
-        standing = [f"{run.path.name}: {run.standing.notice}"] if run.standing.notice else []
+        run_status = [f"{run.path.name}: {run.status.notice}"] if run.status.notice else []
         for notice in (
             *self.programme.notices,
-            *standing,
+            *run_status,
             *run.recording.notices,
             *run.layout.notices,
         ):

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from analysis.statistics.classification import chance_bound
-from analysis.statistics.hits import count_hits
+from analysis.statistics.classification import chance_bound, count_hits
 from processing.arrays import Array
 from processing.decoders.base import Model
 from processing.decoders.permutation import permutation_test

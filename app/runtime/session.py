@@ -14,17 +14,17 @@ from threadpoolctl import threadpool_limits
 
 from analysis.errors import BAD_INPUT
 from analysis.runs.day_summary import summarise_day
-from app.runtime.course import Course, Plan
 from app.runtime.failures import describe_failure
 from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
 from app.runtime.reviews import TRY_SCREENING, review_calibration
-from app.runtime.session_report import explain_failed_report, write_session_report
+from app.runtime.session_state import SessionState
 from app.runtime.sources import Source
-from app.runtime.status import Stage, Status, standings_of
-from app.runtime.storage.paths import explain_os_error
+from app.runtime.starts import Plan
+from app.runtime.status import Stage, Status, run_statuses_of
+from app.runtime.storage.paths import SessionFolder, explain_os_error
 from processing.decoders.ranking import PairRanking
 from protocols.definition.schema import Condition, Protocol
 from protocols.engine.engine import Engine
@@ -49,8 +49,8 @@ class Session:
         self.plan = plan
         self.source = source
         self.monitor = monitor or Monitor()
-        self.course = Course(plan, source.header.simulated)
-        self.status = Status(remaining=self.course.remaining)
+        self.state = SessionState(plan, source.header.simulated)
+        self.status = Status(remaining=self.state.remaining)
         self.live: LiveRun | None = None
         self._publisher: Publisher | None = None
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
@@ -69,12 +69,12 @@ class Session:
     @property
     def protocol(self) -> Protocol:
         """The protocol in force, which changes when a screening's pair is chosen."""
-        return self.course.protocol
+        return self.state.protocol
 
     @property
     def condition_name(self) -> str | None:
         """The condition to show: None in a blind study, outside one, and before the first run."""
-        study, condition = self.protocol.study, self.course.condition
+        study, condition = self.protocol.study, self.state.condition
         return condition.name if condition and study.conditions and not study.blind else None
 
     def start_run(self) -> None:
@@ -99,7 +99,7 @@ class Session:
             if ranking := self.status.ranking:
                 self.choose_pair(ranking.pairs[0].tasks)
             else:
-                self._order(("review",), partial(self.course.log, "accept_model"))
+                self._order(("review",), partial(self.state.log, "accept_model"))
 
     def choose_pair(self, pair: Collection[str]) -> None:
         """End a screening's review, and train with these two of its tasks."""
@@ -109,18 +109,18 @@ class Session:
 
     def record_more(self) -> None:
         """Another calibration run, added to those so far."""
-        self._order(("review",), self.course.record_more)
+        self._order(("review",), self.state.record_more)
 
     def repeat_run(self) -> None:
         """The run under way, or else the last one, again.
 
         A calibration under way is discarded. One that is over goes with all that was added to it.
         """
-        self._order(("ready", "review"), partial(self.course.repeat, True), "restart")
+        self._order(("ready", "review"), partial(self.state.repeat, True), "restart")
 
     def skip_run(self) -> None:
         """Leave out the next run, or the rest of the one under way."""
-        self._order(("ready",), self.course.skip, "skip")
+        self._order(("ready",), self.state.skip, "skip")
 
     def finish(self) -> None:
         """End the session here, and write its report."""
@@ -186,7 +186,7 @@ class Session:
             except Exception as error:
                 self._fail(error, fatal=job == self._prepare)
             self._come_to_rest()
-        self.course.close()
+        self.state.close()
         if self._publisher:
             self._publisher.close()
 
@@ -200,31 +200,33 @@ class Session:
         self.monitor.tell(message)
         self._set(error=message, error_is_bad_input=isinstance(error, BAD_INPUT))
         if fatal:
-            self.course.close()
+            self.state.close()
             self._set(stage="failed")
 
     def _come_to_rest(self) -> None:
-        course = self.course
+        state = self.state
         with self._lock:
             self.live, self._ending, self._early_commands = None, None, []
             if self.status.stage in ("finished", "failed") or not self._is_prepared:
                 return
             self._set(stage="busy")
-        if course.insist_on_calibration():
+        if state.insist_on_calibration():
             self.monitor.tell("There are too few trials for a model, so calibration is next.")
         with suppress(OSError):  # On a full disk, the next run saves what this could not.
             if not self._closing:
-                course.discard_broken_runs()
+                state.discard_broken_runs()
         with suppress(OSError):
-            self._set(run_number=course.next_run_number, standings=standings_of(self.status.done))
+            self._set(
+                run_number=state.next_run_number, run_statuses=run_statuses_of(self.status.done)
+            )
         ranking = self._ranking()
-        if course.is_stuck_at_chance:
+        if state.is_stuck_at_chance:
             self.monitor.tell_once(TRY_SCREENING)
         self._set(
-            suggests_screening=course.is_stuck_at_chance,
-            remaining=course.remaining,
-            can_repeat=course.can_repeat,
-            calibration_runs=course.calibration_runs,
+            suggests_screening=state.is_stuck_at_chance,
+            remaining=state.remaining,
+            can_repeat=state.can_repeat,
+            calibration_runs=state.calibration_runs,
         )
         self._show("break" if self.status.done else "waiting" if ranking else "instructions")
         stage = "review" if self.status.review or ranking else "ready"
@@ -232,12 +234,12 @@ class Session:
 
     def _ranking(self) -> PairRanking | None:
         """Worked out from the saved trials, so that a resumed session has the same choice."""
-        if self._closing or not self.course.choice_is_due:
+        if self._closing or not self.state.choice_is_due:
             return None
         self._set(activity="Ranking the pairs")
         try:
             with threadpool_limits(1):
-                return self.course.trainer.ranking()
+                return self.state.trainer.ranking()
         except Exception as error:
             self._fail(error, fatal=False)
             return None
@@ -245,22 +247,22 @@ class Session:
     def _choose_pair(self, pair: Collection[str], ranking: PairRanking) -> None:
         self._set(activity="Fitting the decoder")
         try:
-            self.course.choose_pair(pair, ranking)
+            self.state.choose_pair(pair, ranking)
         finally:  # On a full disk the choice stands, and is saved later.
             if self._publisher:
                 self._publisher.use_protocol(self.protocol)
 
     def _show(self, phase: Phase, with_summary: bool = True) -> None:
-        course, number = self.course, self.status.run_number
-        run = course.remaining[0] if course.remaining else None
-        run = run and run_as_given(run, course.condition or Condition())
+        state, number = self.state, self.status.run_number
+        run = state.remaining[0] if state.remaining else None
+        run = run and run_as_given(run, state.condition or Condition())
         scene = Scene(
             phase if run else "finished",
             run,
             number,
-            number + len(course.remaining) - 1,
+            number + len(state.remaining) - 1,
             simulated=self.source.header.simulated,
-            opening=bool(run and run.shows_output and self._is_prepared and course.next_run_opens),
+            opening=bool(run and run.shows_output and self._is_prepared and state.next_run_opens),
         )
         is_due = with_summary and not run
         self.monitor.show(replace(scene, day=self._day_summary()) if is_due else scene)
@@ -268,7 +270,7 @@ class Session:
     def _day_summary(self) -> DaySummary | None:
         """From the session's files, so that it takes in the runs from before a crash."""
         with suppress(OSError):
-            folder = self.course.folder
+            folder = self.state.folder
             files = tuple(folder.numbered("run", ".xdf").values()) if folder else ()
             if files != self._day[0] and not self._closing:
                 self._day = (files, summarise_day(files))
@@ -276,91 +278,110 @@ class Session:
 
     def _prepare(self) -> None:
         self._show("waiting")
-        for notice in self.course.notices:
+        for notice in self.state.notices:
             self.monitor.tell(notice)
         if self.plan.publish:
             self._publisher = Publisher(self.protocol, self.source.header.simulated)
         layout = listen_for_layout(self.source, self.plan.profile, lambda: self._closing)
         if layout is None:
             return
-        self.course.use_channels(layout)
+        self.state.use_channels(layout)
         self._is_prepared = True
         # Fails now, not with the participant waiting, if the protocol does not fit the stream.
-        for event in Engine(self.course.next_setup()).settle():
+        for event in Engine(self.state.next_setup()).settle():
             self.monitor.take(event)
-        for notice in (*self.course.notices, *self.course.layout.notices):
+        for notice in (*self.state.notices, *self.state.layout.notices):
             self.monitor.tell_once(notice)
 
     def _run(self) -> None:
-        course = self.course
+        state = self.state
         if self._closing:
             return
-        folder = course.open_folder()
-        course.run_begins()
-        setup = course.next_setup()
+        folder = state.open_folder()
+        state.run_begins()
+        setup = state.next_setup()
         path = folder.next_file("run", ".xdf", setup.run_number)
         self._log_notes()
         folder.log("start_run", file=path.name, kind=setup.run.kind, start=self.plan.start)
         live = LiveRun(
-            setup, self.source, course.layout, course.trainer, self.monitor, self._publisher
+            setup, self.source, state.layout, state.trainer, self.monitor, self._publisher
         )
         run = self.monitor.begin(path, setup)
         with self._lock:
             self.live = live
             for command in self._early_commands:
                 live.submit(command)
-        live.run(path, course.first_record())
+        live.run(path, state.first_record())
         with self._lock:
             self.live, ending = None, self._ending
             self._set(stage="busy", activity="Fitting the decoder", done=(*self.status.done, run))
         # A run that closing cut short is not concluded, so a resumed session does it again.
         if run.outcome.completed or ending or not self._closing:
-            course.run_done(setup, live.engine.learner(), run.outcome)
-            self._set(run_number=course.next_run_number)
+            state.run_done(setup, live.engine.learnt(), run.outcome)
+            self._set(run_number=state.next_run_number)
             self._show("break", with_summary=False)  # Saving comes before reading the files.
             self._conclude(setup.run.kind == "calibration", ending)
 
     def _conclude(self, calibrating: bool, ending: Ending | None) -> None:
         """However a run ended, the model takes in the trials that are kept."""
-        course = self.course
-        more_to_come = bool(course.remaining) and course.remaining[0].kind == "calibration"
+        state = self.state
+        more_to_come = bool(state.remaining) and state.remaining[0].kind == "calibration"
         try:
             if not calibrating:
-                course.refresh_model()
-            elif ending != "restart" and (course.trainer.can_fit() or not (ending or more_to_come)):
-                course.calibrate()
+                state.refresh_model()
+            elif ending != "restart" and (state.trainer.can_fit() or not (ending or more_to_come)):
+                state.calibrate()
                 if ending != "finish" and not self.protocol.screens:
-                    self._set(review=review_calibration(course.trainer, course.learner.model))
+                    self._set(review=review_calibration(state.trainer, state.learnt.model))
         finally:
             if ending == "restart":
-                course.repeat(whole_calibration=False)
+                state.repeat(whole_calibration=False)
             elif ending == "finish":
                 self._finish()
-            course.save()
+            state.save()
             if ending == "skip":
-                course.log("skip_run")
+                state.log("skip_run")
 
     def _finish(self) -> None:
-        course, outcome = self.course, dict[str, Any]()
-        course.finish()
-        self._set(remaining=(), can_repeat=False, standings=standings_of(self.status.done))
+        state, outcome = self.state, dict[str, Any]()
+        state.finish()
+        self._set(remaining=(), can_repeat=False, run_statuses=run_statuses_of(self.status.done))
         self._show("finished")
-        if self.plan.report and course.folder and course.folder.numbered("run", ".xdf"):
+        if self.plan.report and state.folder and state.folder.numbered("run", ".xdf"):
             self._set(activity="Writing the report")
             try:
-                outcome["report"] = write_session_report(course.folder)
+                outcome["report"] = write_session_report(state.folder)
             except Exception as error:
-                outcome["error"] = explain_failed_report(error, course.folder)
+                outcome["error"] = explain_failed_report(error, state.folder)
                 self.monitor.tell(outcome["error"])
-        course.close()
+        state.close()
         self._set(stage="finished", activity="", error_is_bad_input=False, **outcome)
 
     def _log_notes(self) -> None:
         """A note made before the session has a folder waits for one."""
         try:
             with self._lock:
-                while self.course.folder and self._unfiled_notes:
-                    self.course.log("note", text=self._unfiled_notes[0])
+                while self.state.folder and self._unfiled_notes:
+                    self.state.log("note", text=self._unfiled_notes[0])
                     self._unfiled_notes.pop(0)
         except OSError as error:
             self.monitor.tell(explain_os_error(error, self.plan.out))
+
+
+def write_session_report(folder: SessionFolder) -> Path:
+    """Write the session's next report file."""
+    from analysis.report import write_report  # Its libraries take seconds to import.
+
+    return write_report([folder.path], folder.next_file("report", ".html"))
+
+
+def explain_failed_report(error: Exception, folder: SessionFolder) -> str:
+    """Why there is no report, and how to get one."""
+    if isinstance(error, OSError):
+        cause = explain_os_error(error, folder.path)
+    else:
+        cause = describe_failure(error)
+    return (
+        f"No report was written: {cause} The recordings are whole; "
+        f'`bcicoach report "{folder.path}"` tries again.'
+    )

@@ -11,11 +11,9 @@ from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
 from analysis.errors import BAD_INPUT
 from analysis.runs.run_file import open_run
-from app.runtime.storage.agenda import Calibration, planned
-from app.runtime.storage.checkpoints import Checkpoint, continuable, resumable
+from app.runtime.storage.checkpoints import Calibration, Checkpoint, continuable, planned, resumable
 from app.runtime.storage.paths import SessionFolder
-from protocols.definition.loading import amended
-from protocols.definition.pairs import with_pair
+from protocols.definition.loading import amended, with_pair
 from protocols.definition.schema import Protocol, Run
 from protocols.errors import ProtocolError
 
@@ -43,10 +41,10 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Beginning:
+class SessionStart:
     """The state that a session starts in, the folder that it came from, and what to say of it."""
 
-    state: Checkpoint
+    checkpoint: Checkpoint
     taken_from: SessionFolder | None = None
     notices: tuple[str, ...] = ()
 
@@ -54,7 +52,7 @@ class Beginning:
         """Raise InputError if what was learnt is from another sampling rate."""
         if not (folder := self.taken_from):
             return
-        then_hz = self.state.rate_hz or _recorded_rate_hz(folder)
+        then_hz = self.checkpoint.rate_hz or _recorded_rate_hz(folder)
         if then_hz and not math.isclose(then_hz, rate_hz, rel_tol=SAME_RATE):
             raise InputError(
                 f"{folder.path} was recorded at {then_hz:g} Hz, and this stream has {rate_hz:g} "
@@ -63,10 +61,10 @@ class Beginning:
             )
 
 
-def begin(plan: Plan, participant: str, simulated: bool) -> Beginning:
+def begin(plan: Plan, participant: str, simulated: bool) -> SessionStart:
     """Where this plan starts from. Raises if the participant's sessions do not allow it."""
     if plan.start == "new":
-        return Beginning(_new(plan, simulated))
+        return SessionStart(_new(plan, simulated))
     find = resumable if plan.start == "resume" else continuable
     if not (found := find(plan.out, participant, simulated)):
         lacking = "unfinished session" if plan.start == "resume" else "session with a model"
@@ -81,17 +79,17 @@ def begin(plan: Plan, participant: str, simulated: bool) -> Beginning:
             "a new session."
         )
     folder, saved = found
-    learner, notices = saved.learner.up_to_date()
-    saved = replace(saved, learner=learner)
+    learnt, notices = saved.learnt.up_to_date()
+    saved = replace(saved, learnt=learnt)
     if plan.start == "continue":
         saved = _on_a_later_day(saved, plan, folder)
-        dropped = learner.thresholds_uv2.keys() - saved.learner.thresholds_uv2.keys()
+        dropped = learnt.thresholds_uv2.keys() - saved.learnt.thresholds_uv2.keys()
         if lost := [name for name in plan.protocol.features if name in dropped]:
             notices.append(
                 f"This protocol measures {' and '.join(lost)} in another way than the last one, "
                 "so the threshold is taken afresh."
             )
-    return Beginning(saved, folder, tuple(notices))
+    return SessionStart(saved, folder, tuple(notices))
 
 
 def _new(plan: Plan, simulated: bool) -> Checkpoint:
@@ -123,14 +121,14 @@ def _on_a_later_day(saved: Checkpoint, plan: Plan, folder: SessionFolder) -> Che
     same = {name for name, now in protocol.features.items() if before.features.get(name) == now}
     if before.signal.mains_hz != protocol.signal.mains_hz:
         same = set()
-    thresholds = {name: it for name, it in saved.learner.thresholds_uv2.items() if name in same}
+    thresholds = {name: it for name, it in saved.learnt.thresholds_uv2.items() if name in same}
     return replace(
         saved,
         protocol=protocol,
         seed=plan.seed,
         remaining=planned(_runs_of_a_later_day(protocol, bool(thresholds))),
         new_day=True,
-        learner=replace(saved.learner, thresholds_uv2=thresholds),
+        learnt=replace(saved.learnt, thresholds_uv2=thresholds),
         last_run=0,
         discarded=(),
         calibration=Calibration(),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from analysis.runs.first_records import read_head
-from analysis.runs.standing import Standing, find_standing
+from analysis.runs.run_status import RunStatus, find_run_status
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
 from processing.decoders.ranking import PairRanking
@@ -21,7 +21,7 @@ class Status:
     """A session's stage, its runs done and to do, and the review that is waiting.
 
     `error` is what went wrong with the last thing asked for; the session can usually go on.
-    `standings` are those of the runs done, by number. `calibration_runs` are the ones that
+    `run_statuses` are those of the runs done, by number. `calibration_runs` are the ones that
     repeating the last run would discard. After a screening, a `ranking` waits in the place of
     a `review`.
     """
@@ -31,7 +31,7 @@ class Status:
     remaining: tuple[Run, ...] = ()
     run_number: int = 1
     done: tuple[MonitoredRun, ...] = ()
-    standings: dict[int, Standing] = field(default_factory=dict)
+    run_statuses: dict[int, RunStatus] = field(default_factory=dict)
     can_repeat: bool = False
     calibration_runs: tuple[int, ...] = ()
     review: CalibrationReview | None = None
@@ -42,10 +42,10 @@ class Status:
     report: Path | None = None
 
 
-def standings_of(runs: Iterable[MonitoredRun]) -> dict[int, Standing]:
+def run_statuses_of(runs: Iterable[MonitoredRun]) -> dict[int, RunStatus]:
     """What became of these runs, read from the disk as a report would read it."""
     return {
-        head.number: find_standing(run.path, head, run.setup.protocol, run.outcome.completed)
+        head.number: find_run_status(run.path, head, run.setup.protocol, run.outcome.completed)
         for run in runs
         if (head := read_head(run.path))
     }

@@ -10,9 +10,9 @@ from acquisition.header import StreamHeader
 from acquisition.live.amplifier import find_amplifier
 from acquisition.simulator import SimulatedParticipant
 from app.runtime.autopilot import Autopilot
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import LslSource, SimulatedSource
+from app.runtime.starts import Plan
 from protocols.definition.loading import builtin, resized, to_toml
 from protocols.definition.schema import Protocol
 

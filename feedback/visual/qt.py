@@ -1,4 +1,4 @@
-"""The one QApplication."""
+"""The one QApplication, and its screens by names that last from one day to the next."""
 
 import sys
 import traceback
@@ -7,6 +7,7 @@ from pathlib import Path
 
 import PyQt5
 from PyQt5.QtCore import Qt
+from PyQt5.QtGui import QScreen
 from PyQt5.QtWidgets import QApplication
 
 
@@ -30,3 +31,14 @@ def _new_application() -> QApplication:
         Qt.HighDpiScaleFactorRoundingPolicy.PassThrough
     )
     return QApplication(["bcicoach"])
+
+
+def screens_by_name() -> dict[str, QScreen]:
+    """The screens, each under its own name, even where the system repeats one or gives none."""
+    named: dict[str, QScreen] = {}
+    for screen in application().screens():
+        name = screen.name() or "monitor"
+        while name in named:
+            name += "+"
+        named[name] = screen
+    return named

@@ -134,17 +134,17 @@ class ParticipantWindow(QWidget):
                 self.cue_shown.emit(scene.trial)
             self.scene_painted.emit(scene)
 
-    def _circumstances(self) -> tuple[object, ...]:
+    def _page_state(self) -> tuple[object, ...]:
         return self.screen(), self.view.size(), self.devicePixelRatioF(), self.view.protocol
 
     def _scale_is_stale(self) -> bool:
-        return self._measured != self._circumstances()
+        return self._measured != self._page_state()
 
     def _measure_screen(self) -> None:
         screen, protocol = self.screen(), self.view.protocol
         if screen is None or not self._scale_is_stale():
             return
-        self._measured = self._circumstances()
+        self._measured = self._page_state()
         reported_cm = screen.physicalSize().width() / 10
         credible_cm = reported_cm if reported_cm >= LEAST_CREDIBLE_CM else None
         width_cm = protocol.display.screen_width_cm or credible_cm

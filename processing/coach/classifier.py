@@ -3,8 +3,8 @@
 import numpy as np
 
 from processing.arrays import Array
-from processing.coach.ledger import Ledger
 from processing.coach.statistics import pair_weights, ridge_weights
+from processing.coach.trial_table import TrialTable
 from processing.evidence import Point
 
 FEWEST_TRIALS_A_CLASS = 3
@@ -21,7 +21,7 @@ class Classifier:
     It scores the trials of a calibration, and shows what a stale decoder misses.
     """
 
-    def __init__(self, trials: Ledger, classes: int, run: int) -> None:
+    def __init__(self, trials: TrialTable, classes: int, run: int) -> None:
         labels, runs, tasks = trials["class"].astype(int), trials["run"].astype(int), trials["task"]
         in_run = tasks[runs == run]
         enough = np.bincount(labels, minlength=classes).min() >= FEWEST_TRIALS_A_CLASS

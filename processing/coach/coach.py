@@ -15,9 +15,9 @@ from processing.coach.classifier import Classifier
 from processing.coach.cue_order import CueOdds
 from processing.coach.findings import Findings, examine
 from processing.coach.guards import tense_trials
-from processing.coach.ledger import Ledger
-from processing.coach.record import Record, Wager, pairs_won
+from processing.coach.record import Record, SequentialTest, pairs_won
 from processing.coach.statistics import Z_90
+from processing.coach.trial_table import TrialTable
 from processing.errors import DataError
 from processing.evidence import Assessment, Cloud, Point, TrialEvidence, WarningKind
 
@@ -54,7 +54,7 @@ class Coach:
         self._chart = Chart(self.rows)
         self._regions = {name: Chart(rows) for name, rows in region_rows(labels).items()}
         # The clean trials, with their vectors and their places on the two maps.
-        self._trials = Ledger(
+        self._trials = TrialTable(
             recent_trials,
             dict.fromkeys(["class", "run", "accuracy", "muscle", "eye"], 0)
             | dict.fromkeys(["task", "rest"], self._chart.size)
@@ -63,14 +63,14 @@ class Coach:
             | {name: chart.size for name, chart in self._regions.items()},
         )
         # Every trial: a spoiled one moved the bar too, and straining is what spoils trials.
-        self._history = Ledger(
+        self._history = TrialTable(
             max(HISTORY_TRIALS, recent_trials),
             dict.fromkeys(["class", "run", "today", "left_out", "hum"], 0)
             | dict.fromkeys(["muscle", "rest_muscle", "eye"], 0)
             | dict.fromkeys(["scores", "rest_scores", "own_scores"], classes),
         )
-        self._progress = Ledger(2 * recent_trials, dict.fromkeys(["value", "error"], 0))
-        self._wager = Wager()
+        self._progress = TrialTable(2 * recent_trials, dict.fromkeys(["value", "error"], 0))
+        self._control_test = SequentialTest()
         self._adviser = Adviser(class_names)
         charts = [self._chart, *self._regions.values()]
         layout = (self.class_names, [[labels[row].casefold() for row in c.rows] for c in charts])
@@ -144,7 +144,7 @@ class Coach:
                 "own_scores": own_scores,
             }
         )
-        self._wager.settle(trial.class_index, self._odds.next, trial.scores, own_scores)
+        self._control_test.settle(trial.class_index, self._odds.next, trial.scores, own_scores)
         self._odds.take(trial.class_index)
         self._examine()
         if clean:
@@ -182,7 +182,7 @@ class Coach:
             "trials.": self._trials.arrays,
             "history.": self._history.arrays,
             "progress.": self._progress.arrays,
-            "wager.": self._wager.arrays,
+            "wager.": self._control_test.arrays,
             "advice.": self._adviser.arrays,
             "chart.": self._chart.arrays,
             **{f"chart.{name}.": chart.arrays for name, chart in self._regions.items()},
@@ -273,7 +273,7 @@ class Coach:
     def _case(self) -> Case:
         return Case(
             self._found,
-            self._wager.proof,
+            self._control_test.proof,
             self._record("scores"),
             self._record("own_scores"),
             pairs_won(self._history, "own_scores"),
@@ -307,10 +307,10 @@ class Coach:
         )
 
     def _examine(self) -> None:
-        standing = [kind for kind, on in zip(WARNINGS, self.arrays["warnings"], strict=True) if on]
+        raised = [kind for kind, on in zip(WARNINGS, self.arrays["warnings"], strict=True) if on]
         rng = np.random.default_rng(int(self.arrays["seen"]))
         history = self._history.where(slice(-self._recent_trials, None))
-        self._found = examine(self._trials, history, list(self._regions), standing, rng)
+        self._found = examine(self._trials, history, list(self._regions), raised, rng)
         self._set(warnings=[kind in self._found.warnings for kind in WARNINGS])
         self._fit()
 

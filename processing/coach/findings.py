@@ -8,7 +8,6 @@ from itertools import combinations
 import numpy as np
 
 from processing.coach.guards import Doubt, confounds
-from processing.coach.ledger import Ledger
 from processing.coach.statistics import (
     Contrast,
     Indices,
@@ -20,6 +19,7 @@ from processing.coach.statistics import (
     squared_spreads,
     stability,
 )
+from processing.coach.trial_table import TrialTable
 from processing.evidence import Corrected, WarningKind
 
 STALE_TRIALS, FEWEST_STALE_TRIALS = 20, 10
@@ -78,15 +78,15 @@ class Findings:
 
 
 def examine(
-    trials: Ledger,
-    history: Ledger,
+    trials: TrialTable,
+    history: TrialTable,
     regions: Sequence[str],
-    standing: Sequence[WarningKind],
+    raised: Sequence[WarningKind],
     rng: np.random.Generator,
 ) -> Findings:
     """Measure the recent clean `trials`, and the `history` of as many, spoiled ones included.
 
-    `standing` warnings, already raised, take less evidence to keep.
+    Warnings that are already `raised` take less evidence to keep.
     """
     classes = history["scores"].shape[1]
     labels, runs = trials["class"].astype(int), trials["run"].astype(int)
@@ -99,8 +99,8 @@ def examine(
     scored = history.where(np.isfinite(history["scores"][:, 0]))
     pairs = dict(_pairs(trials, scored, overall, rng))
     from_rest = dict(_from_rest(trials, scored, rng))
-    warnings, confound = confounds(trials, history, scored, by_region, standing, rng)
-    if differs(overall, 0.01) and _decoder_lags(trials, classes, "stale_decoder" in standing):
+    warnings, confound = confounds(trials, history, scored, by_region, raised, rng)
+    if differs(overall, 0.01) and _decoder_lags(trials, classes, "stale_decoder" in raised):
         warnings.insert(0, "stale_decoder")
     return Findings(
         counts,
@@ -116,7 +116,7 @@ def examine(
 
 
 def _pairs(
-    trials: Ledger, scored: Ledger, overall: Corrected | None, rng: np.random.Generator
+    trials: TrialTable, scored: TrialTable, overall: Corrected | None, rng: np.random.Generator
 ) -> Iterator[tuple[tuple[int, int], Difference]]:
     for a, b in combinations(np.unique(trials["class"]).astype(int).tolist(), 2):
         both = trials.where(np.isin(trials["class"], (a, b)))
@@ -133,7 +133,7 @@ def _pairs(
 
 
 def _from_rest(
-    trials: Ledger, scored: Ledger, rng: np.random.Generator
+    trials: TrialTable, scored: TrialTable, rng: np.random.Generator
 ) -> Iterator[tuple[int, Difference]]:
     """Each trial against the rest just before it, so that slow drift cancels."""
     trials = trials.where(np.isfinite(trials["rest"][:, 0]))
@@ -147,7 +147,7 @@ def _from_rest(
             yield k, Difference(distance, own, Separation.paired(moves[np.isfinite(moves)]))
 
 
-def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
+def _stabilities(trials: TrialTable, labels: Indices, runs: Indices) -> dict[int, Corrected | None]:
     """Against rest; where no class usually has any, against the other classes."""
     tasks, rests = trials["task"], trials["rest"]
     # A squared distance is then the mean over the two pieces, each from its own mean.
@@ -168,7 +168,7 @@ def _stabilities(trials: Ledger, labels: Indices, runs: Indices) -> dict[int, Co
     return found
 
 
-def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
+def _decoder_lags(trials: TrialTable, classes: int, raised: bool) -> bool:
     """On the very same trials, the patterns tell the tasks apart and the decoder does not."""
     scored = np.flatnonzero(np.isfinite(trials["accuracy"]))[-STALE_TRIALS:]
     labels = trials["class"].astype(int)
@@ -185,6 +185,5 @@ def _decoder_lags(trials: Ledger, classes: int, standing: bool) -> bool:
     error = np.linalg.norm(weights * (accuracies - by_class[labels[scored]]))
     achieved = by_class.mean() + error - chance
     return bool(
-        possible >= LEAST_TRIAL_SKILL * (1 - chance)
-        and achieved < DECODER_SHARE[standing] * possible
+        possible >= LEAST_TRIAL_SKILL * (1 - chance) and achieved < DECODER_SHARE[raised] * possible
     )

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from processing.arrays import Array
-from processing.coach.ledger import Ledger
 from processing.coach.statistics import Contrast, differs
+from processing.coach.trial_table import TrialTable
 from processing.evidence import Corrected, WarningKind
 
 # Whether muscles or eyes account for most of the difference between the tasks.
@@ -26,11 +26,11 @@ TENSE_RATIO = 3.0
 
 
 def confounds(
-    trials: Ledger,
-    history: Ledger,
-    scored: Ledger,
+    trials: TrialTable,
+    history: TrialTable,
+    scored: TrialTable,
     by_region: Mapping[str, Corrected],
-    standing: Collection[WarningKind],
+    raised: Collection[WarningKind],
     rng: np.random.Generator,
 ) -> tuple[list[WarningKind], Doubt]:
     """The warnings of muscles and eyes, and whether these explain how the tasks are told apart.
@@ -38,7 +38,7 @@ def confounds(
     `history` holds the spoiled trials too, which moved the bar like any other. `scored` is the part
     of it that the decoder scored.
     """
-    limits = {kind: TO_SUSPECT if kind in standing else TO_WARN for kind in CONFOUNDS}
+    limits = {kind: TO_SUSPECT if kind in raised else TO_WARN for kind in CONFOUNDS}
     warnings: list[WarningKind] = []
     if _strongest_at_the_temples(by_region, limits["muscle_confound"]):
         warnings.append("muscle_confound")
@@ -57,11 +57,11 @@ def confounds(
     return warnings, doubt
 
 
-def _contrast(trials: Ledger, rng: np.random.Generator) -> Contrast:
+def _contrast(trials: TrialTable, rng: np.random.Generator) -> Contrast:
     return Contrast(trials["class"].astype(int), trials["run"].astype(int), rng)
 
 
-def _explains(trials: Ledger, column: str, nuisance: str, rng: np.random.Generator) -> bool:
+def _explains(trials: TrialTable, column: str, nuisance: str, rng: np.random.Generator) -> bool:
     """Whether most of the classes' difference in one column goes with another."""
     if not len(trials):
         return False
@@ -91,7 +91,7 @@ def _strongest_at_the_temples(
     return temporal.value > max(others)
 
 
-def tense_trials(history: Ledger) -> int:
+def tense_trials(history: TrialTable) -> int:
     """For the tensest task, how many of its last trials were far above the day's relaxed level.
 
     The sound's threshold cannot show tension: everybody is above their own 60th percentile 40%

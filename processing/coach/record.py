@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from processing.arrays import Array
-from processing.coach.ledger import Ledger
+from processing.coach.trial_table import TrialTable
 from processing.evidence import Tally
 
 # Someone with no control is ever praised with at most this probability, in `BUDGET_TRIALS` trials.
@@ -24,7 +24,7 @@ MOST_SURPLUS = 50.0
 TALLY_TRIALS = 24
 
 
-class Wager:
+class SequentialTest:
     """A test of control that stays valid however often it is looked at.
 
     Before each cue is revealed, the wealth is bet on it at fair odds, following scores that were
@@ -71,7 +71,7 @@ class Record:
     last_run: Tally
 
     @classmethod
-    def of(cls, history: Ledger, column: str, run: int) -> "Record":
+    def of(cls, history: TrialTable, column: str, run: int) -> "Record":
         """From the scores in one column of the coach's history."""
         scored = np.isfinite(history[column][:, 0])
         hits = (history[column].argmax(axis=1) == history["class"])[scored]
@@ -81,7 +81,7 @@ class Record:
         return cls(*(Tally(int(own.sum()), len(own)) for own in chosen))
 
 
-def pairs_won(history: Ledger, column: str) -> Tally:
+def pairs_won(history: TrialTable, column: str) -> Tally:
     """How often the cued class outscored another, on today's latest trials.
 
     With two classes these are the hits. With more, chance is still a half, so the same share

@@ -1,4 +1,4 @@
-"""The decoder that keeps up with a learner. docs/decoders.md gives the reasons for each step.
+"""The decoder that follows someone who learns. docs/decoders.md gives the reasons for each step.
 
 In each band: whiten by the running mean, project on the few directions in which the classes
 differ, take the matrix logarithm, and apply a shrunk linear discriminant. The bands' scores add.
@@ -18,7 +18,7 @@ from processing.decoders.examples import SILENCE, Classes, class_means, finite, 
 from processing.decoders.lda import fit_lda
 from processing.decoders.patterns import weakened_sources
 from processing.decoders.recentring import Reference
-from processing.decoders.task_channels import task_rows
+from processing.electrodes import task_rows
 from processing.geometry import spd
 from processing.geometry.covariance import shrunk, shrunk_window
 from processing.windows import BandSignal, Tap

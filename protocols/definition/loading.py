@@ -3,7 +3,7 @@
 import difflib
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from importlib import resources
 from typing import Any, get_args
@@ -12,13 +12,15 @@ import tomli_w
 from pydantic import ValidationError
 
 from processing.decoders.registry import declared_options
-from processing.decoders.task_channels import is_motor
+from processing.electrodes import is_motor
 from protocols.definition.schema import FORMAT_VERSION, UNCUED_LACKS, Decoding, Protocol, Section
 from protocols.errors import ProtocolError
 
 BUILTIN_NAMES = ("coach", "lotte2017", "schumacher2015", "sousa2017", "screening", "quick")
 MAX_NESTING = 8
 MAX_PROBLEMS_SHOWN = 8
+
+_OPPOSITE = {"left": "right", "right": "left", "up": "down", "down": "up"}
 
 
 def builtin_text(name: str) -> str:
@@ -196,3 +198,22 @@ def _section_in(annotation: Any) -> type[Section] | None:
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return annotation
     return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def with_pair(protocol: Protocol, names: Collection[str]) -> Protocol:
+    """The protocol with only these two tasks. One with no direction of its own gets one."""
+    tasks = [task for task in protocol.classes if task.name in names]
+    if len(tasks) != 2:
+        raise ProtocolError(
+            f"'{protocol.name}' has no pair of tasks named {' and '.join(names)}. Choose two of "
+            f"{', '.join(protocol.class_names)}."
+        )
+    first, second = (task.direction for task in tasks)
+    first_way: str = _OPPOSITE.get(second, "left") if first == "none" else first
+    second_way = _OPPOSITE[first_way] if second in ("none", first_way) else second
+    ways = zip(tasks, (first_way, second_way), strict=True)
+    return amended(
+        protocol,
+        classes=[{**task.model_dump(), "direction": way} for task, way in ways],
+        description=f"The pair chosen by screening: {tasks[0].name} against {tasks[1].name}.",
+    )

@@ -1,4 +1,4 @@
-"""The bar's value: real, sham, or yoked to another participant."""
+"""The bar's value (real, sham or yoked), and the hits that it gives the `target` display."""
 
 import math
 from collections.abc import Callable
@@ -6,8 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from processing.arrays import Array
+from protocols.definition.schema import Run
 from protocols.engine.timeline import Trial
-from protocols.messages.scene import Bar
+from protocols.messages.events import TrialEnded
+from protocols.messages.scene import Bar, Landing
 from protocols.messages.setup import RunSetup
 
 # A sham wanders as a real bar does, and is on the cued side about 70% of the time.
@@ -17,6 +19,8 @@ SHAM_MEMORY_S = 1.0
 
 Scores = tuple[float, ...]
 Decision = tuple[int, float]  # A class, and the bar's length before it is clipped.
+
+LANDING_SHOWN_S = 1.0
 
 
 def trial_seed(setup: RunSetup, trial_number: int) -> int:
@@ -134,3 +138,45 @@ class BarSource:
         trace = yoked[(self._trial_number - self._first_trial) % len(yoked)]
         away, length = trace[min(self._step, len(trace) - 1)]
         return int(away), float(length)
+
+
+class Scoreboard:
+    """A run's score. `hits` has an entry for each trial so far, or is None if no score is kept.
+
+    It knows only the ball, never the decoder, so a sham or yoked ball scores as it appears to.
+    """
+
+    def __init__(self, setup: RunSetup, given: Run) -> None:
+        is_seen = given.bar in ("two-sided", "positive-only") and not given.eyes_closed
+        is_kept = setup.protocol.display.has_goals and given.kind == "feedback" and is_seen
+        self.hits: tuple[bool, ...] | None = () if is_kept else None
+        self._setup = setup
+        self._ends: dict[int, tuple[Bar | None, Bar]] = {}
+        self._landing: Landing | None = None
+        self._shown_until = 0
+
+    def follow(self, trial: Trial, shown: Bar | None, pointing: Bar | None) -> None:
+        """Note a step's ball. It still is `pointing` somewhere when a wrong side is not `shown`."""
+        if self.hits is not None and pointing is not None:
+            self._ends[trial.number] = (shown, pointing)
+
+    def judge(self, ended: TrialEnded) -> tuple[str | None, bool | None]:
+        """The goal in which a trial's ball ended, and whether that is a hit. None for no score."""
+        end, self._landing = self._ends.pop(ended.trial, None), None
+        if end is None or self.hits is None or ended.void:
+            return None, None
+        shown, pointing = end
+        goal = pointing.toward if pointing.length >= self._setup.protocol.display.goal_at else None
+        hit = goal == ended.cue
+        self.hits += (hit,)
+        self._landing = Landing(ended.cue, shown, hit)
+        self._shown_until = ended.sample + self._setup.samples_in(LANDING_SHOWN_S)
+        return goal, hit
+
+    def landing(self, now: int, unjudged: Trial | None) -> Landing | None:
+        """What to show between trials. The ball stays put in the step before it is judged."""
+        if unjudged is None:
+            return self._landing if now < self._shown_until else None
+        if (end := self._ends.get(unjudged.number)) is None:
+            return None
+        return Landing(self._setup.protocol.class_names[unjudged.class_index], end[0], None)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from processing.decoders.base import Decoder, DecoderSpec
 from processing.decoders.registry import make_decoder
 from processing.electrodes import nearest_rows, position, rows_named
-from processing.filters import Band
-from processing.mains import clear_of_mains
+from processing.filters import Band, clear_of_mains
 from processing.windows import Tap
 from protocols.definition.schema import Protocol
 from protocols.errors import ProtocolError

@@ -30,9 +30,9 @@ class LiveDecoder:
         self._opening: list[LabelledTrial] = []
         self._opens = setup.run.kind == "feedback" and setup.protocol.skips_calibration
         self._opens = self._opens and decoder.why_calibrate is None
-        if setup.learner.model:
-            check_model(decoder, setup.learner.model)
-            self._use(decoder.begin_run(setup.learner.model, setup.new_day))
+        if setup.learnt.model:
+            check_model(decoder, setup.learnt.model)
+            self._use(decoder.begin_run(setup.learnt.model, setup.new_day))
 
     @property
     def is_opening(self) -> bool:

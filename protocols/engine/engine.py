@@ -11,21 +11,19 @@ import numpy as np
 
 from processing.arrays import Array
 from processing.windows import Frontend, Tap
-from protocols.engine.bars import BarSource, trial_seed
+from protocols.engine.bars import BarSource, Scoreboard, trial_seed
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.decoding import LiveDecoder
-from protocols.engine.features import Features
-from protocols.engine.logged_features import LoggedFeatures
+from protocols.engine.features import Features, LoggedFeatures
 from protocols.engine.periods import PeriodTimeline
-from protocols.engine.scoreboard import Scoreboard
 from protocols.engine.stepping import Intake
 from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Timeline, Trial
-from protocols.engine.trial_scoring import Circumstances, TrialScorer
+from protocols.engine.trial_scoring import EquipmentState, TrialScorer
 from protocols.engine.watching import RunWatch
 from protocols.messages.events import Event, Mark, Notice, RefitDue, RunEnded, TrialEnded, Update
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap, TimedInput
 from protocols.messages.scene import Scene
-from protocols.messages.setup import Learner, RunSetup, run_as_given
+from protocols.messages.setup import LearntState, RunSetup, run_as_given
 
 
 class Engine:
@@ -51,7 +49,7 @@ class Engine:
         decoder = choice.decoder()
         self._decoder = LiveDecoder(decoder, setup, frontend)
         outdated, logged = setup.outdated_methods, setup.logged
-        usable = replace(setup, learner=setup.learner.up_to_date()[0])
+        usable = replace(setup, learnt=setup.learnt.up_to_date()[0])
         self._watch = RunWatch(usable, decoder)
         self._logged_coach = logged if "coach" in outdated else None
         self._features = (
@@ -137,11 +135,11 @@ class Engine:
             self._end(completed=self._timeline.is_complete)
         return self._drain()
 
-    def learner(self) -> Learner:
+    def learnt(self) -> LearntState:
         """What the next run should start from."""
         if not self._run.is_cued:
-            return self.setup.learner.up_to_date()[0]
-        return Learner(
+            return self.setup.learnt.up_to_date()[0]
+        return LearntState(
             model=self._decoder.whole_model,
             coach=self._scorer.coach.state(),
             artefacts=self._scorer.screen.state(),
@@ -194,7 +192,7 @@ class Engine:
             rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
             since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
             bad_rows = self._watch.at_fault_in(trial.number, since)
-            around = Circumstances(bad_rows, self._watch.heavy_hum_uv, self._decoder.bar_scale)
+            around = EquipmentState(bad_rows, self._watch.heavy_hum_uv, self._decoder.bar_scale)
             ended = self._scorer.judge(trial, self.sample, around)
             if self.setup.logged:
                 ended = self.setup.logged.amended(ended, self.setup.outdated_methods)

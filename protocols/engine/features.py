@@ -2,6 +2,8 @@
 
 import math
 from array import array
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +11,8 @@ from processing.arrays import NamedArrays
 from processing.bandpower import BeamformedPower, ChannelPower, SharedPower
 from processing.windows import BandSignal, Frontend
 from protocols.engine.channel_choice import MUSCLE, ChannelChoice
-from protocols.messages.setup import RunSetup
+from protocols.messages.logged import LoggedValues
+from protocols.messages.setup import LearntState, RunSetup
 
 # Fewer updates than this (10 s at the usual step) make no trustworthy threshold.
 MIN_THRESHOLD_UPDATES = 160
@@ -21,7 +24,7 @@ class Features:
 
     def __init__(self, setup: RunSetup, choice: ChannelChoice, frontend: Frontend) -> None:
         self.names = tuple(setup.protocol.features)
-        self.thresholds_uv2 = {k: float(v) for k, v in setup.learner.thresholds_uv2.items()}
+        self.thresholds_uv2 = {k: float(v) for k, v in setup.learnt.thresholds_uv2.items()}
         self._protocol = setup.protocol
         self._meters: dict[str, ChannelPower | BeamformedPower] = {}
         for name in self.names:
@@ -87,8 +90,37 @@ class Features:
 def _meter(setup: RunSetup, name: str, signal: BandSignal) -> ChannelPower | BeamformedPower:
     protocol = setup.protocol
     # A cap never sits the same way twice, so each day has its own baseline.
-    baseline = None if setup.new_day else setup.learner.baselines.get(name)
+    baseline = None if setup.new_day else setup.learnt.baselines.get(name)
     if protocol.features[name].beamformer:
         return BeamformedPower(signal, setup.leadfields[name], setup.rate_hz, baseline)
     judges_tension = (MUSCLE, protocol.relax_sound.feature, protocol.hold and protocol.hold.feature)
     return (SharedPower if name in judges_tension else ChannelPower)(signal, baseline)
+
+
+class LoggedFeatures(Features):
+    """Features read from the log, so that holds and the relaxing sound come as they once did.
+
+    `now` gives the sample at which the present step ended.
+    """
+
+    def __init__(
+        self,
+        setup: RunSetup,
+        choice: ChannelChoice,
+        frontend: Frontend,
+        logged: LoggedValues,
+        now: Callable[[], int],
+    ) -> None:
+        # Version 1 kept its thresholds from one day to the next.
+        renews = setup.new_day and setup.methods.get("features", 0) > 1
+        learnt = LearntState(thresholds_uv2=setup.learnt.thresholds_uv2)
+        super().__init__(replace(setup, new_day=renews, learnt=learnt), choice, frontend)
+        self._meters.clear()
+        self._logged = logged
+        self._now = now
+
+    def measure(self) -> tuple[float, ...]:
+        return self._logged.powers(self._now())
+
+    def set_thresholds(self) -> None:
+        self.thresholds_uv2 = dict(self._logged.final_thresholds_uv2 or self.thresholds_uv2)

@@ -13,11 +13,11 @@ from processing.decoders.base import LabelledTrial, Model
 from processing.decoders.ranking import PairRanking, rank_pairs
 from processing.decoders.training import train
 from processing.errors import DataError
-from protocols.definition.pairs import with_pair
+from protocols.definition.loading import with_pair
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.messages.events import TrialEnded
-from protocols.messages.setup import Learner
+from protocols.messages.setup import LearntState
 
 MIN_TRIALS_PER_CLASS = 2
 
@@ -76,17 +76,17 @@ class Trainer:
         self._has_news = False
         return partial(train, self.decoder, trials)
 
-    def calibrated(self, learner: Learner) -> Learner:
-        """The learner with a first model."""
-        return replace(learner, model=self.fitting()())
+    def calibrated(self, learnt: LearntState) -> LearntState:
+        """The learnt state with a first model."""
+        return replace(learnt, model=self.fitting()())
 
-    def refreshed(self, learner: Learner) -> Learner:
-        """The learner after a decoder that refits on schedule has caught up, between runs."""
+    def refreshed(self, learnt: LearntState) -> LearntState:
+        """The learnt state after a decoder that refits on schedule has caught up, between runs."""
         settings = self.protocol.decoder
-        due = settings.refits and settings.refit_every and self._has_news and learner.model
+        due = settings.refits and settings.refit_every and self._has_news and learnt.model
         if not due or not self.can_fit():
-            return learner
-        return replace(learner, model=self.decoder.take_over(learner.model, self.fitting()()))
+            return learnt
+        return replace(learnt, model=self.decoder.take_over(learnt.model, self.fitting()()))
 
     def ranking(self) -> PairRanking:
         """The pairs of classes ranked on the trials so far, each on the channels it would use."""
@@ -95,8 +95,8 @@ class Trainer:
         rows = {(a, b): self._of_pair((names[a], names[b])).decoder.rows for a, b in pairs}
         return rank_pairs(self.decoder, self.trials(), names, rows)
 
-    def narrowed(self, pair: Collection[str], learner: Learner) -> tuple["Trainer", Learner]:
-        """A trainer with only these two classes' trials, and the learner with their first model.
+    def narrowed(self, pair: Collection[str], learnt: LearntState) -> tuple["Trainer", LearntState]:
+        """A trainer with only these two classes' trials, and a learnt state with their model.
 
         The coach starts afresh, since what it concluded was about all the classes.
         """
@@ -107,7 +107,7 @@ class Trainer:
                 examples = self.decoder.narrowed(trial.examples, other.decoder.rows)
                 own = replace(trial, examples=examples, class_index=kept.index(name))
                 other._history.append((own, is_clean))
-        return other, other.calibrated(replace(learner, coach={}))
+        return other, other.calibrated(replace(learnt, coach={}))
 
     def fit_was_dropped(self) -> None:
         """Note that the last fit never took over, so that `refreshed` makes up for it."""

@@ -30,7 +30,7 @@ MIN_SEGMENT_SHARE = 0.75
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class EquipmentState:
     """How the equipment stood in a trial. `bar_scale` is the score that fills the bar."""
 
     bad_rows: tuple[int, ...]
@@ -57,7 +57,7 @@ class TrialScorer:
         features: Features,
         decoder: Decoder,
     ) -> None:
-        protocol, learner = setup.protocol, setup.learner
+        protocol, learnt = setup.protocol, setup.learnt
         self.gaps: list[SignalGap] = []
         # Interleaved trials come on top, or they would crowd the others out of the coach's memory.
         interleaved = sum(bool(task.interleaved_s) for task in protocol.classes)
@@ -66,10 +66,10 @@ class TrialScorer:
             setup.labels,
             protocol.coach.channels,
             protocol.coach.recent_trials * (1 + interleaved),
-            learner.coach or None,
+            learnt.coach or None,
         )
         self.coach.begin_run(setup.new_day, typical_cues(setup))
-        self.screen = ArtefactScreen(setup.labels, setup.rate_hz, learner.artefacts or None)
+        self.screen = ArtefactScreen(setup.labels, setup.rate_hz, learnt.artefacts or None)
         self.screen.begin_run(setup.new_day)
         self._setup = setup
         self._spans = protocol.signal
@@ -106,7 +106,7 @@ class TrialScorer:
                 gathered.examples.append(describe())
             gathered.training_windows += 1
 
-    def judge(self, trial: Trial, now: int, circumstances: Circumstances) -> TrialEnded:
+    def judge(self, trial: Trial, now: int, equipment: EquipmentState) -> TrialEnded:
         """The outcome of the trial that has just ended."""
         gathered, self._gathered = self._gathered, _Gathered()
         lost_s = self._lost_s(trial, now)
@@ -117,11 +117,11 @@ class TrialScorer:
             trial.anchor,
             void=trial.void or self._reason_to_void(trial, gathered, lost_s),
             lost_s=lost_s,
-            left_out=tuple(self._setup.labels[row] for row in circumstances.bad_rows),
+            left_out=tuple(self._setup.labels[row] for row in equipment.bad_rows),
         )
         if ended.void is None and trial.anchor is not None:
             ended = self._scored(ended, trial.class_index, gathered.updates)
-            ended = self._examined(ended, trial.class_index, trial.anchor, gathered, circumstances)
+            ended = self._examined(ended, trial.class_index, trial.anchor, gathered, equipment)
         task = self._setup.protocol.classes[trial.class_index]
         if trial.anchor is not None and not is_restful(task):
             self._busy_until = self._span(trial.anchor, self._spans.imagery_s)[1]
@@ -193,9 +193,9 @@ class TrialScorer:
         class_index: int,
         anchor: int,
         gathered: _Gathered,
-        circumstances: Circumstances,
+        equipment: EquipmentState,
     ) -> TrialEnded:
-        setup, bad_rows, bar_scale = self._setup, circumstances.bad_rows, circumstances.bar_scale
+        setup, bad_rows, bar_scale = self._setup, equipment.bad_rows, equipment.bar_scale
         if gathered.examples:
             examples = self._decoder.blanked(np.stack(gathered.examples), bad_rows)
             training = LabelledTrial(
@@ -231,7 +231,7 @@ class TrialScorer:
                 scores=_mean_scores(gathered.updates, bar_scale),
                 rest_scores=None if rest is None else _mean_scores(at_rest, bar_scale),
                 bad_rows=bad_rows,
-                hum_uv=circumstances.hum_uv,
+                hum_uv=equipment.hum_uv,
             )
             self.coach.observe(evidence)
         return replace(ended, artefact=artefact)

@@ -25,7 +25,7 @@ class RunWatch:
         self.left_out: tuple[int, ...] = ()
         self._setup = setup
         self._logged = setup.logged if "electrodes" in setup.outdated_methods else None
-        state = None if setup.new_day else setup.learner.electrodes
+        state = None if setup.new_day else setup.learnt.electrodes
         mains_hz = setup.protocol.signal.mains_hz
         self._watch = ElectrodeWatch(setup.labels, setup.rate_hz, mains_hz, state)
         self._needed = set() if decoder.LEAVES_OUT else {setup.labels[r] for r in decoder.rows}

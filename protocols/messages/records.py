@@ -1,16 +1,21 @@
 """A run's setup, inputs and occurrences as JSON records. docs/formats.md lists them."""
 
 import base64
+import io
+import math
+import zipfile
 from dataclasses import fields
 from functools import cache
 from typing import Any, get_type_hints
 
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from processing.arrays import NamedArrays
 from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Condition, Run
-from protocols.messages.array_archive import pack_arrays, unpack_arrays
 from protocols.messages.events import (
     ElectrodesChanged,
     Mark,
@@ -21,8 +26,8 @@ from protocols.messages.events import (
     TrialEnded,
 )
 from protocols.messages.inputs import Command, CueShown, Input, NewModel, SignalGap
-from protocols.messages.methods import FIRST_VERSIONS
-from protocols.messages.setup import Learner, RunSetup, arrays_under
+from protocols.messages.run_format import FIRST_VERSIONS
+from protocols.messages.setup import LearntState, RunSetup, arrays_under
 
 Record = dict[str, Any]
 
@@ -47,10 +52,12 @@ _PLAIN_SETUP: dict[str, type] = {
     "rate_hz": float,
 }
 
+_HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
+
 
 def setup_record(setup: RunSetup) -> Record:
     """The record of a live run's setup, which has no recorded cues."""
-    arrays = {f"learner/{key}": array for key, array in setup.learner.to_arrays().items()}
+    arrays = {f"learner/{key}": array for key, array in setup.learnt.to_arrays().items()}
     arrays |= {f"leadfields/{key}": array for key, array in setup.leadfields.items()}
     arrays |= {} if setup.yoked is None else {"yoked": setup.yoked}
     return {
@@ -75,16 +82,16 @@ def setup_from(record: Record, source: str) -> RunSetup:
         protocol=stored_protocol(record["protocol"], source),
         run=Run.model_validate(record["run"]),
         condition=Condition.model_validate(record["condition"]),
-        learner=Learner.from_arrays(arrays_under("learner", arrays)),
+        learnt=LearntState.from_arrays(arrays_under("learner", arrays)),
         leadfields=arrays_under("leadfields", arrays),
         yoked=arrays.get("yoked"),
         methods={str(k): int(v) for k, v in record.get("methods", FIRST_VERSIONS).items()},
     )
 
 
-def learner_from(record: Record) -> Learner:
-    """The learner in a setup's record."""
-    return Learner.from_arrays(arrays_under("learner", _arrays_from(record["arrays"])))
+def learnt_from_record(record: Record) -> LearntState:
+    """The learnt state in a setup's record."""
+    return LearntState.from_arrays(arrays_under("learner", _arrays_from(record["arrays"])))
 
 
 def input_record(sample: int, given: Input) -> Record:
@@ -133,3 +140,38 @@ def _arrays_text(arrays: NamedArrays) -> str:
 
 def _arrays_from(text: str) -> dict[str, Any]:
     return unpack_arrays(base64.b64decode(text))
+
+
+def pack_arrays(arrays: NamedArrays) -> bytes:
+    """The arrays as an uncompressed .npz archive, whose bytes depend on nothing else."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                npy.write_array(member, np.asarray(array), allow_pickle=False)
+    return buffer.getvalue()
+
+
+def unpack_arrays(packed: bytes) -> dict[str, NDArray[Any]]:
+    """The arrays in an archive. Raises ValueError unless they are plain and uncompressed."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            members = archive.infolist()
+            if sum(member.file_size for member in members) > len(packed) or any(
+                member.compress_type != zipfile.ZIP_STORED for member in members
+            ):
+                raise ValueError("its arrays are compressed or overlap")
+            return {m.filename.removesuffix(".npy"): _array(archive.read(m)) for m in members}
+    except ValueError:
+        raise
+    except Exception as error:  # zipfile and numpy raise many kinds for damaged bytes.
+        raise ValueError(f"it is not a whole archive of arrays ({error})") from error
+
+
+def _array(content: bytes) -> NDArray[Any]:
+    stream = io.BytesIO(content)
+    shape, _, dtype = _HEADER_READERS[npy.read_magic(stream)](stream)
+    if dtype.hasobject or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+        raise ValueError("an array holds objects, or is not of the size that it claims")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)

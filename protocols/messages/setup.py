@@ -10,13 +10,13 @@ from processing.arrays import Array, NamedArrays
 from processing.decoders.base import Model
 from protocols.definition.schema import Condition, Protocol, Run
 from protocols.messages.logged import LoggedValues
-from protocols.messages.methods import FIRST_VERSIONS, differing_methods, method_versions
+from protocols.messages.run_format import FIRST_VERSIONS, differing_methods, method_versions
 
 _PARTS = ("model", "coach", "artefacts", "thresholds_uv2", "baselines", "electrodes")
 
 
 @dataclass(frozen=True)
-class Learner:
+class LearntState:
     """What carries over from run to run, and from day to day. Empty means not learnt yet.
 
     `baselines` are the features' for the day, and `electrodes` is the watch's state. `methods` has
@@ -38,34 +38,34 @@ class Learner:
         return arrays | versions if arrays else {}
 
     @classmethod
-    def from_arrays(cls, arrays: NamedArrays) -> "Learner":
-        """The learner that `to_arrays` stored, in this release or an earlier one."""
+    def from_arrays(cls, arrays: NamedArrays) -> "LearntState":
+        """The learnt state that `to_arrays` stored, in this release or an earlier one."""
         methods = {name: int(v) for name, v in arrays_under("methods", arrays).items()}
         parts = {part: arrays_under(part, arrays) for part in _PARTS}
         return cls(**parts, methods=methods or FIRST_VERSIONS)
 
-    def up_to_date(self) -> tuple["Learner", list[str]]:
-        """The learner without what other versions of the methods learnt, and a notice of that."""
+    def up_to_date(self) -> tuple["LearntState", list[str]]:
+        """A copy without what other versions of the methods learnt, and a notice of that."""
         differing, notices = differing_methods(self.methods), []
-        learner = replace(self, methods=method_versions())
+        learnt = replace(self, methods=method_versions())
         if "artefacts" in differing:
-            learner = replace(learner, artefacts={})
+            learnt = replace(learnt, artefacts={})
         if "electrodes" in differing:
-            learner = replace(learner, electrodes={})
+            learnt = replace(learnt, electrodes={})
         if "coach" in differing and self.coach:
-            learner = replace(learner, coach={})
+            learnt = replace(learnt, coach={})
             notices.append(
                 "The coach has changed since this participant's last run, so it starts listening "
                 "afresh. The decoder's model is kept."
             )
         if "features" in differing:
-            learner = replace(learner, thresholds_uv2={}, baselines={})
+            learnt = replace(learnt, thresholds_uv2={}, baselines={})
             if self.thresholds_uv2:
                 notices.append(
                     "Band power is measured differently since this participant's last run, so the "
                     f"threshold for {' and '.join(self.thresholds_uv2)} is taken afresh."
                 )
-        return learner, notices
+        return learnt, notices
 
 
 def arrays_under(folder: str, arrays: NamedArrays) -> dict[str, Any]:
@@ -98,7 +98,7 @@ class RunSetup:
     new_day: bool = False
     simulated: bool = False
     condition: Condition = field(default_factory=Condition)
-    learner: Learner = field(default_factory=Learner)
+    learnt: LearntState = field(default_factory=LearntState)
     leadfields: NamedArrays = field(default_factory=dict)
     yoked: Array | None = None
     cues: tuple[tuple[int, int], ...] | None = None
@@ -107,6 +107,11 @@ class RunSetup:
     logged: LoggedValues | None = None
     voids: Mapping[int, str] = field(default_factory=dict)
     bad_spans: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def learner(self) -> LearntState:
+        """`learnt`, under the name that it was released with."""
+        return self.learnt
 
     @property
     def outdated_methods(self) -> set[str]:

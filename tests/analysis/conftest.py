@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from acquisition.simulator import cap_labels
 from analysis.report import measure
 from app.cli.main import main
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.starts import Plan
 from app.runtime.storage.conditions import condition_at
 from tests.app.sessions import brief, fly, run_session, small_participant
 
@@ -62,7 +62,7 @@ def session(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def folder(session):
-    return session.course.folder.path
+    return session.state.folder.path
 
 
 @pytest.fixture(scope="session")

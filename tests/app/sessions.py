@@ -5,9 +5,9 @@ import time
 
 from acquisition.simulator import SimulatedParticipant, cap_labels
 from app.runtime.autopilot import Autopilot
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.starts import Plan
 from app.runtime.storage.conditions import Enrolment
 from protocols.definition.loading import amended, builtin, resized
 
@@ -68,7 +68,7 @@ def assign(out, protocol, participant, simulated=False):
 
 
 def run_session(out, protocol=None, participant="P01", simulated=None, **plan):
-    """A finished session: its files are in `.course.folder.path`, its runs in `.status.done`."""
+    """A finished session: its files are in `.state.folder.path`, its runs in `.status.done`."""
     plan = Plan(protocol or brief(), participant, out, **{"seed": 1, "report": False, **plan})
     return fly(Session(plan, SimulatedSource(simulated or small_participant())))
 

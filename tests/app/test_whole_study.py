@@ -14,8 +14,8 @@ import pytest
 from analysis.report import measure, save_report
 from analysis.report.measure.study import ACCURACY
 from analysis.report.sections.summary import summary
-from app.runtime.course import Plan
 from app.runtime.session import Session
+from app.runtime.starts import Plan
 from app.runtime.storage.assignments import read_assignments
 from tests.analysis.report.pages import Page
 from tests.app.sessions import (
@@ -66,7 +66,7 @@ def sit_down(out, name, day, start):
 
 def crash_and_resume(session, out, name):
     """The session's folder is put back as it was in the middle of the run."""
-    folder, copy = session.course.folder.path, out.with_name("crashed")
+    folder, copy = session.state.folder.path, out.with_name("crashed")
 
     def crash():
         wait_for(lambda: session.live.recorder.samples_written)
@@ -143,9 +143,9 @@ def test_the_planted_effect_is_found_and_no_other(study, results):
 
 def test_what_went_wrong_is_named_and_counts_nowhere(results):
     fates = {
-        (run.row["participant"], run.row["session"], run.row["run"]): run.standing.label
+        (run.row["participant"], run.row["session"], run.row["run"]): run.status.label
         for run in results.runs
-        if run.standing.label
+        if run.status.label
     }
     assert fates == {
         ("P02", 1, 2): "stopped, repeated",

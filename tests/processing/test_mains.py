@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import sosfilt
 
-from processing.filters import Band
-from processing.mains import aliased_hz, clear_of_mains
+from processing.filters import Band, aliased_hz, clear_of_mains
 
 RATES_HZ = [125, 128, 133, 160, 200, 250, 256, 500, 1000, 2048]
 

@@ -8,7 +8,7 @@ from protocols.engine.engine import Engine, drive
 from protocols.engine.trainer import Trainer
 from protocols.messages.events import Mark, TrialEnded, Update, update_row
 from protocols.messages.records import occurrence_record
-from protocols.messages.setup import Learner, RunSetup
+from protocols.messages.setup import LearntState, RunSetup
 from tests.app.sessions import brief, small_participant
 
 RATE_HZ = 250.0  # A step is 15.625 samples, so a remainder has to be carried.
@@ -35,17 +35,17 @@ def close_loop(setup, react=None, participant=None):
 
 @cache
 def calibrated(decoder="adaptive"):
-    """A learner with a model, and its trainer."""
+    """A learnt state with a model, and its trainer."""
     protocol = brief(trials=6, decoder={"name": decoder})
     engine, events, _ = close_loop(setup_for(protocol, 0))
     trainer = Trainer(protocol, LABELS, RATE_HZ)
     for trial in trials_in(events):
         trainer.add(trial, calibrating=True)
-    return trainer.calibrated(engine.learner()), trainer
+    return trainer.calibrated(engine.learnt()), trainer
 
 
 def with_threshold(threshold_uv2):
-    return Learner(calibrated()[0].model, thresholds_uv2={"muscle": np.array(threshold_uv2)})
+    return LearntState(calibrated()[0].model, thresholds_uv2={"muscle": np.array(threshold_uv2)})
 
 
 def play(setup, chunks, inputs=()):

@@ -15,9 +15,8 @@ from app.runtime.storage.paths import SessionFolder
 from protocols.engine.engine import Engine
 from protocols.engine.features import Features
 from protocols.messages.events import update_columns
-from protocols.messages.methods import METHODS
-from protocols.messages.run_format import LOG, UPDATES
-from protocols.messages.setup import Learner
+from protocols.messages.run_format import LOG, METHODS, UPDATES
+from protocols.messages.setup import LearntState
 from tests.app.commands import call, started
 from tests.app.runtime.test_live import inlet_for, received
 from tests.released import test_recorded_session as released
@@ -107,12 +106,12 @@ def test_a_run_that_crashed_plays_past_the_end_of_its_log(all_changed):
 
 
 def test_an_old_state_keeps_its_model_and_loses_what_no_longer_means_the_same(monkeypatch):
-    old = latest_checkpoint(SessionFolder(RUNS[0].parent)).learner
+    old = latest_checkpoint(SessionFolder(RUNS[0].parent)).learnt
     raise_versions(monkeypatch, "coach", "features")
-    learner, notices = old.up_to_date()
+    learnt, notices = old.up_to_date()
     assert old.coach and old.thresholds_uv2
-    assert (learner.model, learner.coach, learner.thresholds_uv2) == (old.model, {}, {})
+    assert (learnt.model, learnt.coach, learnt.thresholds_uv2) == (old.model, {}, {})
     assert "afresh" in notices[0] and "threshold for muscle" in notices[1]
-    stored = Learner.from_arrays(replace(learner, thresholds_uv2=old.thresholds_uv2).to_arrays())
+    stored = LearntState.from_arrays(replace(learnt, thresholds_uv2=old.thresholds_uv2).to_arrays())
     again, notices = stored.up_to_date()
     assert (again.thresholds_uv2, notices) == (old.thresholds_uv2, [])

@@ -22,7 +22,7 @@ RELEASE = Path(__file__).parent / "0.1.0"
 RECORDED = RELEASE / "recorded"
 RUNS = sorted(RECORDED.rglob("*.xdf"))
 # These columns are worked out afterwards, so a later release may correct their values.
-HINDSIGHT = ("rwcv_", "raw_", "corrected_", "lda_score", "chance_bound")
+RECOMPUTED = ("rwcv_", "raw_", "corrected_", "lda_score", "chance_bound")
 
 
 def read_table(path):
@@ -120,7 +120,7 @@ def test_the_export_keeps_its_columns_and_what_was_recorded_in_them(tmp_path, ca
         then = read_table(RELEASE / "tables" / stored)
         now = read_table(tmp_path / "tables" / stored.removesuffix(".gz"))
         assert list(now)[: len(then.columns)] == list(then)
-        recorded = [name for name in then if not name.startswith(HINDSIGHT)]
+        recorded = [name for name in then if not name.startswith(RECOMPUTED)]
         pd.testing.assert_frame_equal(now[recorded], then[recorded], rtol=1e-4, atol=1e-5)
 
 
@@ -135,9 +135,9 @@ def test_the_participant_continues_on_another_day(tmp_path):
         (True, 8),
         (False, 10),
     ]
-    assert [list(run.setup.learner.thresholds_uv2) for run in done] == [[], ["muscle"]]
+    assert [list(run.setup.learnt.thresholds_uv2) for run in done] == [[], ["muscle"]]
     assert any("threshold for muscle is taken afresh" in text for text in session.monitor.notices)
-    yesterday = [trial.run for trial in session.course.trainer.trials() if trial.session == 1]
+    yesterday = [trial.run for trial in session.state.trainer.trials() if trial.session == 1]
     assert [yesterday.count(run) for run in (1, 2, 3, 4)] == [0, 10, 8, 10]
     for stored in RECORDED.rglob("*.*"):
         assert (out / stored.relative_to(RECORDED)).read_bytes() == stored.read_bytes()

@@ -28,7 +28,7 @@ def test_a_participant_continues_from_the_stored_state_in_their_condition(tmp_pa
     protocol = load_protocol(out / "protocol.toml")
     session = run_session(out, protocol, simulated=participant, start="continue")
     assert len(session.status.done[0].outcome.scored) == 4
-    assert {trial.session for trial in session.course.trainer.trials()} == {1, 2}
+    assert {trial.session for trial in session.state.trainer.trials()} == {1, 2}
     assert len((out / "assignments.jsonl").read_text().splitlines()) == 1
 
 

@@ -12,9 +12,8 @@ from analysis.runs.run_metrics import training_trials
 from analysis.spectral.clusters import ClusterSpectra, cluster_spectra
 from analysis.spectral.eog import EogRemoval, remove_eog
 from analysis.spectral.epochs import CuedEeg, Trials, cut_epochs
-from analysis.spectral.ersp import ersp
 from analysis.spectral.sources import SourceChange, sloreta
-from analysis.spectral.wavelets import TimeFrequency
+from analysis.spectral.time_frequency import TimeFrequency, ersp
 from processing.decoders.training import cross_validate
 from processing.errors import DataError
 from protocols.definition.schema import Protocol

@@ -11,7 +11,7 @@ from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.rhythms import Rhythms
 from analysis.report.measure.sessions import Decisions, RunMeasures, SessionResult
 from analysis.report.measure.study import StudyStatistics, study_statistics
-from analysis.spectral.erd import BandErd
+from analysis.spectral.time_frequency import BandErd
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import Correlation, feature_score_correlation
@@ -43,8 +43,8 @@ class Results:
     @property
     def counted(self) -> list[RunMeasures]:
         """The runs that results are drawn from: with trials, and not discarded or repeated."""
-        standing = [run for run in self.runs if run.standing.counts] or self.runs
-        return [run for run in standing if run.row["kind"] not in UNCUED_LACKS] or standing
+        counted = [run for run in self.runs if run.status.counts] or self.runs
+        return [run for run in counted if run.row["kind"] not in UNCUED_LACKS] or counted
 
     @property
     def classes(self) -> list[str]:
@@ -84,7 +84,7 @@ class Results:
 
     def kind_of(self, run: RunMeasures) -> str:
         """The kind of a run, with what became of it: `feedback (stopped, repeated)`."""
-        fate = run.standing.label
+        fate = run.status.label
         return f"{run.row['kind']} ({fate})" if fate else run.row["kind"]
 
     def score_correlation(self, feature: str, participant: str) -> Correlation | Missing:
@@ -133,7 +133,7 @@ class Results:
             "leave_one_out": left_one_out,
             "pair_ranking": session.ranking.to_json() if session.ranking else None,
             "chosen_pair": session.chosen_pair,
-            "rest": [peak for run in session.runs if run.standing.counts for peak in _peaks(run)],
+            "rest": [peak for run in session.runs if run.status.counts for peak in _peaks(run)],
         }
 
 

@@ -10,12 +10,11 @@ from scipy.signal import resample_poly
 
 from analysis.report.attempts import Missing, attempt
 from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.run_metrics import Hindsight
+from analysis.runs.run_metrics import RunMetrics
 from analysis.spectral.epochs import CuedEeg, cut_epochs, is_eog
-from analysis.spectral.erd import BandErd, band_erd, erd_maps
 from analysis.spectral.laplacian import surface_laplacian
 from analysis.spectral.rest import SiteSpectrum, rest_spectra
-from analysis.spectral.wavelets import TimeFrequency
+from analysis.spectral.time_frequency import BandErd, TimeFrequency, band_erd, erd_maps
 from processing.arrays import Array
 from processing.decoders.training import train
 from processing.errors import DataError
@@ -139,13 +138,13 @@ def _decimated(signal: CuedEeg) -> CuedEeg:
     )
 
 
-def scalp_patterns(reviewed: list[tuple[RecordedRun, Hindsight]]) -> Patterns:
+def scalp_patterns(reviewed: list[tuple[RecordedRun, RunMetrics]]) -> Patterns:
     """The patterns of the model that the last run began with, or else of one fitted on it."""
-    if not (reviewed := [(run, hindsight) for run, hindsight in reviewed if run.outcome.cued]):
+    if not (reviewed := [(run, run_metrics) for run, run_metrics in reviewed if run.outcome.cued]):
         raise DataError("No imagery trial was finished.")
-    run, hindsight = reviewed[-1]
+    run, run_metrics = reviewed[-1]
     decoder = run.decoder
-    found = decoder.patterns(run.setup.learner.model or train(decoder, hindsight.training))
+    found = decoder.patterns(run.setup.learnt.model or train(decoder, run_metrics.training))
     if found is None:
         raise DataError(f"The decoder {decoder.spec.name} has no scalp patterns.")
     labels = tuple(run.setup.labels[row] for row in found[0])

@@ -18,13 +18,12 @@ from analysis.report.measure.rhythms import (
 )
 from analysis.runs.blinding import Blinding, Disclosure
 from analysis.runs.catalogue import Batch
-from analysis.runs.evaluation import Progress
+from analysis.runs.evaluation import Progress, rank_runs
 from analysis.runs.loaded_runs import experimenter_notes, load_batch
-from analysis.runs.pair_ranking import rank_runs
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.run_metrics import Hindsight, look_back
-from analysis.runs.standing import Standing
+from analysis.runs.run_metrics import RunMetrics, measure_run
+from analysis.runs.run_status import RunStatus
 from analysis.runs.tables import Row, run_row, trial_rows
 from analysis.spectral.rest import SiteSpectrum
 from processing.coach.channels import coach_rows
@@ -33,7 +32,7 @@ from processing.evidence import Advice, Assessment, WarningKind
 from processing.windows import Tap
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
-from protocols.messages.methods import FIRST_VERSIONS
+from protocols.messages.run_format import FIRST_VERSIONS
 
 Decisions = Counter[tuple[str, str]]  # Trials by cued and decided class.
 
@@ -62,7 +61,7 @@ class RunMeasures:
     """What a report keeps of a run: its rows, its decisions and what was noticed."""
 
     row: Row
-    standing: Standing
+    status: RunStatus
     trials: list[Row]
     said: list[Said]
     assessment: Assessment
@@ -132,19 +131,19 @@ def measure_batch(
         reviewed = defaultdict(list)
         for index, run in enumerate(runs):
             tell(run.path.name, 0.2 + 0.4 * index / len(runs))
-            if isinstance(hindsight := attempt(look_back, run), Missing):
-                problems.append(f"{run.path.name} is left out: {hindsight.reason}")
+            if isinstance(run_metrics := attempt(measure_run, run), Missing):
+                problems.append(f"{run.path.name} is left out: {run_metrics.reason}")
             else:
-                reviewed[run.session].append((run, hindsight))
+                reviewed[run.session].append((run, run_metrics))
         return [_session(reviewed[day], scope, tell) for day in sorted(reviewed)], problems
 
 
 def _session(
-    reviewed: list[tuple[RecordedRun, Hindsight]], scope: Scope, tell: Callable[[str, float], None]
+    reviewed: list[tuple[RecordedRun, RunMetrics]], scope: Scope, tell: Callable[[str, float], None]
 ) -> SessionResult:
     runs = [run for run, _ in reviewed]
     last, protocol = runs[-1], widest_protocol(runs)
-    counted = [(run, seen) for run, seen in reviewed if run.standing.counts] or reviewed
+    counted = [(run, seen) for run, seen in reviewed if run.status.counts] or reviewed
     imagery = [(run, seen) for run, seen in counted if run.kind != "stimulation"]
     tell("Rhythms", 0.6)
     rhythms = attempt(measure_rhythms, [run for run, _ in imagery], maps=not scope.study)
@@ -161,7 +160,7 @@ def _session(
         scope.blinding.disclosure(last),
         protocol,
         _equipment(last),
-        [_run_measures(run, hindsight, scope.blinding) for run, hindsight in reviewed],
+        [_run_measures(run, run_metrics, scope.blinding) for run, run_metrics in reviewed],
         rhythms,
         patterns,
         offline,
@@ -170,15 +169,15 @@ def _session(
     )
 
 
-def _run_measures(run: RecordedRun, hindsight: Hindsight, blinding: Blinding) -> RunMeasures:
-    names, test = run.setup.protocol.class_names, hindsight.permutation
+def _run_measures(run: RecordedRun, run_metrics: RunMetrics, blinding: Blinding) -> RunMeasures:
+    names, test = run.setup.protocol.class_names, run_metrics.permutation
     pairs = zip(test.validation.true, test.validation.predicted, strict=True) if test else ()
     return RunMeasures(
-        run_row(run, hindsight, blinding),
-        run.standing,
+        run_row(run, run_metrics, blinding),
+        run.status,
         trial_rows(run, blinding),
         [Said(t.trial, t.assessment.advice, t.assessment.warnings) for t in run.outcome.trials],
-        hindsight.assessment,
+        run_metrics.assessment,
         Counter((trial.cue, str(trial.predicted)) for trial in run.outcome.scored),
         Counter((names[cued], names[decided]) for cued, decided in pairs),
         run.remarks,

@@ -16,7 +16,7 @@ def rest_section(results: Results) -> list[Part]:
     """The spectra of each rest run that counts, and their peaks. A study gets only the peaks."""
     parts: list[Part] = []
     rows: list[list[object]] = []
-    for run in (run for run in results.runs if run.rest is not None and run.standing.counts):
+    for run in (run for run in results.runs if run.rest is not None and run.status.counts):
         who = f"{run.row['participant']}, " if results.of_study else ""
         name = f"{who}{results.label(run)}"
         if isinstance(spectra := run.rest, Missing):

@@ -4,8 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from acquisition.text import counted
+from analysis.head.drawing import literal
+from analysis.head.electrodes import has_position
 from analysis.head.figures import resolution_figure
 from analysis.report.attempts import Missing, attempt
 from analysis.report.document import Folded, Heading, Part, Table, Text, absent, picture
@@ -14,11 +17,11 @@ from analysis.report.measure.results import Results
 from analysis.report.measure.rhythms import Patterns, Rhythms
 from analysis.report.measure.sessions import Decisions, SessionResult
 from analysis.report.sections import charts
-from analysis.report.sections.scalp import patterns_chart
 from analysis.report.wording import DASH, in_words, number, p_is, p_value, percent, span
 from analysis.spectral import figures
 from analysis.spectral.clusters import ClusterSpectra, compare_classes, group_spectra
-from analysis.spectral.erd import BandErd
+from analysis.spectral.figures import FEWEST_FOR_A_MAP, channel_bars, scalp_maps
+from analysis.spectral.time_frequency import BandErd
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.paired import PairedTests
 from processing.errors import DataError
@@ -30,6 +33,8 @@ _MORE = (
     "The command “bcicoach report --full” adds eye-artefact removal by ICA, leave-one-out "
     "validation, ERSP, cluster spectra, sLORETA and the cap's resolution."
 )
+
+_UNIT = "Pattern (peak at ±1)"
 
 
 def rhythms_section(results: Results) -> list[Part]:
@@ -271,3 +276,13 @@ def _test_rows(cluster: str, tests: PairedTests) -> Iterator[list[object]]:
             p_value(pair.p_corrected),
             "yes" if pair.significant else "no",
         ]
+
+
+def patterns_chart(patterns: Patterns) -> Figure:
+    """A map for each class, or bars where too few channels have a position."""
+    names = [literal(name, 24) for name in patterns.classes]
+    if sum(map(has_position, patterns.labels)) >= FEWEST_FOR_A_MAP:
+        return scalp_maps(patterns.values, patterns.labels, names, _UNIT)
+    figure = channel_bars(patterns.values, patterns.labels, names)
+    figure.axes[0].set_ylabel(_UNIT)
+    return figure

@@ -9,16 +9,19 @@ from acquisition.text import counted
 from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
 from analysis.report.measure.study import ACCURACY, are_feedback_runs
-from analysis.report.sections.hits import hits_verdict
 from analysis.report.sections.pairs import latest_verdict
-from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
+from analysis.report.sections.performance import (
+    WARNINGS,
+    hits_verdict,
+    pooled_accuracy,
+    warned_trials,
+)
 from analysis.report.sections.study import by_participant
 from analysis.report.wording import ALPHA, in_words, number, p_is, percent, runs_named
 from analysis.statistics.anova import Anova
-from analysis.statistics.change import Trend, accuracy_trend, combined_p, difference_p
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
-from analysis.statistics.learning import z_scored
+from analysis.statistics.learning import Trend, accuracy_trend, combined_p, difference_p, z_scored
 
 _DOUBT = ", so some of the accuracy may not come from the brain"
 
@@ -53,7 +56,7 @@ def _who(results: Results) -> Iterator[str]:
         f"{who} did {counted(len(runs), 'run')}{days}, with {counted(trials, 'trial')} of "
         f"{in_words(results.classes)}."
     )
-    uncued = Counter(run.row["kind"] for run in results.runs if run.standing.counts)
+    uncued = Counter(run.row["kind"] for run in results.runs if run.status.counts)
     uncued -= Counter(runs["kind"])
     if others := [counted(count, f"{kind} run") for kind, count in uncued.items()]:
         yield f"Besides these, and not scored: {in_words(others)}."
@@ -182,7 +185,7 @@ def _mishaps(results: Results) -> Iterator[str]:
         f"Trials voided: {voided or 'none'}. Flagged as artefacts: {flagged or 'none'}. "
         f"{lost if gaps else 'The signal had no gaps'}."
     )
-    if replaced := [results.label(run) for run in results.runs if not run.standing.counts]:
+    if replaced := [results.label(run) for run in results.runs if not run.status.counts]:
         which = counted(len(replaced), "run") if results.of_study else runs_named(replaced)
         left_out = "" if len(replaced) == len(results.runs) else ", and left out of the results"
         yield f"Discarded or repeated{left_out}: {which}."

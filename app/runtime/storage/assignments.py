@@ -1,12 +1,20 @@
-"""The file that is a study's key: who has which condition, and whose feedback the yoked get."""
+"""Who is who in an output folder: what a typed ID means, and each participant's condition."""
 
 import json
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from acquisition.errors import InputError
-from app.runtime.storage.paths import append_json_line, now_text
+from analysis.runs.participants import one_person, participant_key
+from app.runtime.storage.paths import (
+    append_json_line,
+    clean_id,
+    now_text,
+    participant_folder,
+    participant_folders,
+)
 
 ASSIGNMENTS = "assignments.jsonl"
 ASSIGNMENTS_FORMAT = 1
@@ -44,3 +52,25 @@ def add_assignment(out: Path, assignment: Assignment) -> None:
     """Append a line. The caller holds the file's lock."""
     entry = {"format": ASSIGNMENTS_FORMAT, "time": now_text(), **asdict(assignment)}
     append_json_line(out / ASSIGNMENTS, entry)
+
+
+def identify(out: Path, typed: str) -> tuple[str, str | None]:
+    """The ID as `out` already spells it, and a notice if there is any other spelling.
+
+    Where `out` holds several, each keeps the sessions and condition that it was given.
+    """
+    participant_folder(out, typed := clean_id(typed))
+    stored = list(participant_folders(out, typed))
+    with suppress(InputError, OSError):  # Enrolling says what is wrong with the list.
+        stored += [it.participant for it in read_assignments(out)]
+    key = participant_key(typed)
+    spellings = [it for it in dict.fromkeys(stored) if participant_key(it) == key]
+    participant = typed if typed in spellings or not spellings else spellings[0]
+    if len(spellings) > 1:
+        return participant, (
+            f"{one_person(spellings)} This folder holds both, and reports join them. This "
+            f"session goes on with the history and condition of '{participant}'."
+        )
+    if participant != typed:
+        return participant, f"'{typed}' is taken as '{participant}', who is in this folder already."
+    return participant, None

@@ -1,7 +1,7 @@
 """A session's state after each run, from which it resumes or a later session continues."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,15 +9,48 @@ import numpy as np
 
 from acquisition.errors import InputError
 from analysis.runs.journal import read_journal
-from app.runtime.storage.agenda import Calibration, PlannedRun, placed
 from app.runtime.storage.paths import SessionFolder, write_new
 from processing.arrays import NamedArrays
 from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Protocol, Run
-from protocols.messages.array_archive import pack_arrays, unpack_arrays
-from protocols.messages.setup import Learner, arrays_under
+from protocols.messages.records import pack_arrays, unpack_arrays
+from protocols.messages.setup import LearntState, arrays_under
 
 CHECKPOINT_FORMAT = 2
+
+
+@dataclass(frozen=True)
+class PlannedRun:
+    """A run of the plan. `place` counts from 1, and `feedback_before` the feedback runs ahead."""
+
+    run: Run
+    place: int
+    feedback_before: int
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The runs recorded for one planned calibration, and what was learnt before them."""
+
+    place: int = 0
+    runs: tuple[int, ...] = ()
+    learnt_before: LearntState = field(default_factory=LearntState)
+
+
+def planned(runs: Sequence[Run]) -> tuple[PlannedRun, ...]:
+    """These runs as a whole plan."""
+    kinds = [run.kind for run in runs]
+    return tuple(PlannedRun(run, n + 1, kinds[:n].count("feedback")) for n, run in enumerate(runs))
+
+
+def placed(remaining: Sequence[Run], plan: Sequence[Run]) -> tuple[PlannedRun, ...]:
+    """Runs that were stored without their places, matched to the plan from its end."""
+    ahead, found = list(planned(plan)), list[PlannedRun]()
+    for run in reversed(remaining):
+        while ahead and ahead[-1].run.kind != run.kind:
+            ahead.pop()
+        found.insert(0, replace(ahead.pop(), run=run) if ahead else PlannedRun(run, 1, 0))
+    return tuple(found)
 
 
 @dataclass(frozen=True)
@@ -37,7 +70,7 @@ class Checkpoint:
     labels: tuple[str, ...] = ()
     rate_hz: float | None = None
     new_day: bool = False
-    learner: Learner = field(default_factory=Learner)
+    learnt: LearntState = field(default_factory=LearntState)
     history: NamedArrays = field(default_factory=dict)
     last_run: int = 0
     discarded: tuple[int, ...] = ()
@@ -65,9 +98,9 @@ def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
         "runs_at_chance": state.runs_at_chance,
     }
     parts = {
-        "learner": state.learner.to_arrays(),
+        "learner": state.learnt.to_arrays(),
         "history": state.history,
-        "before_calibration": state.calibration.learner_before.to_arrays(),
+        "before_calibration": state.calibration.learnt_before.to_arrays(),
     }
     arrays = {f"{part}/{key}": array for part in parts for key, array in parts[part].items()}
     arrays["about"] = np.frombuffer(json.dumps(about).encode(), np.uint8)
@@ -102,7 +135,7 @@ def continuable(
 ) -> tuple[SessionFolder, Checkpoint] | None:
     """The participant's latest session of this kind, real or simulated, that has a model."""
     sessions = _newest_first(out, participant, simulated)
-    return next((session for session in sessions if session[1].learner.model), None)
+    return next((session for session in sessions if session[1].learnt.model), None)
 
 
 def _newest_first(
@@ -129,7 +162,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
         remaining=(),
         labels=tuple(map(str, about["labels"])),
         new_day=bool(about["new_day"]),
-        learner=Learner.from_arrays(arrays_under("learner", arrays)),
+        learnt=LearntState.from_arrays(arrays_under("learner", arrays)),
         history=history,
     )
     if about["format"] == 1:
@@ -144,7 +177,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
         calibration=Calibration(
             int(about["calibration"]["place"]),
             tuple(map(int, about["calibration"]["runs"])),
-            Learner.from_arrays(arrays_under("before_calibration", arrays)),
+            LearntState.from_arrays(arrays_under("before_calibration", arrays)),
         ),
         fit_is_due=bool(about["fit_is_due"]),
         runs_at_chance=int(about.get("runs_at_chance", 0)),

@@ -32,9 +32,9 @@ def donor_runs(path: Path) -> Iterator[DonorRun]:
         if (head := read_head(file)) and head.kind == "feedback":
             with suppress(*BAD_INPUT):  # What a crash left may not open.
                 run = open_run(file)
-                is_whole = run.standing.counts and not run.standing.stopped
+                is_whole = run.status.counts and not run.status.stopped
                 if is_whole and (traces := _as_given(run)).size:
-                    yield DonorRun(file.name, run.standing.feedback_number, traces)
+                    yield DonorRun(file.name, run.status.feedback_number, traces)
 
 
 def matching_run(runs: list[DonorRun], feedback_before: int) -> DonorRun:

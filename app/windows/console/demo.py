@@ -89,5 +89,5 @@ class DemoConsole(QWidget):
             self._signal_page = SignalPage(self.workers)
             self._signal_page.accepted.connect(lambda: self.pages.setCurrentWidget(self.page))
             self.pages.addWidget(self._signal_page)
-        self._signal_page.attach(self._session.source, self._session.course.layout, False)
+        self._signal_page.attach(self._session.source, self._session.state.layout, False)
         self.pages.setCurrentWidget(self._signal_page)

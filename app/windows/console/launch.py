@@ -12,11 +12,11 @@ from app.interrupts import on_interrupt
 from app.runtime.failures import describe_failure
 from app.windows.console.settings import Preferences, configure_search
 from app.windows.console.window import Console
-from bcicoach_launcher import FOLDERS
 from feedback.visual.qt import application
 
 # Python handles a signal only while it runs, so it must not sleep in Qt's loop for ever.
 SIGNAL_POLL_MS = 200
+_PACKAGES = ("acquisition", "analysis", "app", "feedback", "processing", "protocols")
 
 
 def run_console(peers: Sequence[str] = (), network: str | None = None) -> int:
@@ -68,7 +68,7 @@ def _our_last_line(trace: TracebackType | None) -> tuple[CodeType, int] | None:
     """
     steps = list(traceback.walk_tb(trace))
     # By name, not by path: once installed, we share a folder with the libraries.
-    ours = [it for it in steps if it[0].f_globals.get("__name__", "").split(".")[0] in FOLDERS]
+    ours = [it for it in steps if it[0].f_globals.get("__name__", "").split(".")[0] in _PACKAGES]
     return next(((frame.f_code, line) for frame, line in reversed(ours or steps)), None)
 
 

@@ -22,10 +22,10 @@ from feedback.visual.displays.registry import check_display
 from feedback.visual.qt import application
 
 if TYPE_CHECKING:  # These take seconds to import, which `warm_up` does behind the first page.
-    from app.runtime.course import Plan
     from app.runtime.replay import Programme, Replay
     from app.runtime.session import Session
     from app.runtime.sources import Source
+    from app.runtime.starts import Plan
     from app.windows.console.replay.marker_dialog import Survey
     from app.windows.console.replay.page import ReplayPage
     from app.windows.console.session.page import SessionPage
@@ -246,7 +246,7 @@ class Console(QWidget):
 
     def _check_between_runs(self) -> None:
         if self.session:
-            self.signal_page.attach(self.session.source, self.session.course.layout, False)
+            self.signal_page.attach(self.session.source, self.session.state.layout, False)
             self._show(self.signal_page, "Signal check")
 
     def _open_recordings(self, files: list[Path]) -> None:

@@ -20,10 +20,10 @@ from hypothesis import strategies as st
 from acquisition.errors import InputError
 from acquisition.files.recording import read_recording
 from analysis.export import write_export
-from analysis.export.cells import as_text
+from analysis.export.bids import subject_labels
 from analysis.export.columns import COLUMNS
 from analysis.export.events import run_events
-from analysis.export.labels import subject_labels
+from analysis.export.tables import as_text
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.loaded_runs import load_batch
 from analysis.runs.read_options import ReadOptions

@@ -9,8 +9,7 @@ from scipy.linalg import subspace_angles
 from analysis.head import cache
 from analysis.head.figures import comparison_figure, resolution_figure
 from analysis.head.montages import PAPER_MONTAGES, load_montage
-from analysis.head.resolution import cap_resolution, resolve
-from analysis.head.subspaces import cluster_sources
+from analysis.head.resolution import cap_resolution, cluster_sources, resolve
 from analysis.head.template import leadfield, source_grid
 from processing.errors import DataError
 
@@ -26,7 +25,7 @@ def test_the_papers_montages_give_the_papers_counts_in_order():
 
 @pytest.mark.parametrize("typed", ["ranta19", "C3,Cz,C4,Pz"])
 def test_the_shortcuts_change_no_cluster(typed, monkeypatch):
-    monkeypatch.setattr("analysis.head.subspaces._BLOCK", 32)
+    monkeypatch.setattr("analysis.head.resolution._BLOCK", 32)
     gain = leadfield(load_montage(typed).electrodes.positions_m, source_grid(7)[2500:2580])
     angles = [subspace_angles(a, b).max() for a, b in combinations(gain.transpose(1, 0, 2), 2)]
     tree = linkage(np.sqrt(2 * (1 - np.cos(angles))), "complete")

@@ -26,7 +26,7 @@ def visual(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         # The usual grid takes many seconds, and has tests of its own.
         patch.setattr(offline, "cap_resolution", lambda cap: resolution.cap_resolution(cap, 20.0))
-        return measure(session.course.folder.path)
+        return measure(session.state.folder.path)
 
 
 def test_a_visual_session_gets_every_offline_analysis(visual, tmp_path, undrawn):

@@ -29,7 +29,7 @@ def figures(ranking):
 
 def test_the_report_gives_the_ranking_that_the_console_gave_and_all_five_tasks(screened, tmp_path):
     session, choice = screened
-    results = measure(session.course.folder.path)
+    results = measure(session.state.folder.path)
     (entry,) = json.loads(json.dumps(results.to_json()))["sessions"]
     assert figures(entry["pair_ranking"]) == pytest.approx(figures(choice["ranking"]))
     assert entry["chosen_pair"] == choice["tasks"] and len(entry["erd"]["trials"]) == 5
@@ -40,7 +40,7 @@ def test_the_report_gives_the_ranking_that_the_console_gave_and_all_five_tasks(s
 
 def test_evaluate_ranks_the_pairs_and_scores_the_later_runs_as_a_pair(screened, capsys):
     session, choice = screened
-    found = evaluate(session.course.folder.path)
+    found = evaluate(session.state.folder.path)
     assert figures(found.to_json()["pair_ranking"]) == pytest.approx(figures(choice["ranking"]))
     live = session.status.done[-1].outcome
     assert found.runs[-1].outcome.class_names == live.class_names
@@ -52,7 +52,7 @@ def test_evaluate_ranks_the_pairs_and_scores_the_later_runs_as_a_pair(screened, 
 
 def test_the_export_keeps_each_runs_classes_and_reads_back(screened, tmp_path):
     session, choice = screened
-    folders = write_export(session.course.folder.path, tmp_path / "export").folders
+    folders = write_export(session.state.folder.path, tmp_path / "export").folders
     trials = pd.read_csv(folders["tables"] / "trials.csv")
     assert trials.groupby("run")["cue"].nunique().tolist() == [5, 2]
     again = evaluate(sorted(folders["bids"].rglob("*_eeg.vhdr")))

@@ -18,7 +18,7 @@ from analysis.runs.evaluation import evaluate
 from analysis.runs.loaded_runs import load_batch
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.run_file import open_run
-from analysis.runs.run_metrics import look_back
+from analysis.runs.run_metrics import measure_run
 from analysis.runs.tables import run_row
 from processing.decoders.permutation import permutation_test
 from processing.evidence import Corrected
@@ -105,7 +105,7 @@ def test_latency_is_summed_up(folder):
         "painting": np.c_[ramp_ms, 3 * ramp_ms],
     }
     run = replace(run, log=replace(run.log, **timed))
-    row = run_row(run, look_back(run), Blinding())
+    row = run_row(run, measure_run(run), Blinding())
     assert [row[f"{name}_median_ms"] for name in ("decision", "delivery", "paint")] == [
         50,
         100,
@@ -167,7 +167,7 @@ def test_erd_of_a_real_recording_equals_that_of_mne(data):
     assert "what it would have decided" in summary(results)[0]
 
 
-def _with_course(results, shares, class_dis):
+def _with_trend(results, shares, class_dis):
     """The two whole feedback runs, made to have these accuracies and corrected classDis."""
     runs = [run for run in results.runs if run.row["scored_trials"]]
     changed = [
@@ -187,12 +187,12 @@ def _with_course(results, shares, class_dis):
 
 
 def test_the_summary_claims_only_what_its_tests_support(results):
-    decoder_only = _with_course(results, (0.5, 0.9), (0.3, 0.42))
+    decoder_only = _with_trend(results, (0.5, 0.9), (0.3, 0.42))
     assert "accuracy rose" in decoder_only and "does not show that the participant" in decoder_only
     assert "more distinct" not in decoder_only
-    both = _with_course(results, (0.5, 0.9), (0.3, 0.6))
+    both = _with_trend(results, (0.5, 0.9), (0.3, 0.6))
     assert "more distinct" in both and "does not show" not in both
-    worse = _with_course(results, (0.9, 0.5), (0.6, 0.3))
+    worse = _with_trend(results, (0.9, 0.5), (0.6, 0.3))
     assert "accuracy fell" in worse and "less distinct" in worse
 
 

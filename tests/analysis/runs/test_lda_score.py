@@ -8,7 +8,7 @@ from analysis.runs.run_file import open_run
 from analysis.runs.tables import trial_rows, window_table
 from processing.decoders.registry import BUILT_IN
 from protocols.engine.trial_scoring import lda_scores
-from protocols.messages.methods import FIRST_VERSIONS
+from protocols.messages.run_format import FIRST_VERSIONS
 from tests.app.sessions import run_session, tiny, tiny_participant
 from tests.processing.decoders.rig import Rig
 

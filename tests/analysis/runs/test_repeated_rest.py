@@ -11,5 +11,5 @@ def test_a_repeat_of_rest_that_is_stopped_at_once_does_not_replace_it(tmp_path):
     session.source.prompts[2, 0, "eyes_open"] = lambda: session.command("stop")
     status = do(session, "start_run")
     session.close()
-    assert [it.label for it in status.standings.values()] == ["", "stopped, repeated"]
+    assert [it.label for it in status.run_statuses.values()] == ["", "stopped, repeated"]
     assert verify(open_run(status.done[1].path)).identical

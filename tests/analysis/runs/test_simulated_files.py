@@ -93,7 +93,7 @@ def test_the_metrics_are_those_of_batch_pyriemann(raws, files):
 def test_a_run_keeps_the_attributes_that_programs_use(files):
     first, second = evaluate(files).runs
     assert second.playback.setup.labels == second.setup.labels
-    assert first.learner.model and first.decoder.taps
+    assert first.learnt.model and first.decoder.taps
     assert len(first.training) == len(first.cross_validation().true) == 12
 
 

@@ -8,9 +8,8 @@ import pytest
 from acquisition.files.recording import read_recording
 from acquisition.simulator.participant import SimulatedParticipant
 from analysis.spectral.epochs import CuedEeg, cut_epochs
-from analysis.spectral.erd import band_erd, erd_maps
-from analysis.spectral.ersp import ersp
 from analysis.spectral.figures import band_erd_figure, time_frequency_figure
+from analysis.spectral.time_frequency import band_erd, erd_maps, ersp
 from processing.errors import DataError
 from tests.analysis.spectral.planted import planted_run
 

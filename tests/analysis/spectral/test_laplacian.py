@@ -6,8 +6,8 @@ import pytest
 from analysis.head.montages import load_montage
 from analysis.head.template import leadfield
 from analysis.spectral.epochs import cut_epochs
-from analysis.spectral.erd import band_erd
 from analysis.spectral.laplacian import surface_laplacian
+from analysis.spectral.time_frequency import band_erd
 from processing.errors import DataError
 from tests.analysis.spectral.planted import planted_run
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import ttest_ind
 
-from analysis.statistics.change import accuracy_trend, difference_p
+from analysis.statistics.learning import accuracy_trend, difference_p
 from processing.errors import DataError
 from processing.evidence import Corrected
 

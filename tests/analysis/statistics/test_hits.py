@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analysis.statistics.hits import Hits, count_hits
+from analysis.statistics.classification import Hits, count_hits
 
 
 @pytest.mark.parametrize(

@@ -26,4 +26,4 @@ def test_a_fault_that_lasts_into_the_next_run_is_told_recorded_and_replayed(tmp_
         assert run.outcome.electrodes.faults == {"C3": "dead"}
         assert verify(run).identical
     assert all(trial.left_out == ("C3",) for trial in run.outcome.trials)
-    assert "unused" in run.setup.learner.model
+    assert "unused" in run.setup.learnt.model

@@ -8,8 +8,7 @@ import pytest
 
 from analysis.report import measure
 from analysis.runs.participants import participant_key
-from app.runtime.storage.assignments import ASSIGNMENTS, read_assignments
-from app.runtime.storage.identities import identify
+from app.runtime.storage.assignments import ASSIGNMENTS, identify, read_assignments
 from tests.app.commands import call
 from tests.app.sessions import assign, fly, open_session, tiny
 
@@ -29,10 +28,10 @@ def test_every_spelling_finds_the_first_ones_folder_and_condition(tmp_path, spel
     for spelling in spellings[1:]:
         participant, notice = identify(tmp_path, spelling)
         assert participant == spellings[0] and "is taken as" in notice
-        assert assign(tmp_path, STUDY, spelling, simulated=True) == session.course.condition
+        assert assign(tmp_path, STUDY, spelling, simulated=True) == session.state.condition
     later = fly(open_session(tmp_path, STUDY, spellings[1], start="continue"))
-    assert later.course.folder.path == session.course.folder.path.with_name("ses-2")
-    assert (later.course.participant, len(read_assignments(tmp_path))) == (spellings[0], 1)
+    assert later.state.folder.path == session.state.folder.path.with_name("ses-2")
+    assert (later.state.participant, len(read_assignments(tmp_path))) == (spellings[0], 1)
 
 
 def test_ids_that_differ_in_anything_else_stay_apart():
@@ -55,7 +54,7 @@ def split_study(tmp_path_factory):
         entry = {"study": "coach (simulated)", "participant": participant, "condition": condition}
         lines.append(json.dumps({"format": 1, **entry}) + "\n")
         (apart / ASSIGNMENTS).write_text(lines[-1])
-        home = fly(open_session(apart, STUDY, participant)).course.folder.path.parent
+        home = fly(open_session(apart, STUDY, participant)).state.folder.path.parent
         shutil.copytree(home, out / home.name)
     (out / ASSIGNMENTS).write_text("".join(lines))
     return out
@@ -65,9 +64,9 @@ def test_in_a_study_that_holds_both_each_keeps_its_condition_with_a_notice(split
     out = shutil.copytree(split_study, tmp_path / "out")
     session = fly(open_session(out, STUDY, "p 01", start="continue"))
     assert "'P01' and 'p 01' differ only in case" in session.monitor.notices[0]
-    assert (session.course.condition.name, session.course.folder.number) == ("b", 2)
+    assert (session.state.condition.name, session.state.folder.number) == ("b", 2)
     session = fly(open_session(out, STUDY, "p01", start="continue"))
-    assert (session.course.condition.name, session.course.folder.number) == ("a", 3)
+    assert (session.state.condition.name, session.state.folder.number) == ("a", 3)
     assign(out, STUDY, "P02", simulated=True)
     assert [it.place for it in read_assignments(out)] == [1, 2, 3]
 

@@ -16,10 +16,10 @@ from acquisition.files.recording import read_recording
 from acquisition.live.amplifier import find_amplifier
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
-from app.runtime.course import Plan
 from app.runtime.demo import serve_over_lsl
 from app.runtime.session import Session
 from app.runtime.sources import LslSource
+from app.runtime.starts import Plan
 from protocols.messages.inputs import SignalGap
 from protocols.messages.scene import Scene
 from tests.acquisition.live.senders import Sender, outlet_for, unique_name

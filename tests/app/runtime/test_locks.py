@@ -99,7 +99,7 @@ def test_demos_run_side_by_side(tmp_path):
         for _ in range(2):
             demo = Demo(Plan(tiny(), "simulated", tmp_path), tiny_participant(), 1, resources)
             resources.callback(demo.session.close)
-            names.append(demo.session.course.participant)
+            names.append(demo.session.state.participant)
     assert names == ["simulated", "simulated-2"]
 
 

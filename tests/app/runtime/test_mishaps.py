@@ -18,11 +18,11 @@ from analysis.runs.run_file import open_run, recorded_run
 from analysis.runs.verification import verify
 from app.cli.terminal import TerminalView
 from app.runtime.autopilot import Autopilot
-from app.runtime.course import Plan
 from app.runtime.listening import listen_for_layout
 from app.runtime.monitor import Monitor
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.starts import Plan
 from app.runtime.storage.assignments import ASSIGNMENTS
 from processing.decoders.training import train
 from protocols.definition.loading import amended
@@ -92,9 +92,9 @@ def test_a_kill_during_the_fit_does_not_cost_the_calibration(tmp_path, monkeypat
 def test_a_session_resumed_before_any_learning_takes_the_channels_as_they_are_now(tmp_path):
     fewer = SimulatedSource(small_participant(labels=cap_labels(16)[1:]))
     with ready_session(tmp_path, fewer) as session:
-        session.course.open_folder()
+        session.state.open_folder()
     with ready_session(tmp_path, start="resume") as session:
-        assert session.course.layout.labels == cap_labels(16)
+        assert session.state.layout.labels == cap_labels(16)
 
 
 def test_a_refit_that_the_runs_end_cuts_off_is_made_up_for(tmp_path, monkeypatch):
@@ -104,14 +104,14 @@ def test_a_refit_that_the_runs_end_cuts_off_is_made_up_for(tmp_path, monkeypatch
         "protocols.engine.trainer.train",
         lambda decoder, trials: fitted_on.append(len(trials)) or train(decoder, trials),
     )
-    monkeypatch.setattr("app.runtime.refitter.Refitter.collect", lambda *_, **__: None)
+    monkeypatch.setattr("app.runtime.live_run.Refitter.collect", lambda *_, **__: None)
     run_session(tmp_path, brief(trials=2, decoder={"refit_every": 4}))
     assert fitted_on == [4, 8, 8]
 
 
 def test_short_calibration_runs_add_up(tmp_path):
     runs = [{"kind": "calibration", "trials_per_class": 1, "repeat": 2}]
-    assert run_session(tmp_path, amended(brief(), runs=runs)).course.learner.model
+    assert run_session(tmp_path, amended(brief(), runs=runs)).state.learnt.model
 
 
 def test_an_edited_list_of_assignments_can_still_be_added_to(tmp_path):

@@ -89,7 +89,7 @@ class Experimenter(RuleBasedStateMachine):
 
     def expect_calibration_if_needed(self):
         if len(self.status.remaining) > len(self.places):
-            assert not self.session.course.learner.model
+            assert not self.session.state.learnt.model
             self.places.insert(0, self.kinds.count("calibration"))
 
     @rule(data=st.data(), note=st.booleans())
@@ -177,27 +177,27 @@ class Experimenter(RuleBasedStateMachine):
         ]
         for done in self.status.done:
             number = done.setup.run_number
-            run, standing = self.runs[number], self.status.standings[number]
-            assert (standing.stopped, standing.discarded) == (run.stopped, run.discarded)
+            run, status = self.runs[number], self.status.run_statuses[number]
+            assert (status.stopped, status.discarded) == (run.stopped, run.discarded)
             self.shown[number] = done.outcome
 
     @invariant()
     def the_model_holds_exactly_the_trials_that_are_kept(self):
-        course = self.session.course
-        held = Counter(course.trainer.to_arrays()["facts"][:, 2].tolist())
+        state = self.session.state
+        held = Counter(state.trainer.to_arrays()["facts"][:, 2].tolist())
         assert held == {number: run.trials for number, run in self.runs.items() if run.trials}
-        usable = [trial.run for trial in course.trainer.trials()]
+        usable = [trial.run for trial in state.trainer.trials()]
         if not self.refits:
             usable = [number for number in usable if self.runs[number].kind == "calibration"]
-        if course.trainer.can_fit():
-            assert course.learner.model["fitted_on"].tolist() == usable
+        if state.trainer.can_fit():
+            assert state.learnt.model["fitted_on"].tolist() == usable
         else:
-            assert not course.learner.model
+            assert not state.learnt.model
         if review := self.status.review:
             assert review.trials == len(usable)
 
     def check_the_report(self):
-        (session,) = measure(self.session.course.folder.path, jobs=1).sessions
+        (session,) = measure(self.session.state.folder.path, jobs=1).sessions
         assert session.notes == self.notes
         rows = {run.row["run"]: run.row for run in session.runs}
         assert rows.keys() >= self.shown.keys()
@@ -212,8 +212,8 @@ class Experimenter(RuleBasedStateMachine):
                 assert (row["stopped"], row["trials"]) == (run.stopped, len(outcome.trials))
                 assert row["trial_accuracy"] == outcome.trial_accuracy
         assert set(counting.values()) <= {1}
-        for number, standing in self.status.standings.items():
-            assert rows[number].items() >= standing.columns().items()
+        for number, status in self.status.run_statuses.items():
+            assert rows[number].items() >= status.columns().items()
 
     def teardown(self):
         try:

@@ -12,9 +12,9 @@ from acquisition.simulator import SimulatedParticipant
 from acquisition.xdf.reader import read_xdf
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.starts import Plan
 from feedback.audio.speaker import SoundOutput
 from protocols.messages.run_format import LOG, MARKERS, UPDATES
 from tests.app.commands import call

@@ -43,8 +43,8 @@ def test_it_replays_exactly_after_a_crash_a_pause_a_repeat_and_a_new_day(tmp_pat
     assert trials_with_a_bar(repeated) == trials_with_a_bar(last) == list(range(1, 11))
     later = fly(open_session(tmp_path, protocol, start="continue"))
     assert kinds(later) == ["feedback"] * 2
-    assert later.course.learner.model["trials_heard"] > 40
-    assert later.course.learner.model["blend"][1] > 0
+    assert later.state.learnt.model["trials_heard"] > 40
+    assert later.state.learnt.model["blend"][1] > 0
     files = sorted(tmp_path.rglob("*.xdf"))
     assert len(files) == 6
     assert all(verify(open_run(file)).identical for file in files)
@@ -70,7 +70,7 @@ def test_where_anatomy_is_no_guide_it_says_so_and_calibrates(tmp_path, classes, 
     assert sum(reason in notice for notice in session.monitor.notices) == 1
     assert kinds(fly(session)) == ["calibration", "feedback"]
     runs = [open_run(done.path) for done in session.status.done]
-    assert [run.standing.planned for run in runs] == [1, 2]
+    assert [run.status.planned for run in runs] == [1, 2]
     assert verify(runs[1]).identical and len(runs[1].outcome.scored) == 4
     head = tiny_participant(labels=labels)
     assert kinds(fly(open_session(tmp_path, protocol, "P01", head, start="continue"))) == [
@@ -105,7 +105,7 @@ def test_an_electrode_that_dies_in_the_first_trials_is_left_out(tmp_path):
     run = open_run(session.status.done[0].path)
     assert run.outcome.electrodes.faults == {"C3": "dead"}
     assert len(run.outcome.scored) == 17 and run.outcome.trials[-1].left_out == ("C3",)
-    assert session.course.learner.model["unused"].tolist() == [0]
+    assert session.state.learnt.model["unused"].tolist() == [0]
     assert verify(run).identical
 
 

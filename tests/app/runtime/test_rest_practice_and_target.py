@@ -42,11 +42,11 @@ def pause_at(session, run, trial, phase):
 
 
 def files_of(session):
-    return sorted(session.course.folder.path.glob("*.xdf"))
+    return sorted(session.state.folder.path.glob("*.xdf"))
 
 
-def assert_same(learner, other):
-    np.testing.assert_equal(learner.to_arrays(), other.to_arrays())
+def assert_same(learnt, other):
+    np.testing.assert_equal(learnt.to_arrays(), other.to_arrays())
 
 
 @pytest.fixture(scope="module", params=["en", "fr"])
@@ -83,12 +83,12 @@ def test_practice_gives_feedback_and_nothing_is_learnt_or_scored(session):
     assert not rest.outcome.trials and not practice.outcome.trials
     assert np.isfinite(practice.updates()["bar_length"]).sum() >= 15
     assert np.isnan(rest.updates()["bar_length"]).all()
-    assert_same(rest.setup.learner, calibration.setup.learner)
-    assert_same(practice.setup.learner, feedback.setup.learner)
+    assert_same(rest.setup.learnt, calibration.setup.learnt)
+    assert_same(practice.setup.learnt, feedback.setup.learnt)
 
 
 def test_evaluate_passes_over_them_and_gives_the_hits(session, capsys):
-    found = evaluate(session.course.folder.path)
+    found = evaluate(session.state.folder.path)
     assert [run.kind for run in found.runs] == ["calibration", "feedback"]
     assert "it is a rest run" in found.notices[0] and "it is a practice run" in found.notices[1]
     assert found.to_json()["runs"][1]["hit_trials"] == 8
@@ -99,7 +99,7 @@ def test_evaluate_passes_over_them_and_gives_the_hits(session, capsys):
 def test_the_report_and_the_export(session, capsys, tmp_path):
     if session.protocol.language != "en":
         pytest.skip("They are the same in every language.")
-    folder, page = session.course.folder.path, tmp_path / "report.html"
+    folder, page = session.state.folder.path, tmp_path / "report.html"
     code, printed, errors = call(capsys, "report", folder, "--out", page, "--json")
     assert code == 0, errors
     results, text = json.loads(printed), page.read_text("utf-8")
@@ -119,7 +119,7 @@ def test_the_next_day_begins_with_its_first_trial_and_progress_has_the_runs_that
     do(second, "start_run", "start_run", "start_run", "repeat_run", "start_run", "finish")
     second.close()
     assert second.status.done[2].setup.new_day
-    folders = [it.course.folder.path for it in (first, second)]
+    folders = [it.state.folder.path for it in (first, second)]
     for day, session in zip(progress_over(folders, True), (first, second), strict=True):
         last = session.status.done[-1].outcome
         assert (day.trials, day.accuracy) == (8, last.trial_accuracy)
@@ -151,7 +151,7 @@ def test_a_yoked_participant_is_told_what_their_donor_was_under_a_positive_only_
     runs = (CALIBRATION, FEEDBACK | {"bar": "positive-only"})
     protocol = protocol_of(*runs, display={"name": "bar"})
     donor = run_session(tmp_path, protocol, simulated=tiny_participant(kind="no-control"))
-    arm = {"name": "arm", "feedback": "yoked", "yoked_to": str(donor.course.folder.path)}
+    arm = {"name": "arm", "feedback": "yoked", "yoked_to": str(donor.state.folder.path)}
     yoked = run_session(
         tmp_path, amended(protocol, study={"conditions": [arm]}), "P02", tiny_participant()
     )

@@ -24,7 +24,7 @@ def person(**settings):
 
 
 def journal(session):
-    lines = session.course.folder.file("journal.jsonl").read_text("utf-8").splitlines()
+    lines = session.state.folder.file("journal.jsonl").read_text("utf-8").splitlines()
     return [json.loads(line) for line in lines]
 
 
@@ -49,11 +49,11 @@ def test_without_an_experimenter_the_highest_pair_is_trained_and_all_replays(tmp
 def test_a_pair_has_the_channels_trials_and_model_that_its_own_calibration_would_give(tmp_path):
     session = open_session(tmp_path, tiny_screening(), simulated=person())
     assert do(session, "start_run").stage == "review"
-    wide = session.course.trainer
+    wide = session.state.trainer
     assert len(wide.decoder.rows) == len(LABELS)
     assert choose(session, "feet", "nothing").error and session.status.ranking
     assert choose(session, "feet", "left").stage == "ready" and not session.status.can_repeat
-    trainer = session.course.trainer
+    trainer = session.state.trainer
     assert session.protocol.class_names == ("left", "feet")
     assert [LABELS[row] for row in trainer.decoder.rows] == list(MOTOR)
     before = [trial for trial in wide.trials() if trial.class_index in (0, 2)]
@@ -128,16 +128,16 @@ def test_a_model_from_before_channels_followed_the_tasks_keeps_the_motor_strip(
     run = open_run(old.status.done[-1].path)
     assert len(run.decoder.rows) == len(MOTOR) and verify(run).identical
     later = run_session(tmp_path, protocol, simulated=person(), start="continue")
-    assert len(later.course.trainer.decoder.rows) == len(MOTOR)
+    assert len(later.state.trainer.decoder.rows) == len(MOTOR)
     anew = open_session(tmp_path, protocol, simulated=person())
-    assert {LABELS[row] for row in anew.course.trainer.decoder.rows} >= {"F3", "P3", "P4"}
+    assert {LABELS[row] for row in anew.state.trainer.decoder.rows} >= {"F3", "P3", "P4"}
     anew.close()
 
 
 def test_two_runs_at_chance_suggest_screening_even_across_days(tmp_path):
     protocol, unable = tiny(trials=6), {"kind": "no-control"}
     first = run_session(tmp_path, protocol, simulated=person(**unable))
-    assert latest_checkpoint(first.course.folder).runs_at_chance == 1
+    assert latest_checkpoint(first.state.folder).runs_at_chance == 1
     assert TRY_SCREENING not in first.monitor.notices
     later = run_session(tmp_path, protocol, simulated=person(**unable), start="continue", seed=2)
     assert TRY_SCREENING in later.monitor.notices and later.status.suggests_screening

@@ -9,9 +9,9 @@ from acquisition.errors import InputError
 from acquisition.xdf.writer import XdfWriter
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
-from app.runtime.course import Plan
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
+from app.runtime.starts import Plan
 from app.runtime.storage.conditions import condition_at
 from app.runtime.storage.paths import participant_folder
 from protocols.definition.loading import amended, builtin, resized
@@ -50,7 +50,7 @@ def kinds(runs):
 
 
 def journal(session):
-    lines = session.course.folder.file("journal.jsonl").read_text().splitlines()
+    lines = session.state.folder.file("journal.jsonl").read_text().splitlines()
     return [json.loads(line) for line in lines]
 
 
@@ -82,7 +82,7 @@ def test_sousa_trains_on_imagery_alone_and_feeds_back_by_sound(tmp_path):
     participant = small_participant(labels=("F3", "F5", "FC3", "FC5", "C3", "C5", "Cz", "Oz"))
     session = run_session(tmp_path, resized(builtin("sousa2017"), 3, None), simulated=participant)
     assert kinds(session.status.done) == ["stimulation", "calibration", "stimulation", "feedback"]
-    assert {trial.run for trial in session.course.trainer.trials()} == {2, 4}
+    assert {trial.run for trial in session.state.trainer.trials()} == {2, 4}
     last = session.status.done[-1]
     assert len(last.outcome.scored) == 12
     assert np.isfinite(column(last.path, "output_level")).any()
@@ -95,7 +95,7 @@ def test_calibration_can_be_added_to_or_replaced(start):
     assert do(session, "record_more", "start_run").review.trials == 12
     assert session.status.calibration_runs == (1, 2)
     assert do(session, "repeat_run", "start_run").review.trials == 6
-    assert {trial.run for trial in session.course.trainer.trials()} == {3}
+    assert {trial.run for trial in session.state.trainer.trials()} == {3}
     status = do(session, "accept_model", "skip_run", "start_run", "finish")
     assert (status.stage, kinds(status.done)) == ("finished", ["calibration"] * 3 + ["feedback"])
     actions = [entry["action"] for entry in journal(session) if entry["action"] != "start_run"]
@@ -130,9 +130,9 @@ def test_an_interrupted_session_resumes_with_its_calibration(start):
     first.start_run()
     wait_for(lambda: first.monitor.scene.trial == 2)
     first.close()
-    before = {path: path.read_bytes() for path in first.course.folder.path.glob("*.xdf")}
+    before = {path: path.read_bytes() for path in first.state.folder.path.glob("*.xdf")}
     second = fly(start(builtin("lotte2017"), start="resume"))
-    assert (second.protocol, second.course.folder) == (first.protocol, first.course.folder)
+    assert (second.protocol, second.state.folder) == (first.protocol, first.state.folder)
     assert [(d.setup.run_number, len(d.outcome.scored)) for d in second.status.done] == [
         (3, 6),
         (4, 6),
@@ -149,14 +149,14 @@ def test_tomorrow_continues_with_model_threshold_and_history_in_any_channel_orde
     first = today.status.done[0].setup
     assert (first.session, first.new_day, first.run.relax_sound) == (2, True, True)
     assert first.labels == yesterday.status.done[0].setup.labels
-    assert first.learner.thresholds_uv2 == yesterday.course.learner.thresholds_uv2 != {}
-    assert {trial.session for trial in today.course.trainer.trials()} == {1, 2}
+    assert first.learnt.thresholds_uv2 == yesterday.state.learnt.thresholds_uv2 != {}
+    assert {trial.session for trial in today.state.trainer.trials()} == {1, 2}
     with pytest.raises(ProtocolError, match="differs in decoder"):
         start(brief(decoder={"name": "mdm"}), start="continue")
 
 
 def test_a_damaged_state_is_named(start):
-    state = max(fly(start(brief())).course.folder.path.glob("*.npz"))
+    state = max(fly(start(brief())).state.folder.path.glob("*.npz"))
     state.write_bytes(state.read_bytes()[:999])
     with pytest.raises(InputError, match=state.name):
         start(start="continue")
@@ -184,7 +184,7 @@ def test_conditions_are_balanced_seeded_and_kept(tmp_path):
 
 def test_a_yoked_participant_gets_the_others_bar_run_by_run_relative_to_their_own_cue(tmp_path):
     donor = run_session(tmp_path, brief(runs=2), participant="donor")
-    yoked = {"name": "y", "feedback": "yoked", "yoked_to": str(donor.course.folder.path)}
+    yoked = {"name": "y", "feedback": "yoked", "yoked_to": str(donor.state.folder.path)}
     protocol = brief(runs=3, study={"conditions": [yoked], "blind": True})
     session = run_session(tmp_path, protocol, simulated=small_participant(seed=9), seed=5)
 
@@ -211,7 +211,7 @@ def test_a_full_disk_stops_the_run_with_a_whole_file_and_the_session_goes_on(sta
     with monkeypatch.context() as patch:
         patch.setattr(XdfWriter, "write_samples", write_until_full)
         assert "is full. Free some space" in do(session, "start_run").error
-    assert verify(open_run(next(session.course.folder.path.glob("*.xdf")))).identical
+    assert verify(open_run(next(session.state.folder.path.glob("*.xdf")))).identical
     session.use_source(SimulatedSource(small_participant()))
     assert do(session, "start_run").review.trials == 6
 
@@ -220,7 +220,7 @@ def test_an_error_in_the_processing_thread_costs_no_sample(start, monkeypatch):
     session, push = start(), Engine.push
     monkeypatch.setattr(Engine, "push", lambda e, x: push(e, x) if e.sample < 1000 else 1 / 0)
     assert "ZeroDivisionError" in do(session, "start_run").error
-    run = open_run(next(session.course.folder.path.glob("*.xdf")))
+    run = open_run(next(session.state.folder.path.glob("*.xdf")))
     assert run.samples == 1010
     assert not run.recording.notices
 

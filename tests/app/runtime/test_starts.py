@@ -61,7 +61,7 @@ def test_a_released_session_resumes_at_its_place_in_the_plan(tmp_path):
     session = fly(
         open_session(out, protocol, "P01", tiny_participant(labels=labels), start="resume")
     )
-    runs = [open_run(path).standing for path in sorted(out.rglob("*.xdf"))]
+    runs = [open_run(path).status for path in sorted(out.rglob("*.xdf"))]
     assert [(run.planned, run.counts) for run in runs] == [
         (1, False),
         (1, True),
@@ -69,7 +69,7 @@ def test_a_released_session_resumes_at_its_place_in_the_plan(tmp_path):
         (3, False),
         (3, True),
     ]
-    assert {trial.run for trial in session.course.trainer.trials()} == {2, 3, 5}
+    assert {trial.run for trial in session.state.trainer.trials()} == {2, 3, 5}
 
 
 def test_a_rehearsal_between_two_real_days_is_passed_over(tmp_path):
@@ -79,7 +79,7 @@ def test_a_rehearsal_between_two_real_days_is_passed_over(tmp_path):
     fly(as_if_real(tmp_path, "new"))
     fly(open_session(tmp_path))
     today = fly(as_if_real(tmp_path, "continue"))
-    assert {trial.session for trial in today.course.trainer.trials()} == {2, 4}
+    assert {trial.session for trial in today.state.trainer.trials()} == {2, 4}
     evaluation = evaluate(tmp_path / "sub-P01")
     assert {run.session for run in evaluation.runs} == {2, 4}
     assert len(evaluation.notices) == 2
@@ -88,20 +88,20 @@ def test_a_rehearsal_between_two_real_days_is_passed_over(tmp_path):
 
 
 def test_a_threshold_is_not_carried_over_to_other_mains_filters(tmp_path):
-    assert fly(open_session(tmp_path, tiny(trials=24))).course.learner.thresholds_uv2
+    assert fly(open_session(tmp_path, tiny(trials=24))).state.learnt.thresholds_uv2
     other = tiny(signal={"mains_hz": [50.0]})
     with contextlib.closing(open_session(tmp_path, other, start="continue")) as session:
-        assert not session.course.learner.thresholds_uv2
+        assert not session.state.learnt.thresholds_uv2
         assert "threshold is taken afresh" in session.monitor.notices[0]
 
 
 def test_a_restart_of_the_days_first_run_takes_the_days_levels_again(tmp_path):
-    assert fly(open_session(tmp_path, tiny(trials=24))).course.learner.thresholds_uv2
+    assert fly(open_session(tmp_path, tiny(trials=24))).state.learnt.thresholds_uv2
     with contextlib.closing(open_session(tmp_path, start="continue")) as session:
         run_until(session, 2, session.repeat_run)
         first, second = (run.setup for run in do(session, "start_run").done)
     assert first.new_day and second.new_day
-    assert second.learner.thresholds_uv2 == first.learner.thresholds_uv2 != {}
+    assert second.learnt.thresholds_uv2 == first.learnt.thresholds_uv2 != {}
     assert not any("silent" in notice for notice in session.monitor.notices)
     evaluated = evaluate(tmp_path / "sub-P01").runs
     assert [run.setup.new_day for run in evaluated] == [False, False, True, True]
@@ -110,9 +110,9 @@ def test_a_restart_of_the_days_first_run_takes_the_days_levels_again(tmp_path):
 def test_skipping_the_rest_of_more_calibration_refits_on_all_of_it(tmp_path):
     with contextlib.closing(open_session(tmp_path)) as session:
         do(session, "start_run", "record_more")
-        before = session.course.learner.model
+        before = session.state.learnt.model
         assert run_until(session, 4, session.skip_run).review.trials == 4 + 3
-        assert session.course.learner.model is not before
+        assert session.state.learnt.model is not before
 
 
 def test_the_console_says_what_a_repeat_does_to_the_decoder(tmp_path):
@@ -127,10 +127,10 @@ def test_the_console_says_what_a_repeat_does_to_the_decoder(tmp_path):
         do(session, "start_run", "accept_model")
         run_until(session, 3, restart)
         asked.append(question_before("repeat", do(session, "start_run"))[0])
-        assert set(session.course.trainer.to_arrays()["facts"][:, 2]) == {2, 3, 4}
+        assert set(session.state.trainer.to_arrays()["facts"][:, 2]) == {2, 3, 4}
     assert ["discarded" in text for text in asked] == [True, False, False]
     assert ["decoder has learnt" in text for text in asked] == [False, True, True]
-    assert "not take back what the decoder" in session.status.standings[3].notice
+    assert "not take back what the decoder" in session.status.run_statuses[3].notice
 
 
 def test_a_session_whose_report_fails_exits_1_and_says_how_to_get_one(

@@ -70,7 +70,7 @@ def test_yoked_places_wait_for_a_donor_each_and_then_get_their_runs_day_for_day(
     assert "no one to be yoked to" in first["A"].monitor.notices[0]
     for session in (first["B"], second["B"]):
         told = " ".join(session.monitor.notices)
-        told += session.course.folder.file("journal.jsonl").read_text()
+        told += session.state.folder.file("journal.jsonl").read_text()
         assert session.condition_name is None and not re.search("yoke|placebo|donor|sub-A", told)
 
 
@@ -85,7 +85,7 @@ def test_aborted_and_repeated_runs_are_never_given_and_a_skip_keeps_the_pairing(
     by_path = amended(
         protocol,
         name="other",
-        study={"conditions": [{**YOKED, "yoked_to": str(donor.course.folder.path)}]},
+        study={"conditions": [{**YOKED, "yoked_to": str(donor.state.folder.path)}]},
     )
     assert feedback(take_part(tmp_path, by_path, "Y1")) == [first, second, first]
     with contextlib.closing(open_session(tmp_path, protocol, "Y2")) as yoked:

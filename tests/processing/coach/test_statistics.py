@@ -5,8 +5,8 @@ from scipy.stats import kstest
 
 from processing.coach.chart import Chart
 from processing.coach.classifier import Classifier
-from processing.coach.ledger import Ledger
 from processing.coach.statistics import Contrast, left_out_scores, squared_spreads, stability
+from processing.coach.trial_table import TrialTable
 
 SCALES = np.linspace(0.2, 1.5, 12)
 
@@ -84,7 +84,7 @@ def test_leaving_an_electrode_out_gives_the_distances_of_a_cap_without_it():
 def gap_on_the_map(seed, effect):
     """From the first class's cloud to the second's, along x."""
     rng, xs = np.random.default_rng(seed), ([], [])
-    trials = Ledger(48, {"class": 0, "run": 0, "task": 45, "rest": 45})
+    trials = TrialTable(48, {"class": 0, "run": 0, "task": 45, "rest": 45})
     for k in rng.permutation([0, 1] * 20):
         task, rest = rng.standard_normal((2, 45))
         task[k] += effect

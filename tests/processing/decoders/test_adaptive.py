@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from processing.decoders.registry import make_decoder
-from processing.decoders.task_channels import MOTOR_CHANNELS
 from processing.decoders.training import train
+from processing.electrodes import MOTOR_CHANNELS
 from processing.filters import Band
 from tests.processing.decoders.rig import Rig
 

@@ -36,9 +36,9 @@ def test_its_option_goes_from_the_file_to_the_scores_and_the_methods(tmp_path):
     path = tmp_path / "loud.toml"
     text = to_toml(brief(decoder={"name": "loud"}))
     path.write_text(text.replace("gain = 1.0", "gain = 4"), "utf-8")
-    protocol, learner = load_protocol(path), calibrated("mdm")[0]
-    loud = close_loop(setup_for(protocol, learner=learner))[1]
-    plain = close_loop(setup_for(brief(decoder={"name": "mdm"}), learner=learner))[1]
+    protocol, learnt = load_protocol(path), calibrated("mdm")[0]
+    loud = close_loop(setup_for(protocol, learnt=learnt))[1]
+    plain = close_loop(setup_for(brief(decoder={"name": "mdm"}), learnt=learnt))[1]
     assert updates_in(loud)[-1].scores == tuple(4 * s for s in updates_in(plain)[-1].scores)
     assert [any(isinstance(e, RefitDue) for e in run) for run in (loud, plain)] == [True, False]
     assert methods_sentence(protocol).startswith("loud: distances times 4; ")

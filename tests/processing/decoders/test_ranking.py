@@ -9,7 +9,7 @@ from benchmarks.screening import screened, with_one_pair
 from processing.decoders.base import DecoderSpec, LabelledTrial
 from processing.decoders.ranking import RIDGE, held_out_scores, rank_pairs
 from processing.decoders.registry import make_decoder
-from processing.decoders.task_channels import MOTOR_CHANNELS, task_rows
+from processing.electrodes import MOTOR_CHANNELS, task_rows
 from processing.errors import DataError
 from processing.filters import Band
 

@@ -18,7 +18,7 @@ from protocols.definition.loading import (
     to_toml,
 )
 from protocols.errors import ProtocolError
-from protocols.messages.array_archive import pack_arrays, unpack_arrays
+from protocols.messages.records import pack_arrays, unpack_arrays
 
 COACH = builtin_text("coach")
 

@@ -28,7 +28,7 @@ INPUTS = [
 @cache
 def reference():
     protocol = brief(trials=2, runs=2, coach={"live_point": True})
-    setup = setup_for(protocol, learner=calibrated()[0])
+    setup = setup_for(protocol, learnt=calibrated()[0])
     samples = close_loop(setup)[2][:, :3600]
     samples[3, 2900:2903] = np.nan
     return setup, samples, play(setup, [samples], INPUTS)
@@ -64,7 +64,7 @@ def test_later_samples_never_change_an_earlier_output(first_changed):
 def test_no_decision_uses_its_own_trials_label():
     setup, samples, _ = reference()
     runs = [
-        play(setup_for(setup.protocol, learner=setup.learner, cues=cues), [samples])
+        play(setup_for(setup.protocol, learnt=setup.learnt, cues=cues), [samples])
         for cues in (((500, 0), (1500, 1), (2500, 0)), ((500, 1), (1500, 0), (2500, 1)))
     ]
     first, second = ([update.scores for update in updates_in(run)] for run in runs)

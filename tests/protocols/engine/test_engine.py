@@ -30,7 +30,7 @@ from tests.protocols.running import (
 
 
 def feedback_setup(protocol=None, **changes):
-    return setup_for(protocol or brief(), **{"learner": calibrated()[0], **changes})
+    return setup_for(protocol or brief(), **{"learnt": calibrated()[0], **changes})
 
 
 def with_run(protocol, **settings):
@@ -85,7 +85,7 @@ def test_a_sham_bar_moves_but_owes_nothing_to_the_signal(run, feedback):
 def test_a_condition_turns_feedback_channels_off():
     off = Condition(bar=False, panel=False, relax_sound=False)
     for condition, expected in ((Condition(), True), (off, False)):
-        setup = feedback_setup(brief(runs=2), condition=condition, learner=with_threshold(0.0))
+        setup = feedback_setup(brief(runs=2), condition=condition, learnt=with_threshold(0.0))
         scenes = [update.scene for update in updates_in(play(setup, [noise(8)]))]
         for channel in ("bar", "assessment", "relax_sound"):
             assert any(getattr(scene, channel) for scene in scenes) == expected
@@ -105,7 +105,7 @@ def test_the_sound_plays_above_the_threshold_in_its_period_and_stops_before_the_
     protocol = builtin("coach")
     powers = [u.powers[0] for u in updates_in(play(feedback_setup(protocol), [noise(40)]))]
     threshold = np.nanmedian(powers)
-    events = play(feedback_setup(protocol, learner=with_threshold(threshold)), [noise(40)])
+    events = play(feedback_setup(protocol, learnt=with_threshold(threshold)), [noise(40)])
     starts = marks_in(events, "trial_start")
     for update in updates_in(events):
         in_period = any(250 <= update.sample - start < 1000 for start in starts)
@@ -123,7 +123,7 @@ def test_gamma_behind_the_beamformer_can_hold_the_cue_and_drive_the_sound():
     powers = [update.powers[1] for update in updates_in(engine.push(noise(20)))]
     assert np.isnan(powers[:95]).all() and np.isfinite(powers[97:]).all()
     engine.finish()
-    later = replace(setup, run=protocol.schedule[2], learner=engine.learner())
+    later = replace(setup, run=protocol.schedule[2], learnt=engine.learnt())
     for gain, tense in ((0.3, False), (3, True)):
         events = play(later, [gain * noise(8)])
         assert bool(marks_in(events, "hold_timeout")) == tense
@@ -223,7 +223,7 @@ def test_refits_can_be_switched_off(decoder, due):
 def test_with_adaptation_off_the_model_never_changes():
     for recentre in (True, False):
         engine = close_loop(feedback_setup(brief(decoder={"recentre": recentre})))[0]
-        before, after = calibrated()[0].model, engine.learner().model
+        before, after = calibrated()[0].model, engine.learnt().model
         assert all(np.array_equal(before[key], after[key]) for key in before) != recentre
 
 
@@ -243,7 +243,7 @@ def test_samples_after_the_end_are_ignored():
 
 
 def test_the_lda_score_is_the_mean_winning_output_signed_by_whether_it_was_right():
-    setup = feedback_setup(brief(decoder={"name": "csp-lda"}), learner=calibrated("csp-lda")[0])
+    setup = feedback_setup(brief(decoder={"name": "csp-lda"}), learnt=calibrated("csp-lda")[0])
     events = play(setup, [noise(30)])
     signs = set()
     for trial in trials_in(events):
@@ -262,7 +262,7 @@ def test_back_to_back_trials_have_their_rests_muscle_power():
     run = protocol.schedule[1].model_copy(update={"trials_per_class": 2})
     engine = Engine(RunSetup(protocol, run, RATE_HZ, LABELS))
     list(drive(engine, [noise(30)], []))
-    state = engine.learner().coach
+    state = engine.learnt().coach
     follows_static = state["history.class"] > 0
     assert follows_static.sum() == 4
     assert np.isfinite(state["history.rest_muscle"][follows_static]).all()

@@ -32,9 +32,7 @@ WHILE_NAMED = slice(27 * 16, 36 * 16)
 @cache
 def sound_run():
     protocol = brief(trials=7, features={"gamma": GAMMA})
-    setup = setup_for(
-        protocol, learner=calibrated()[0], leadfields=leadfields_for(protocol, LABELS)
-    )
+    setup = setup_for(protocol, learnt=calibrated()[0], leadfields=leadfields_for(protocol, LABELS))
     return setup, *close_loop(setup)
 
 
@@ -106,7 +104,7 @@ def test_a_new_day_has_its_own_threshold_and_still_has_its_sound():
     setup, engine, _, samples = sound_run()
     run = setup.run.model_copy(update={"relax_sound": True, "sets_threshold": False})
     for new_day, gain in ((False, 1), (True, 9)):
-        later = Engine(replace(setup, run=run, learner=engine.learner(), new_day=new_day))
+        later = Engine(replace(setup, run=run, learnt=engine.learnt(), new_day=new_day))
         events = [*drive(later, [3 * samples]), *later.finish()]
         expected = gain * engine.thresholds_uv2["muscle"]
         assert later.thresholds_uv2["muscle"] == pytest.approx(expected, rel=0.25)
@@ -114,7 +112,7 @@ def test_a_new_day_has_its_own_threshold_and_still_has_its_sound():
 
 
 def test_a_decoder_that_needs_the_electrode_says_so():
-    setup = setup_for(brief(decoder={"name": "csp-lda"}), learner=calibrated("csp-lda")[0])
+    setup = setup_for(brief(decoder={"name": "csp-lda"}), learnt=calibrated("csp-lda")[0])
     samples = with_loose("C3")[:, FROM - 2500 :]
     assert "csp-lda cannot do without it" in outcome_of(play(setup, [samples])).notices[-1]
 

@@ -8,7 +8,7 @@ from processing.electrode_watch import ElectrodeWatch
 from protocols.engine.features import Features
 from protocols.messages.events import ElectrodesChanged, Update, update_row
 from protocols.messages.logged import LoggedValues
-from protocols.messages.methods import METHODS
+from protocols.messages.run_format import METHODS
 from tests.app.sessions import brief, small_participant
 from tests.protocols.running import (
     LABELS,
@@ -39,7 +39,7 @@ class LosingAnElectrode:
 
 
 def test_a_new_days_run_with_a_dead_electrode_replays_from_its_log(monkeypatch):
-    setup = setup_for(brief(trials=5, runs=2), learner=with_threshold(1e9), new_day=True)
+    setup = setup_for(brief(trials=5, runs=2), learnt=with_threshold(1e9), new_day=True)
     _, events, samples = close_loop(setup, participant=LosingAnElectrode())
     updates, protocol = updates_in(events), setup.protocol
     assert any(isinstance(event, ElectrodesChanged) and event.faults for event in events)

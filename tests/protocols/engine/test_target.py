@@ -18,7 +18,7 @@ TARGET = {"name": "target", "ball_memory_s": 0.5}
 
 
 def played(display=TARGET, react=None, bar="two-sided", **changes):
-    setup = setup_for(brief(display=display), learner=calibrated()[0], **changes)
+    setup = setup_for(brief(display=display), learnt=calibrated()[0], **changes)
     run = setup.run.model_copy(update={"bar": bar})
     return close_loop(replace(setup, run=run), react)[1]
 

@@ -5,27 +5,45 @@ from itertools import pairwise
 
 import numpy as np
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QPlainTextEdit, QStackedWidget, QWidget
+from PyQt5.QtWidgets import QPlainTextEdit, QSizePolicy, QStackedWidget, QWidget
 
 from acquisition.text import printable
 from app.runtime.monitor import Monitor, MonitoredRun
+from app.runtime.session import Session
 from app.windows.console.panels.accuracy import AccuracyCard
 from app.windows.console.panels.eeg import EegCard
 from app.windows.console.panels.envelope import Feed
-from app.windows.console.panels.mirror import Mirror
 from app.windows.console.panels.run_plots import SHOWN_S, OutputPlot, PowerPlot
 from app.windows.console.panels.skill import SkillCard
-from app.windows.console.widgets.parts import column, row, stretched
+from app.windows.console.widgets.durations import run_left_s
+from app.windows.console.widgets.parts import (
+    Card,
+    Figure,
+    Label,
+    clock_text,
+    column,
+    row,
+    stretched,
+)
 from app.windows.console.widgets.wording import for_console
+from feedback.visual.view import ParticipantView
 from protocols.definition.loading import builtin
-from protocols.definition.schema import Protocol
+from protocols.definition.schema import Protocol, Run
 from protocols.messages.events import Update
 from protocols.messages.outcome import Outcome
+from protocols.messages.periods import PERIODS
+from protocols.messages.scene import Scene
 from protocols.messages.setup import RunSetup
 
 MOST_NOTICES = 500
 # Marks the experimenter's own words, which are shown as they were typed.
 NOTE_PREFIX = "Note: "
+
+# Named one by one, so that whatever a later display adds to a scene stays hidden.
+_SHOWN_BLIND = (
+    *("phase", "run_number", "run_count", "trial", "trial_count", "trial_seed"),
+    *("cue", "since_cue_s", "beeps", "cues", "simulated", "seconds_left"),
+)
 
 
 class RunPanels(QWidget):
@@ -140,3 +158,71 @@ class NoticeLog(QPlainTextEdit):
         self.appendPlainText(f"{time.strftime('%H:%M')}   {printable(notice)}")
         if bar := self.verticalScrollBar():
             bar.setValue(bar.maximum())
+
+
+def blinded(scene: Scene) -> Scene:
+    """The scene as it is in every condition of a study: the cues, and no sign of feedback."""
+    run = scene.run and Run(kind=scene.run.kind, eyes_closed=scene.run.eyes_closed)
+    return Scene(run=run, **{name: getattr(scene, name) for name in _SHOWN_BLIND})
+
+
+class Mirror(Card):
+    """A small copy of the participant's view, which also names the sounds that play."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self.view = ParticipantView(protocol)
+        self.view.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.view.setMinimumSize(240, 110)
+        super().__init__("Participant's view", self.view)
+        self.body.setStretchFactor(self.view, 1)
+        self.remark = Label(role="warning")
+        self.top.addWidget(self.remark)
+
+    def show_scene(self, scene: Scene) -> None:
+        if self.view.protocol.study.blind:
+            self.view.show_scene(blinded(scene))
+            self.remark.say("Blind: feedback is hidden")
+            return
+        self.view.show_scene(scene)
+        sounds = ["♪ relax"] if scene.relax_sound else []
+        sounds += [f"♪ {scene.output.toward[:12]}"] if scene.output else []
+        self.remark.say("  ".join(sounds))
+
+
+def trial_text(scene: Scene) -> str:
+    """How far the run is, such as "3 of 40" or "Eyes open"."""
+    if scene.phase in PERIODS["rest"]:
+        return scene.phase.replace("_", " ").capitalize()
+    return f"{scene.trial} of {scene.trial_count}" if scene.trial_count else "–"
+
+
+class RunFigures(QWidget):
+    """A row of figures about the run that is being recorded."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.trial = Figure("Trial", 116)
+        self.time_left = Figure("Time left", 84)
+        self.latency = Figure("Latency: median, 99%", 156)
+        self.recording = Figure("Not recording", 110)
+        self.setLayout(row(self.trial, self.time_left, self.latency, self.recording))
+
+    def refresh(self, session: Session) -> None:
+        monitor, live = session.monitor, session.live
+        scene, outcome, recorder = monitor.scene, monitor.outcome, live and live.recorder
+        if not (live and recorder and outcome):
+            for figure in (self.trial, self.time_left, self.latency, self.recording):
+                figure.value.say("–")
+            self.recording.caption.say("Not recording", "quiet")
+            return
+        rate_hz = live.engine.setup.rate_hz
+        self.trial.value.say(trial_text(scene))
+        left_s = run_left_s(session.protocol, scene, outcome, live.engine.sample, rate_hz)
+        left = f"≈ {clock_text(left_s)}" if scene.trial_count else clock_text(scene.seconds_left)
+        self.time_left.value.say(left if scene.trial_count or scene.seconds_left else "–")
+        if latencies_ms := sorted(monitor.latencies_ms.copy()):
+            median, worst = (latencies_ms[int(at * len(latencies_ms))] for at in (0.5, 0.99))
+            self.latency.value.say(f"{median:.1f}, {worst:.1f} ms")
+        # What has reached the file, so that it stands still if the disk or the signal does.
+        self.recording.value.say(clock_text(recorder.samples_written / rate_hz))
+        self.recording.caption.say("Write failed" if recorder.error else "● Recording", "bad")

@@ -6,10 +6,10 @@ from functools import partial
 from PyQt5.QtCore import QObject, Qt
 
 from app.runtime.replay import Replay
-from app.windows.console.panels.mirror import blinded
-from app.windows.console.screens import screens_by_name
+from app.windows.console.panels.run_panels import blinded
 from app.windows.console.workers import Worker
 from feedback.audio.speaker import Speaker
+from feedback.visual.qt import screens_by_name
 from feedback.visual.window import ParticipantWindow
 from protocols.messages.scene import Scene
 

@@ -9,8 +9,7 @@ from PyQt5.QtWidgets import QWidget
 from acquisition.text import printable
 from app.runtime.replay import Replay, ReplayStatus
 from app.windows.console.panels.envelope import Feed
-from app.windows.console.panels.run_figures import trial_text
-from app.windows.console.panels.run_panels import NoticeLog, RunPanels
+from app.windows.console.panels.run_panels import NoticeLog, RunPanels, trial_text
 from app.windows.console.replay.outputs import ReplayOutputs
 from app.windows.console.widgets.parts import (
     STRETCH,
@@ -82,7 +81,7 @@ class ReplayPage(QWidget):
         self.replay, self._listed_run, self._has_complained = replay, None, False
         self.runs.clear()
         for number, run in enumerate(replay.programme.runs, 1):
-            fate = f" ({run.standing.label})" if run.standing.label else ""
+            fate = f" ({run.status.label})" if run.status.label else ""
             self.runs.addItem(f"File {number}: {run.setup.run.kind}{fate}")
         self.speed.setCurrentIndex(list(SPEEDS.values()).index(replay.status.speed))
         self.panels.use_protocol(replay.programme.runs[replay.status.run].setup.protocol)

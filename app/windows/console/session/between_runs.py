@@ -3,7 +3,7 @@
 from PyQt5.QtCore import QLineF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter, QPen
 
-from analysis.runs.standing import Standing
+from analysis.runs.run_status import RunStatus
 from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import TRY_SCREENING, CalibrationReview, hits_text
@@ -124,8 +124,10 @@ class SummaryCard(Card):
 def _results(run: MonitoredRun, status: Status) -> tuple[list[str], str]:
     """A run's cells, and their colour: faint if it does not count."""
     outcome = run.outcome
-    standing = status.standings.get(run.setup.run_number, Standing(stopped=not outcome.completed))
-    label = f" ({standing.label})" if standing.label else ""
+    run_status = status.run_statuses.get(
+        run.setup.run_number, RunStatus(stopped=not outcome.completed)
+    )
+    label = f" ({run_status.label})" if run_status.label else ""
     shares = (outcome.trial_accuracy, chance_bound(trial.cue for trial in outcome.scored))
     cells = [
         f"{run.setup.run_number}  {run_name(run.setup.run, run.setup.protocol.screens)}{label}",
@@ -138,4 +140,4 @@ def _results(run: MonitoredRun, status: Status) -> tuple[list[str], str]:
     ]
     if not run.setup.run.is_cued:
         cells[1:4] = ["–"] * 3
-    return cells, TEXT if standing.counts else FAINT
+    return cells, TEXT if run_status.counts else FAINT

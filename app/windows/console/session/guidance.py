@@ -9,7 +9,7 @@ from protocols.definition.schema import Run
 
 
 @dataclass(frozen=True)
-class Circumstances:
+class PageState:
     """All that decides what the experimenter can do now."""
 
     status: Status
@@ -58,7 +58,7 @@ def run_name(run: Run, screens: bool) -> str:
     return "screening" if screens and run.kind == "calibration" else run.kind
 
 
-def guide(now: Circumstances) -> Guidance:
+def guide(now: PageState) -> Guidance:
     """The guidance for this moment of a session."""
     status = now.status
     match status.stage:
@@ -79,13 +79,13 @@ def guide(now: Circumstances) -> Guidance:
     return Guidance(f"{status.activity or 'Working'}…", "This takes a moment.", (None, "Wait"))
 
 
-def _run_title(now: Circumstances) -> str:
+def _run_title(now: PageState) -> str:
     status = now.status
     count = status.run_number + len(status.remaining) - 1
     return f"Run {status.run_number} of {count}, {run_name(status.remaining[0], now.screens)}"
 
 
-def _in_run(now: Circumstances) -> Guidance:
+def _in_run(now: PageState) -> Guidance:
     title, is_cued = _run_title(now), now.status.remaining[0].is_cued
     others = {"stop": "Stop run", "repeat": "Restart run", "skip": "Skip the rest", **_WINDOW}
     if not now.window_is_showing:
@@ -108,7 +108,7 @@ def _in_run(now: Circumstances) -> Guidance:
     return Guidance(title, hint, ("pause", "Pause"), {"void": "Void trial", **others})
 
 
-def _in_review(now: Circumstances) -> Guidance:
+def _in_review(now: PageState) -> Guidance:
     title, others = "Calibration is done", {"repeat": "Calibrate anew", **_BETWEEN_RUNS}
     if now.status.review and now.status.review.beats_chance:
         hint = "The decoder tells the tasks apart. Accept it to go on."
@@ -130,7 +130,7 @@ def _after_screening(status: Status, ranking: PairRanking) -> Guidance:
     return Guidance(title, hint, ("more", "Record more"), others, "warning")
 
 
-def _before_run(now: Circumstances) -> Guidance:
+def _before_run(now: PageState) -> Guidance:
     title = f"Next: {_run_title(now).lower()}"
     others = {"repeat": "Repeat last run"} if now.status.can_repeat else {}
     others |= {"skip": "Skip next run", **_BETWEEN_RUNS}
@@ -152,7 +152,7 @@ def _before_run(now: Circumstances) -> Guidance:
     return Guidance(title, hint, ("start", start), others)
 
 
-def _at_end(now: Circumstances) -> Guidance:
+def _at_end(now: PageState) -> Guidance:
     title, others = "The session is finished", {"folder": "Open the folder"}
     hint = "Everything is saved. You can take the cap off."
     if now.status.report:

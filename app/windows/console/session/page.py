@@ -13,10 +13,9 @@ from PyQt5.QtWidgets import QLineEdit, QMessageBox, QWidget
 from app.runtime.session import Session
 from app.runtime.status import Status
 from app.windows.console.panels.envelope import live_feed
-from app.windows.console.panels.run_figures import RunFigures
-from app.windows.console.panels.run_panels import NOTE_PREFIX, NoticeLog, RunPanels
+from app.windows.console.panels.run_panels import NOTE_PREFIX, NoticeLog, RunFigures, RunPanels
 from app.windows.console.session.between_runs import ReviewCard, SummaryCard
-from app.windows.console.session.guidance import Circumstances, Guidance, guide, question_before
+from app.windows.console.session.guidance import Guidance, PageState, guide, question_before
 from app.windows.console.session.participant_side import ParticipantSide
 from app.windows.console.session.ranking import RankingCard
 from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
@@ -124,7 +123,7 @@ class SessionPage(QWidget):
         if session.monitor.scene.phase == "break" and break_left_s <= 0:
             session.show_instructions()
         # The controls come first, so that no error in a panel can take them away.
-        now = Circumstances(
+        now = PageState(
             status,
             session.monitor.scene.phase,
             session.source.problem,
@@ -168,7 +167,7 @@ class SessionPage(QWidget):
             self.buttons[order].show()
 
     def _show_panels(self, session: Session, status: Status) -> None:
-        middle, folder = self.panels.middle, session.course.folder
+        middle, folder = self.panels.middle, session.state.folder
         if status.stage == "running":
             middle.setCurrentWidget(self.panels.plots)
         elif status.review:
@@ -186,7 +185,7 @@ class SessionPage(QWidget):
             middle.setCurrentWidget(self.summary)
         self.figures.refresh(session)
         is_running = status.stage == "running"
-        feed = live_feed(session.source.ring, session.course.layout) if is_running else None
+        feed = live_feed(session.source.ring, session.state.layout) if is_running else None
         self.panels.refresh(session.monitor, feed)
         if (mirror := self.panels.mirror.view).protocol is not session.protocol:
             mirror.set_protocol(session.protocol)  # A pair was chosen, and its first run is next.
@@ -215,7 +214,7 @@ class SessionPage(QWidget):
         self._pulse.beat()
 
     def _actions(self, session: Session, side: ParticipantSide) -> dict[str, Callable[[], object]]:
-        folder = session.course.folder
+        folder = session.state.folder
         return {
             "instruct": session.show_instructions,
             "start": session.start_run,

@@ -9,10 +9,9 @@ from PyQt5.QtGui import QScreen
 
 from app.awake import StayAwake
 from app.runtime.session import Session
-from app.windows.console.screens import screens_by_name
 from app.windows.console.workers import Worker
 from feedback.audio.speaker import Speaker
-from feedback.visual.qt import application
+from feedback.visual.qt import application, screens_by_name
 from feedback.visual.window import ParticipantWindow
 from protocols.messages.scene import Scene
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import TYPE_CHECKING
 
-from app.runtime.storage.identities import identify
+from app.runtime.storage.assignments import identify
 from app.windows.console.setup.page import Choices
 
 if TYPE_CHECKING:
-    from app.runtime.course import Plan
     from app.runtime.sources import Source
+    from app.runtime.starts import Plan
 
 Simulator = Callable[[str, ExitStack], "Source"]
 
@@ -31,8 +31,9 @@ def connect(
     choices: Choices, simulator: Simulator, resources: ExitStack
 ) -> tuple["Plan", "Source"]:
     """Open the chosen stream, and check the plan that the choices make."""
-    from app.runtime.course import Course, Plan
+    from app.runtime.session_state import SessionState
     from app.runtime.sources import LslSource
+    from app.runtime.starts import Plan
     from feedback.audio.speaker import check_sound_files
 
     participant, _ = identify(choices.out, choices.participant)
@@ -49,6 +50,6 @@ def connect(
         publish=choices.publish,
     )
     # Whatever is wrong with the choices comes out now, not after ten minutes of gelling.
-    with closing(Course(plan, source.header.simulated)) as course:
-        check_sound_files(course.protocol)
+    with closing(SessionState(plan, source.header.simulated)) as state:
+        check_sound_files(state.protocol)
     return plan, source

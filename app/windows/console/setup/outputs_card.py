@@ -7,13 +7,12 @@ from PyQt5.QtWidgets import QCheckBox, QWidget
 
 from acquisition.live import lsl
 from acquisition.text import printable
-from app.windows.console.screens import screens_by_name
 from app.windows.console.settings import Settings
 from app.windows.console.widgets.parts import Card, Text, button, choice, form, row, stretched
 from app.windows.console.workers import Worker
 from feedback.audio.devices import full_name, output_devices
 from feedback.audio.speaker import Speaker
-from feedback.visual.qt import application
+from feedback.visual.qt import application, screens_by_name
 from protocols.definition.loading import builtin
 from protocols.definition.schema import Protocol
 from protocols.messages.scene import Scene

@@ -17,6 +17,7 @@ from analysis.protocol_files import with_decoder
 from app.windows.console.setup.protocol_fields import (
     Editor,
     RowsEditor,
+    TaskRows,
     folder,
     hinted_words,
     number,
@@ -25,7 +26,6 @@ from app.windows.console.setup.protocol_fields import (
     whole,
     words,
 )
-from app.windows.console.setup.task_rows import TaskRows
 from app.windows.console.widgets.parts import (
     STRETCH,
     Dialog,

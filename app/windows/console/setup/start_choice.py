@@ -11,9 +11,9 @@ from PyQt5.QtWidgets import QRadioButton, QWidget
 
 from acquisition.errors import InputError
 from acquisition.text import counted
+from app.runtime.storage.assignments import identify
 from app.runtime.storage.checkpoints import continuable, resumable
 from app.runtime.storage.default_folders import other_homes
-from app.runtime.storage.identities import identify
 from app.runtime.storage.locks import who_records
 from app.runtime.storage.paths import SessionFolder
 from app.windows.console.widgets.parts import STRETCH, Text, column, row
@@ -79,7 +79,7 @@ def _history(out: Path, participant: str, simulated: bool) -> History:
     if unfinished:
         folder, saved = unfinished
         left = counted(len(saved.remaining), "run")
-        kept = ", with its calibration" if saved.learner.model else ""
+        kept = ", with its calibration" if saved.learnt.model else ""
         history.protocols["resume"] = saved.protocol
         history.offers["resume"] = (
             f"Session {folder.number} is unfinished. It goes on at its next run{kept}: {left} left."

@@ -5,18 +5,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from PyQt5.QtCore import QTimer, pyqtSignal
 from PyQt5.QtWidgets import QPlainTextEdit, QWidget
 
 from acquisition.channels.layout import ChannelLayout
+from acquisition.channels.quality import SignalCheck
 from acquisition.text import counted
 from app.runtime.sources import Source
 from app.windows.console.panels.envelope import live_feed
 from app.windows.console.panels.head_maps import QualityMap
-from app.windows.console.panels.traces import Traces
+from app.windows.console.panels.traces import TRACE_COLOURS, Traces
 from app.windows.console.signal.channel_dialog import ChannelDialog
 from app.windows.console.signal.snapshot import SignalSnapshot, read_quality
-from app.windows.console.signal.spectrum import Spectrum
 from app.windows.console.widgets.parts import (
     STRETCH,
     Card,
@@ -28,12 +29,16 @@ from app.windows.console.widgets.parts import (
     row,
     stretched,
 )
+from app.windows.console.widgets.plots import Plot, draw_rows
+from app.windows.console.widgets.theme import ACCENT
 from app.windows.console.widgets.wording import for_console
 from app.windows.console.workers import Workers
 
 TICK_MS = 100
 TICKS_A_CHECK = 10
 _NO_SAMPLES = "Waiting for samples. If none come, start acquisition in the amplifier's program."
+
+SPECTRUM_TO_HZ = 80.0
 
 
 class SignalPage(QWidget):
@@ -176,3 +181,29 @@ def _verdict(reading: SignalSnapshot) -> tuple[str, str]:
     if len(check.channels) == 1:
         return "The channel looks good.", "good"
     return f"All {len(check.channels)} channels look good.", "good"
+
+
+class Spectrum(Card):
+    """Each channel's power spectrum, coloured by its state, and their median."""
+
+    def __init__(self) -> None:
+        self.plot = Plot(left_width=54)
+        super().__init__("Spectrum (µV²/Hz): each channel, and their median", self.plot)
+        colours = {**TRACE_COLOURS, "good": "#39495c"}
+        self.curves = {state: self.plot.curve(colour) for state, colour in colours.items()}
+        self.median = self.plot.curve(ACCENT)
+        ticks = {float(hz): f"{hz} Hz" for hz in range(10, int(SPECTRUM_TO_HZ), 10)}
+        self.plot.fix_x(1, SPECTRUM_TO_HZ, ticks)
+        self.plot.fix_y(-3, 3.5, {-2: "0.01", 0: "1", 2: "100"})
+
+    def show_check(self, check: SignalCheck) -> None:
+        shown = (check.frequencies_hz >= 1) & (check.frequencies_hz <= SPECTRUM_TO_HZ)
+        hertz = check.frequencies_hz[shown]
+        logs = np.log10(np.clip(np.nan_to_num(check.spectrum_uv2_per_hz[:, shown]), 1e-3, 3e3))
+        for state, curve in self.curves.items():
+            draw_rows(curve, hertz, logs[[channel.state == state for channel in check.channels]])
+        self.median.setData(hertz, np.median(logs, axis=0) if logs.size else hertz)
+
+    def clear(self) -> None:
+        for curve in (*self.curves.values(), self.median):
+            curve.setData([], [])

@@ -9,14 +9,14 @@ from PyQt5.QtWidgets import QApplication
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
 from app.runtime.storage.checkpoints import continuable, resumable
-from app.windows.console.panels.mirror import blinded
+from app.windows.console.panels.run_panels import blinded
 from app.windows.console.setup.start_choice import look_up
 from protocols.definition.loading import amended
 from tests.app.sessions import brief, run_session
 
 
 def journal(user):
-    lines = user.session.course.folder.file("journal.jsonl").read_text().splitlines()
+    lines = user.session.state.folder.file("journal.jsonl").read_text().splitlines()
     return [json.loads(line) for line in lines]
 
 
@@ -169,13 +169,13 @@ def test_closing_in_a_run_asks_first_and_the_session_resumes_with_its_calibratio
     user.click("Start run 3")
     user.click("Finish and write")
     user.see("The session is finished")
-    assert kinds(user) == ["feedback"] and user.session.course.folder.number == 1
+    assert kinds(user) == ["feedback"] and user.session.state.folder.number == 1
     assert resumable(user.out, "<i>Zoë</i>", simulated=True) is None
 
 
 def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
     run_session(user.out, amended(brief(runs=2), name="mine"))
-    learnt = continuable(user.out, "P01", simulated=True)[1].learner
+    learnt = continuable(user.out, "P01", simulated=True)[1].learnt
     user.fill_in()
     user.see("As last time (mine)")
     user.click("New calibration")
@@ -187,7 +187,7 @@ def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
     user.click("Leave it to resume later")
     first = open_run(next((user.out / "sub-P01" / "ses-2").glob("*.xdf"))).setup
     assert (first.run.kind, first.protocol.name, first.new_day) == ("feedback", "mine", True)
-    assert first.learner.thresholds_uv2["muscle"] == learnt.thresholds_uv2["muscle"]
+    assert first.learnt.thresholds_uv2["muscle"] == learnt.thresholds_uv2["muscle"]
     user.see("Session 2 is unfinished")
     os.utime(user.out / "sub-P01" / "ses-2", (0, 0))
     assert look_up(user.out, "P01", simulated=True).suggested == "continue"

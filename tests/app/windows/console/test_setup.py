@@ -146,8 +146,8 @@ def test_the_signal_check_says_what_to_fix_and_labels_can_be_corrected(
     assert (profile.labels, profile.unit) == (labels, "uV")
     user.click("Begin the session")
     user.wait(lambda: user.button("Start run"))
-    assert labels[0] in user.session.course.layout.labels
-    assert labels[15] not in user.session.course.layout.labels
+    assert labels[0] in user.session.state.layout.labels
+    assert labels[15] not in user.session.state.layout.labels
 
 
 def test_a_wrong_rate_is_flagged_and_then_refused(open_console):

@@ -3,7 +3,7 @@
 import pytest
 
 from app.runtime.reviews import hits_text
-from app.windows.console.panels.mirror import blinded
+from app.windows.console.panels.run_panels import blinded
 from protocols.definition.loading import amended
 from protocols.definition.schema import Condition
 from protocols.messages.events import TrialEnded

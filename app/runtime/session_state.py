@@ -1,4 +1,4 @@
-"""The course of a session: which runs are left, what has been learnt, and what is stored."""
+"""The state of a session: which runs are left, what has been learnt, and what is stored."""
 
 from collections.abc import Collection
 from contextlib import suppress
@@ -9,10 +9,9 @@ from acquisition.channels.layout import ChannelLayout
 from analysis.runs.protocol_overrides import leadfields_for
 from app.runtime.reviews import RUNS_AT_CHANCE, runs_at_chance
 from app.runtime.starts import Plan, begin
-from app.runtime.storage.agenda import Calibration, PlannedRun, planned
-from app.runtime.storage.checkpoints import save_checkpoint
+from app.runtime.storage.assignments import identify
+from app.runtime.storage.checkpoints import Calibration, PlannedRun, planned, save_checkpoint
 from app.runtime.storage.conditions import Enrolment
-from app.runtime.storage.identities import identify
 from app.runtime.storage.locks import lock_participant
 from app.runtime.storage.paths import SessionFolder, check_writable, now_text
 from processing.decoders.ranking import PairRanking
@@ -23,13 +22,11 @@ from protocols.engine.trainer import Trainer
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import Record
 from protocols.messages.run_format import RUN_FORMAT, versions
-from protocols.messages.setup import Learner, RunSetup
-
-__all__ = ["Course", "Plan"]
+from protocols.messages.setup import LearntState, RunSetup
 
 
-class Course:
-    """A session's progress: its runs to do, its learner and trainer, and its folder.
+class SessionState:
+    """A session's state: its runs to do, what it has learnt, its trainer and its folder.
 
     The constructor checks all that it can, and locks the participant until `close`. It creates no
     session folder until a run starts. A change is saved first and written in the journal second,
@@ -41,46 +38,46 @@ class Course:
         check_writable(plan.out)
         self._lock = lock_participant(plan.out, self.participant)
         try:
-            self._beginning = begin(plan, self.participant, simulated)
-            self._state = self._beginning.state
+            self._start = begin(plan, self.participant, simulated)
+            self._checkpoint = self._start.checkpoint
             self._enrolment = Enrolment(plan.out, self.protocol, self.participant, simulated)
         except BaseException:
             self.close()
             raise
-        notices = (notice, self._lock.problem, *self._beginning.notices, *self._enrolment.notices)
+        notices = (notice, self._lock.problem, *self._start.notices, *self._enrolment.notices)
         self.notices = [notice for notice in notices if notice]
         self.folder: SessionFolder | None = None
         self.condition: Condition | None = None
         self._out = plan.out
         self._is_saved = True
         self._last: tuple[PlannedRun, RunSetup] | None = None
-        if plan.start == "resume" and self._beginning.taken_from:
-            self._use_folder(self._beginning.taken_from)
+        if plan.start == "resume" and self._start.taken_from:
+            self._use_folder(self._start.taken_from)
 
     @property
     def protocol(self) -> Protocol:
         """The session's protocol. After a screening, it has only the pair that was chosen."""
-        return self._state.protocol
+        return self._checkpoint.protocol
 
     @property
     def remaining(self) -> tuple[Run, ...]:
-        return tuple(it.run for it in self._state.remaining)
+        return tuple(it.run for it in self._checkpoint.remaining)
 
     @property
-    def learner(self) -> Learner:
-        return self._state.learner
+    def learnt(self) -> LearntState:
+        return self._checkpoint.learnt
 
     @property
     def next_run_opens(self) -> bool:
         """Whether the next run is one of feedback that makes its own first model."""
         is_feedback = any(run.kind == "feedback" for run in self.remaining[:1])
-        return is_feedback and not self.learner.model and self.trainer.starts_uncalibrated
+        return is_feedback and not self.learnt.model and self.trainer.starts_uncalibrated
 
     @property
     def next_run_number(self) -> int:
         """One past any run so far, even if its file has been moved away."""
         on_disk = self.folder.next_number("run", ".xdf") if self.folder else 1
-        return max(on_disk, self._state.last_run + 1)
+        return max(on_disk, self._checkpoint.last_run + 1)
 
     @property
     def can_repeat(self) -> bool:
@@ -91,7 +88,7 @@ class Course:
     def calibration_runs(self) -> tuple[int, ...]:
         """The runs that `repeat` would discard: none, unless the last was a calibration."""
         if self._last and self._last[0].run.kind == "calibration":
-            return self._state.calibration.runs
+            return self._checkpoint.calibration.runs
         return ()
 
     @property
@@ -104,7 +101,7 @@ class Course:
     @property
     def is_stuck_at_chance(self) -> bool:
         """Whether the pair has failed for long enough that other tasks are worth a try."""
-        return self._state.runs_at_chance >= RUNS_AT_CHANCE
+        return self._checkpoint.runs_at_chance >= RUNS_AT_CHANCE
 
     def close(self) -> None:
         """Let others record this participant."""
@@ -112,26 +109,26 @@ class Course:
 
     def use_channels(self, layout: ChannelLayout) -> None:
         """Set `layout` and `trainer`. A model keeps the channels and rate that it was fitted on."""
-        state = self._state
+        checkpoint = self._checkpoint
         # Until something is learnt, a resumed session can take in an electrode that was mended.
-        has_learnt = bool(state.learner.to_arrays()) or len(state.history) > 1
+        has_learnt = bool(checkpoint.learnt.to_arrays()) or len(checkpoint.history) > 1
         if has_learnt:
-            self._beginning.check_rate(layout.rate_hz)
-        self.layout = layout = layout.matching(state.labels) if has_learnt else layout
+            self._start.check_rate(layout.rate_hz)
+        self.layout = layout = layout.matching(checkpoint.labels) if has_learnt else layout
         self.trainer = Trainer(self.protocol, layout.labels, layout.rate_hz)
-        if not state.learner.model and (notice := self.trainer.calibration_notice):
+        if not checkpoint.learnt.model and (notice := self.trainer.calibration_notice):
             self.notices.append(notice)
             self._plan_calibration()
-            state = self._state
+            checkpoint = self._checkpoint
         if has_learnt:
-            self.trainer.restore(state.history)
+            self.trainer.restore(checkpoint.history)
         self._leadfields = leadfields_for(self.protocol, layout.labels)
-        self._state = replace(
-            state, labels=layout.labels, rate_hz=layout.rate_hz, history={}, fit_is_due=False
+        self._checkpoint = replace(
+            checkpoint, labels=layout.labels, rate_hz=layout.rate_hz, history={}, fit_is_due=False
         )
-        if state.fit_is_due:
+        if checkpoint.fit_is_due:
             with suppress(DataError):  # Too few trials: calibration will be insisted on.
-                self._change(learner=self.trainer.calibrated(self.learner))
+                self._change(learnt=self.trainer.calibrated(self.learnt))
 
     def open_folder(self) -> SessionFolder:
         """The session's folder. The first call assigns the condition and creates it."""
@@ -147,28 +144,28 @@ class Course:
 
     def next_setup(self) -> RunSetup:
         """What the next run would start from."""
-        state, number = self._state, self.next_run_number
-        yoked = self._enrolment.yoked_run(state.remaining[0].feedback_before)
+        checkpoint, number = self._checkpoint, self.next_run_number
+        yoked = self._enrolment.yoked_run(checkpoint.remaining[0].feedback_before)
         return RunSetup(
             self.protocol,
-            state.remaining[0].run,
+            checkpoint.remaining[0].run,
             self.layout.rate_hz,
             self.layout.labels,
-            seed=state.seed,
+            seed=checkpoint.seed,
             session=self.folder.number if self.folder else 1,
             run_number=number,
-            run_count=number + len(state.remaining) - 1,
-            new_day=state.new_day,
-            simulated=state.simulated,
+            run_count=number + len(checkpoint.remaining) - 1,
+            new_day=checkpoint.new_day,
+            simulated=checkpoint.simulated,
             condition=self.condition or Condition(),
-            learner=state.learner,
+            learnt=checkpoint.learnt,
             leadfields=self._leadfields,
             yoked=yoked.traces if yoked else None,
         )
 
     def first_record(self) -> Record:
         """What the next run's file says about itself, apart from its layout and setup."""
-        next_run = self._state.remaining[0]
+        next_run = self._checkpoint.remaining[0]
         yoked = self._enrolment.yoked_run(next_run.feedback_before)
         return {
             "kind": "run",
@@ -177,35 +174,35 @@ class Course:
             "started": now_text(),
             "versions": versions(),
             "planned": next_run.place,
-            "discarded": self._state.discarded,
+            "discarded": self._checkpoint.discarded,
             "yoked_to": yoked.file_name if yoked else None,
         }
 
     def run_begins(self) -> None:
         """Fit the model that a feedback run lacks. From here on, no earlier run can be put back."""
-        lacks_model = self.remaining[0].needs_model and not self.learner.model
+        lacks_model = self.remaining[0].needs_model and not self.learnt.model
         if lacks_model and not self.next_run_opens:
-            self._change(learner=self.trainer.calibrated(self.learner))
+            self._change(learnt=self.trainer.calibrated(self.learnt))
         self._last = None
 
-    def run_done(self, setup: RunSetup, learner: Learner, outcome: Outcome) -> None:
+    def run_done(self, setup: RunSetup, learnt: LearntState, outcome: Outcome) -> None:
         """Count the next run as done, and keep what it has learnt."""
-        done, calibration = self._state.remaining[0], self._state.calibration
+        done, calibration = self._checkpoint.remaining[0], self._checkpoint.calibration
         if done.run.kind == "calibration":
             if calibration.place != done.place:
-                calibration = Calibration(done.place, (), setup.learner)
+                calibration = Calibration(done.place, (), setup.learnt)
             calibration = replace(calibration, runs=(*calibration.runs, setup.run_number))
         elif done.run.kind == "feedback":
             calibration = Calibration()
         self._last = (done, setup)
         self._change(
-            remaining=self._state.remaining[1:],
-            learner=learner,
+            remaining=self._checkpoint.remaining[1:],
+            learnt=learnt,
             # Rest and practice keep nothing, so the next run still has to meet the new day.
-            new_day=self._state.new_day and not done.run.is_cued,
+            new_day=self._checkpoint.new_day and not done.run.is_cued,
             last_run=setup.run_number,
             calibration=calibration,
-            runs_at_chance=runs_at_chance(self._state.runs_at_chance, outcome),
+            runs_at_chance=runs_at_chance(self._checkpoint.runs_at_chance, outcome),
         )
 
     def calibrate(self) -> None:
@@ -213,20 +210,20 @@ class Course:
         if self.remaining:  # A kill during the fit must not cost the calibration.
             self.save(fit_is_due=True)
         self._is_saved = False
-        self._change(learner=self.trainer.calibrated(self.learner))
+        self._change(learnt=self.trainer.calibrated(self.learnt))
 
     def choose_pair(self, pair: Collection[str], ranking: PairRanking) -> None:
         """Go on with two of the screening's tasks, whose trials become the calibration."""
-        trainer, learner = self.trainer.narrowed(pair, self.learner)
+        trainer, learnt = self.trainer.narrowed(pair, self.learnt)
         self.open_folder()
         self.trainer, self._last = trainer, None
-        self._change(protocol=trainer.protocol, learner=learner, calibration=Calibration())
+        self._change(protocol=trainer.protocol, learnt=learnt, calibration=Calibration())
         self.save()
         self.log("choose_pair", tasks=self.protocol.class_names, ranking=ranking.to_json())
 
     def refresh_model(self) -> None:
         """Let a decoder that refits catch up with the last trials."""
-        self._change(learner=self.trainer.refreshed(self.learner))
+        self._change(learnt=self.trainer.refreshed(self.learnt))
 
     def record_more(self) -> None:
         """Plan the last run again, to add to it."""
@@ -243,25 +240,25 @@ class Course:
 
         With `whole_calibration`, so are the runs that it was added to.
         """
-        runs, calibration = self.calibration_runs, self._state.calibration
+        runs, calibration = self.calibration_runs, self._checkpoint.calibration
         if not (last := self._put_back()):
             return
         if runs and whole_calibration:
-            learner, _ = calibration.learner_before.up_to_date()
-            self._change(learner=learner, calibration=Calibration())
+            learnt, _ = calibration.learnt_before.up_to_date()
+            self._change(learnt=learnt, calibration=Calibration())
         elif runs:
-            self._change(learner=last.learner, calibration=replace(calibration, runs=runs[:-1]))
+            self._change(learnt=last.learnt, calibration=replace(calibration, runs=runs[:-1]))
             runs = runs[-1:]
         elif last.new_day:  # The day's levels must not come from an attempt that went wrong.
-            learner = replace(self.learner, thresholds_uv2=last.learner.thresholds_uv2)
-            self._change(learner=learner, new_day=True)
+            learnt = replace(self.learnt, thresholds_uv2=last.learnt.thresholds_uv2)
+            self._change(learnt=learnt, new_day=True)
         self._discard(runs)
         self.log("repeat_run", run=last.run_number)
 
     def discard_broken_runs(self) -> None:
         """Put on record the runs that a crash or an error cut off, and that will be done again."""
         numbers = self.folder.numbered("run", ".xdf") if self.folder else ()
-        if broken := tuple(number for number in numbers if number > self._state.last_run):
+        if broken := tuple(number for number in numbers if number > self._checkpoint.last_run):
             self._change(last_run=max(broken))
             self._discard(broken)
 
@@ -269,7 +266,7 @@ class Course:
         """Leave out the next run."""
         if runs := self.remaining:
             self.open_folder()
-            self._change(remaining=self._state.remaining[1:])
+            self._change(remaining=self._checkpoint.remaining[1:])
             self.save()
             self.log("skip_run", kind=runs[0].kind)
 
@@ -283,9 +280,9 @@ class Course:
 
     def insist_on_calibration(self) -> bool:
         """Put a calibration run first if feedback is next and no model can be fitted."""
-        remaining = self._state.remaining
+        remaining = self._checkpoint.remaining
         feedback_is_next = bool(remaining) and remaining[0].run.needs_model
-        can_give_it = self.learner.model or self.next_run_opens or self.trainer.can_fit()
+        can_give_it = self.learnt.model or self.next_run_opens or self.trainer.can_fit()
         if not feedback_is_next or can_give_it:
             return False
         if all(run.kind != "calibration" for run in self.protocol.runs):
@@ -296,8 +293,10 @@ class Course:
     def save(self, fit_is_due: bool = False) -> None:
         """Write the state from which the session resumes, if it has changed."""
         if self.folder and not self._is_saved:
-            state = replace(self._state, history=self.trainer.to_arrays(), fit_is_due=fit_is_due)
-            save_checkpoint(self.folder, state)
+            checkpoint = replace(
+                self._checkpoint, history=self.trainer.to_arrays(), fit_is_due=fit_is_due
+            )
+            save_checkpoint(self.folder, checkpoint)
             self._is_saved = True
 
     def log(self, action: str, **details: Any) -> None:
@@ -306,7 +305,7 @@ class Course:
             self.folder.log(action, **details)
 
     def _change(self, **changes: Any) -> None:
-        self._state, self._is_saved = replace(self._state, **changes), False
+        self._checkpoint, self._is_saved = replace(self._checkpoint, **changes), False
 
     def _use_folder(self, folder: SessionFolder) -> None:
         self.folder = folder
@@ -324,7 +323,7 @@ class Course:
 
     def _calibrate_next(self) -> None:
         """Put first the latest calibration run of those planned so far."""
-        remaining = self._state.remaining
+        remaining = self._checkpoint.remaining
         runs = [it for it in planned(self.protocol.schedule) if it.run.kind == "calibration"]
         earlier = [it for it in runs if not remaining or it.place <= remaining[0].place]
         self._change(remaining=(earlier[-1] if earlier else runs[0], *remaining))
@@ -334,13 +333,13 @@ class Course:
         if not self._last:
             return None
         (run, setup), self._last = self._last, None
-        self._change(remaining=(run, *self._state.remaining))
+        self._change(remaining=(run, *self._checkpoint.remaining))
         return setup
 
     def _discard(self, runs: tuple[int, ...]) -> None:
         for number in runs:
             self.trainer.forget_run(self.folder.number if self.folder else 1, number)
-        self._change(discarded=(*self._state.discarded, *runs))
+        self._change(discarded=(*self._checkpoint.discarded, *runs))
         self.save()
         if runs:
             self.log("discard", runs=runs)

@@ -19,7 +19,7 @@ from protocols.messages.run_format import LOG
 
 
 @dataclass(frozen=True)
-class Standing:
+class RunStatus:
     """A run's place in its session's plan, and what became of it.
 
     `planned` is its place among all the planned runs and `feedback_number` among the feedback runs,
@@ -44,7 +44,7 @@ class Standing:
         return ", ".join(w for w in ("stopped", "discarded", "repeated") if getattr(self, w))
 
     def columns(self) -> dict[str, int | bool | None]:
-        """The standing, under the names that JSON and tables give it."""
+        """The status, under the names that JSON and tables give it."""
         return {
             "planned_run": self.planned,
             "feedback_run": self.feedback_number,
@@ -66,8 +66,8 @@ class Standing:
         return None
 
 
-def find_standing(path: Path, head: RunHead, protocol: Protocol, completed: bool) -> Standing:
-    """The standing of the run in `path`, by what else its folder holds."""
+def find_run_status(path: Path, head: RunHead, protocol: Protocol, completed: bool) -> RunStatus:
+    """The status of the run in `path`, by what else its folder holds."""
     beside = ((file, read_head(file)) for file in sorted(path.parent.glob("*.xdf")))
     runs = {it.number: (file, it) for file, it in beside if it and it.sitting == head.sitting}
     runs[head.number] = (path, head)
@@ -83,7 +83,7 @@ def find_standing(path: Path, head: RunHead, protocol: Protocol, completed: bool
         repeated = discarded and bool(later)
     else:
         repeated = head.number != _attempt_that_counts({n: runs[n][0] for n in attempts})
-    return Standing(planned, feedback_number, not completed, discarded, repeated)
+    return RunStatus(planned, feedback_number, not completed, discarded, repeated)
 
 
 def _places(
@@ -135,7 +135,7 @@ def _was_discarded(
             return True
     # The first release wrote down neither a crash nor, in the runs, a discard. But the next attempt
     # then started from the very state that this one did.
-    return head.planned is None and any(other.learner == head.learner for other in later[:1])
+    return head.planned is None and any(other.learnt == head.learnt for other in later[:1])
 
 
 def _attempt_that_counts(files: dict[int, Path]) -> int:

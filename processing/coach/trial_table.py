@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 
-class Ledger:
+class TrialTable:
     """A table that keeps its newest rows. Each column has a fixed width, 0 for plain numbers."""
 
     def __init__(self, capacity: int, widths: Mapping[str, int]) -> None:
@@ -35,8 +35,8 @@ class Ledger:
         for name in names:
             self.arrays[name] = np.full_like(self.arrays[name], np.nan)
 
-    def where(self, rows: slice | NDArray[np.bool_]) -> "Ledger":
-        """A ledger of some of the rows."""
-        part = Ledger(self._capacity, {})
+    def where(self, rows: slice | NDArray[np.bool_]) -> "TrialTable":
+        """A table of some of the rows."""
+        part = TrialTable(self._capacity, {})
         part.arrays = {name: column[rows] for name, column in self.arrays.items()}
         return part

@@ -9,8 +9,8 @@ import pytest
 from analysis.export import write_export
 from analysis.runs.evaluation import evaluate
 from analysis.runs.run_file import open_run
-from app.runtime.course import Plan
 from app.runtime.session import Session
+from app.runtime.starts import Plan
 from tests.analysis.conftest import Interfering
 from tests.app.commands import call
 from tests.app.sessions import brief, idle, run_session, small_participant
@@ -49,7 +49,7 @@ def eventful(tmp_path_factory):
     return out / "sub-P01" / "ses-1"
 
 
-STANDINGS = [
+STATUSES = [
     (1, None, "stopped, discarded, repeated"),
     (1, None, "discarded, repeated"),
     (1, None, ""),
@@ -61,8 +61,8 @@ STANDINGS = [
 ]
 
 
-def standings(folder):
-    found = (open_run(path).standing for path in sorted(folder.glob("*.xdf")))
+def run_statuses(folder):
+    found = (open_run(path).status for path in sorted(folder.glob("*.xdf")))
     return [(it.planned, it.feedback_number, it.label) for it in found]
 
 
@@ -78,22 +78,22 @@ def test_each_run_has_its_place_and_its_fate(eventful, tmp_path, has_journal, as
         journal.write_text(journal.read_text().replace('"discard"', '"other"') + "[\n3\n{}\n")
     if not has_journal:
         journal.unlink()
-    assert standings(folder) == STANDINGS
+    assert run_statuses(folder) == STATUSES
 
 
 def test_a_run_repeated_after_a_skip_keeps_its_place(tmp_path):
     conduct(tmp_path, "start_run accept_model start_run skip_run repeat_run start_run start_run")
     folder = tmp_path / "sub-P01" / "ses-1"
     expected = [(1, None, ""), (2, 1, "repeated"), (2, 1, ""), (4, 3, "")]
-    assert standings(folder) == expected
+    assert run_statuses(folder) == expected
     next(folder.glob("*.jsonl")).unlink()
-    assert standings(folder) == expected
+    assert run_statuses(folder) == expected
 
 
 def test_a_later_day_counts_its_feedback_runs_from_one(eventful, tmp_path):
     shutil.copytree(eventful.parent, tmp_path / "sub-P01")
     run_session(tmp_path, PROTOCOL, start="continue")
-    assert standings(tmp_path / "sub-P01" / "ses-2") == [(n, n, "") for n in (1, 2, 3)]
+    assert run_statuses(tmp_path / "sub-P01" / "ses-2") == [(n, n, "") for n in (1, 2, 3)]
 
 
 def test_evaluate_calibrates_on_the_runs_that_the_session_did(eventful):
@@ -112,7 +112,7 @@ def test_evaluate_calibrates_on_the_runs_that_the_session_did(eventful):
 
 
 def test_the_released_sessions_discarded_calibration_is_known_everywhere(tmp_path, capsys):
-    assert standings(RUNS[0].parent) == [
+    assert run_statuses(RUNS[0].parent) == [
         (1, None, "stopped, discarded, repeated"),
         (1, None, ""),
         (2, 1, ""),
