@@ -1,5 +1,6 @@
 """Find the whole, well-formed chunks of an XDF file, however it was cut or damaged."""
 
+import mmap
 import os
 import re
 import struct
@@ -16,6 +17,9 @@ from acquisition.xdf.samples import string_samples, whole_numeric_samples
 
 _READ_BYTES = 2**21
 _HEAD_BYTES = 24  # Length, tag, stream id and sample count, at their widest.
+# Length, tag and stream id, by the width of the length.
+_CHUNK_HEADS = {1: struct.Struct("<xBHI"), 4: struct.Struct("<xIHI"), 8: struct.Struct("<xQHI")}
+_HIDDEN_ID = int.from_bytes(HIDDEN_MARK[:4], "little")
 _CHUNK_START = re.compile(rb"(?=(?:\x01.|\x04.{4}|\x08.{8})[\x02-\x06]\x00)", re.DOTALL)
 
 
@@ -60,6 +64,27 @@ class XdfIndex:
 def index_xdf(file: IO[bytes]) -> XdfIndex:
     """Index a seekable file. No more is read or allocated than the file really holds."""
     return _Scanner(file).scan()
+
+
+def hop_to_texts(content: mmap.mmap, name: str) -> Iterator[str]:
+    """The samples of one text stream, found by hopping from each chunk's length to the next.
+
+    Raises ValueError, LookupError or struct.error at damage, which only the index can get past.
+    """
+    at, size, wanted = len(MAGIC), len(content), None
+    while at < size:
+        length, tag, stream_id = _CHUNK_HEADS[content[at]].unpack_from(content, at)
+        start = at + 3 + content[at]
+        at = start + length - 2
+        _require(start <= at <= size and 0 < tag <= 6)
+        if stream_id == wanted and tag == Tag.SAMPLES:
+            count, first = read_varint(samples := content[start + 4 : at], 0)
+            yield from (row[0] for row in string_samples(samples[first:], count, 1)[1])
+        elif stream_id == _HIDDEN_ID and content[start : start + len(HIDDEN_MARK)] == HIDDEN_MARK:
+            at = start + len(HIDDEN_MARK)
+        elif wanted is None and tag == Tag.STREAM_HEADER:
+            header = StreamHeader.from_xml(content[start + 4 : at].decode(errors="replace"))
+            wanted = stream_id if header.name == name and not header.is_numeric else None
 
 
 class _Scanner:

@@ -3,14 +3,16 @@
 import gzip
 import heapq
 import itertools
+import mmap
 import os
 import re
+import struct
 import tempfile
 import threading
 import weakref
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -26,7 +28,7 @@ from acquisition.on_disk import is_large, samples_from
 from acquisition.text import printable, unreadable
 from acquisition.xdf.clocks import credible_offsets, synchronise
 from acquisition.xdf.format import MAGIC
-from acquisition.xdf.index import IndexedStream, LimitError, XdfIndex, index_xdf
+from acquisition.xdf.index import IndexedStream, LimitError, XdfIndex, hop_to_texts, index_xdf
 from acquisition.xdf.samples import SampleDecoder
 from acquisition.xdf.writer import XdfWriter
 
@@ -79,6 +81,27 @@ def read_xdf(path: str | os.PathLike[str]) -> XdfFile:
     if index.damage:
         notices.append("`bcicoach recover FILE` writes a clean copy that other programs can open.")
     return XdfFile(streams, notices, _started(index.file_header))
+
+
+def read_texts(path: Path, name: str) -> Generator[str, None, None]:
+    """The samples of the text stream of this name, as `read_xdf` gives them, but one at a time.
+
+    Other streams are passed over unread, so this takes milliseconds. Any other kind of file gives
+    nothing. Only a damaged file is read whole.
+    """
+    given = 0
+    with path.open("rb") as file:
+        if file.read(len(MAGIC)) != MAGIC:
+            return
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with content, suppress(ValueError, LookupError, struct.error):
+            for text in hop_to_texts(content, name):
+                yield text
+                given += 1
+            return
+    for stream in read_xdf(path).streams:
+        if stream.header.name == name and not stream.header.is_numeric:
+            yield from (row[0] for row in stream.values[given:])
 
 
 def recover(

@@ -3,9 +3,9 @@
 from analysis.report.document import Page
 from analysis.report.measure.results import Results
 from analysis.report.sections import performance, rhythms, study
+from analysis.report.sections.hits import hits_section
 from analysis.report.sections.methods import methods_section
 from analysis.report.sections.pairs import pairs_section
-from analysis.report.sections.performance import hits_section
 from analysis.report.sections.quality import quality_section
 from analysis.report.sections.rest import rest_section
 from analysis.report.sections.summary import summary

@@ -14,10 +14,10 @@ from typing import Literal
 from acquisition.errors import InputError
 from acquisition.text import listed
 from analysis.runs.catalogue import Catalogue
-from analysis.runs.first_records import RunHead, read_head
 from analysis.runs.journal import read_entries
 from analysis.runs.participants import participant_key
 from analysis.runs.recorded_run import RecordedRun
+from analysis.runs.run_log import RunHead, read_head
 from protocols.messages.records import Record
 
 RECORD = "unblinding.jsonl"

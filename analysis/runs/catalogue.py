@@ -13,8 +13,8 @@ from acquisition.files.bids import bids_name, in_session_order, is_simulated
 from acquisition.files.formats.kinds import FORMATS_READ, is_recording, recordings_in
 from acquisition.files.recording import read_recording
 from acquisition.text import listed, unreadable
-from analysis.runs.first_records import RunHead, read_head
 from analysis.runs.participants import one_person, participant_key
+from analysis.runs.run_log import RunHead, read_head
 
 _OWN_NAME = re.compile(r"sub-.*_ses-[0-9]+_run-[0-9]+\.xdf")
 _PART_OF_PARTICIPANT = re.compile(r"ses-.+|eeg", re.IGNORECASE)

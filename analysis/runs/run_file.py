@@ -1,6 +1,5 @@
 """Reading the XDF file of one of our own runs. docs/formats.md describes it."""
 
-import json
 import os
 from dataclasses import replace
 
@@ -9,8 +8,8 @@ import numpy as np
 from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
 from acquisition.files.recording import Recording, read_recording
-from analysis.runs.first_records import DAMAGE, head_from
 from analysis.runs.recorded_run import RecordedRun, RunLog
+from analysis.runs.run_log import DAMAGE, head_from, log_records
 from analysis.runs.run_status import find_run_status
 from processing.arrays import Array
 from protocols.messages.events import Occurrence, TrialEnded, update_columns
@@ -63,7 +62,7 @@ def recorded_run(recording: Recording) -> RecordedRun:
 
 
 def _parse(recording: Recording) -> RecordedRun:
-    about, *records = (json.loads(row[0]) for row in recording.own_streams[LOG].values)
+    about, *records = log_records(row[0] for row in recording.own_streams[LOG].values)
     if about["format"] > RUN_FORMAT:
         raise InputError(
             f"{recording.path} is in run format {about['format']}, and this bcicoach reads up to "

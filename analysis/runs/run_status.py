@@ -4,18 +4,14 @@ A file is closed before the experimenter decides about it. So the answer comes f
 later runs beside it, and the session's journal; either of the last two is enough.
 """
 
-import json
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from acquisition.xdf.reader import read_xdf
-from analysis.runs.first_records import DAMAGE, RunHead, read_head
 from analysis.runs.journal import read_journal
+from analysis.runs.run_log import RunHead, read_head, read_summary
 from protocols.definition.schema import UNCUED_LACKS, Protocol
 from protocols.messages.records import Record
-from protocols.messages.run_format import LOG
 
 
 @dataclass(frozen=True)
@@ -148,10 +144,6 @@ def _attempt_that_counts(files: dict[int, Path]) -> int:
 
 def _amount_kept(path: Path) -> int:
     """Usable trials, or samples in a kind of run that has no trials."""
-    with suppress(OSError, *DAMAGE):
-        (log,) = (stream for stream in read_xdf(path).streams if stream.header.name == LOG)
-        about, *records = (json.loads(row[0]) for row in log.values)
-        if about["setup"]["run"]["kind"] in UNCUED_LACKS:
-            return max(int(record["samples"]) for record in records if record["kind"] == "checksum")
-        return sum(record["kind"] == "trial" and not record["void"] for record in records)
-    return 0
+    if not (head := read_head(path)) or not (summary := read_summary(path)):
+        return 0
+    return summary.samples if head.kind in UNCUED_LACKS else summary.usable_trials

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from analysis.runs.first_records import read_head
+from analysis.runs.run_log import read_head
 from analysis.runs.run_status import RunStatus, find_run_status
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview

@@ -9,13 +9,9 @@ from acquisition.text import counted
 from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
 from analysis.report.measure.study import ACCURACY, are_feedback_runs
+from analysis.report.sections.hits import hits_verdict
 from analysis.report.sections.pairs import latest_verdict
-from analysis.report.sections.performance import (
-    WARNINGS,
-    hits_verdict,
-    pooled_accuracy,
-    warned_trials,
-)
+from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
 from analysis.report.wording import ALPHA, in_words, number, p_is, percent, runs_named
 from analysis.statistics.anova import Anova

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from analysis.errors import BAD_INPUT
-from analysis.runs.first_records import read_head
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_file import open_run
+from analysis.runs.run_log import read_head
 from app.runtime.storage.checkpoints import latest_checkpoint
 from app.runtime.storage.paths import SessionFolder
 from processing.arrays import Array

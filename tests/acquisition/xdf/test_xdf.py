@@ -15,7 +15,7 @@ from acquisition.files.inspection import inspect_file
 from acquisition.header import StreamHeader
 from acquisition.xdf import index as xdf_index
 from acquisition.xdf.format import Tag, chunk, file_start, varint
-from acquisition.xdf.reader import read_xdf, recover
+from acquisition.xdf.reader import read_texts, read_xdf, recover
 from acquisition.xdf.writer import XdfWriter
 from tests.acquisition.made_up import MARKERS, eeg_header, eeg_uv, even_stamps, write_session
 
@@ -198,6 +198,20 @@ def test_a_hidden_stream_survives_any_cut_or_bad_byte_as_an_open_one_does(tmp_pa
     assert [len(stream.stamps) for stream in read_xdf(copy).streams] == [16, 1]
     assert [stream["name"] for stream in pyxdf.resolve_streams(copy)] == ["a"]
     assert [len(stream["time_stamps"]) for stream in pyxdf.load_xdf(copy)[0]] == [16]
+
+
+def test_texts_read_alone_equal_the_whole_reading_through_any_cut_or_bad_length(tmp_path, small):
+    content, ends = small
+    cut = [content[:size] for size in range(ends[0], len(content), 7)]
+    misleading = [content[:end] + b"\1\x60" + content[end + 2 :] for end in ends]
+    counts = set()
+    for changed in (content, *cut, *misleading):
+        path = saved(tmp_path, changed)
+        texts = list(read_texts(path, MARKERS.name))
+        assert [[text] for text in texts] == read_xdf(path).streams[1].values
+        counts.add(len(texts))
+    assert counts == set(range(7))
+    assert list(read_texts(saved(tmp_path, b"0       an EDF header"), MARKERS.name)) == []
 
 
 def test_a_recovered_copy_loads_quietly_and_replaces_nothing(tmp_path, small, load_quietly):
