@@ -111,6 +111,15 @@ def lint() -> int:
     return max(subprocess.call([str(SCRIPTS / tool), *rest], cwd=ROOT) for tool, *rest in checks)
 
 
+def run_tests(arguments: "list[str]") -> int:
+    """Run pytest on every core, and return its exit code."""
+    # The extra worker uses the time in which tests of live streams wait.
+    workers = min(os.cpu_count() or 1, 4) + 1
+    # A file's tests share their sessions, and tests/conftest.py puts the long files first.
+    sharing = ["-n", str(workers), "--dist", "loadfile", "--no-loadscope-reorder"]
+    return subprocess.call([PYTHON, "-m", "pytest", *sharing, *arguments], cwd=ROOT)
+
+
 def main(arguments: "list[str]") -> int:
     """Set up what the command needs, run it, and return its exit code."""
     if sys.version_info < (3, 11):  # noqa: UP036
@@ -125,8 +134,7 @@ def main(arguments: "list[str]") -> int:
     if command == "lint":
         return lint()
     if command == "test":
-        pytest = [PYTHON, "-m", "pytest", "-n", str(min(os.cpu_count() or 1, 4)), *arguments[1:]]
-        return subprocess.call(pytest, cwd=ROOT)
+        return run_tests(arguments[1:])
     # Ctrl-C reaches bcicoach too, which needs a moment to close its recording.
     signal.signal(signal.SIGINT, lambda *_: None)
     if command.startswith("-"):

@@ -32,6 +32,24 @@ for _threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
+# These start first, so that no worker is left alone with one of them at the end.
+LONG_FILES = (
+    "app/runtime/test_live.py",
+    "processing/decoders/test_real_recordings.py",
+    "app/test_whole_study.py",
+    "analysis/report/test_study_report.py",
+    "analysis/export/test_export.py",
+    "processing/coach/test_coach.py",
+    "test_api.py",
+    "test_packaging.py",
+    "test_launcher.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {Path(__file__).parent / name: place for place, name in enumerate(LONG_FILES)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
+
 
 def pytest_unconfigure():
     _scratch.cleanup()

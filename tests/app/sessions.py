@@ -73,10 +73,10 @@ def run_session(out, protocol=None, participant="P01", simulated=None, **plan):
     return fly(Session(plan, SimulatedSource(simulated or small_participant())))
 
 
-def tiny(trials=2, runs=1, **changes):
-    """The least that still calibrates and gives feedback: a trial is eight steps."""
+def short(name="coach", trials=3, runs=1, **changes):
+    """A built-in protocol whose trials are eight steps, where those of `brief` are 56."""
     protocol = amended(
-        brief(trials=trials, runs=runs),
+        brief(name, trials, runs),
         timing={"beep_s": None, "cue_s": 0.5, "feedback_s": 1.0, "end_s": 1.75, "lead_in_s": 0.5},
         signal={
             "window_s": 0.5,
@@ -85,9 +85,13 @@ def tiny(trials=2, runs=1, **changes):
             "task_s": (0.25, 1.25),
             "rest_s": (-0.5, 0.0),
         },
-        decoder={"name": "mdm"},
     )
     return amended(protocol, **changes)
+
+
+def tiny(trials=2, runs=1, **changes):
+    """The least that still calibrates and gives feedback."""
+    return amended(short(trials=trials, runs=runs, decoder={"name": "mdm"}), **changes)
 
 
 def tiny_screening(trials=3, runs=1, **changes):

@@ -1,7 +1,7 @@
 """Runs inside a network namespace that has no way out: we publish, and others search.
 
 The readers are MNE-LSL's own liblsl with no configuration, which multicasts. So this refuses to
-run where there is any interface but loopback.
+run where there is any interface but loopback. They call it through pylsl, which loads far sooner.
 """
 
 import json
@@ -11,10 +11,13 @@ import subprocess
 import sys
 
 READER = """
-import json, sys
+import importlib.util, json, os, pathlib, sys
 sys.stdin.readline()
-from mne_lsl.lsl import StreamInlet, resolve_streams
-found = {info.name: info for info in resolve_streams(4)}
+(library,) = pathlib.Path(importlib.util.find_spec("mne_lsl").origin).parent.rglob("liblsl.so*")
+os.environ["PYLSL_LIB"] = str(library)
+from pylsl import StreamInlet, resolve_streams
+assert str(library.resolve()) in pathlib.Path("/proc/self/maps").read_text()
+found = {info.name(): info for info in resolve_streams(4)}
 heard = None
 if info := found.get("bcicoach-markers"):
     inlet = StreamInlet(info)

@@ -53,7 +53,8 @@ def test_an_empty_search_says_how_to_look_further():
 
 
 @pytest.mark.parametrize("channel_format", ["float32", "double64", "int16"])
-def test_a_backlog_after_a_silence_arrives_whole(channel_format):
+def test_a_backlog_after_a_silence_arrives_whole(channel_format, monkeypatch):
+    monkeypatch.setattr("acquisition.live.amplifier.LONGEST_BURST_S", 0.1)
     name = unique_name()
     outlet = outlet_for(name, ["C3", "C4"], 1000, channel_format=channel_format)
     values = np.arange(10_000).reshape(-1, 2)

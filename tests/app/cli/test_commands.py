@@ -9,7 +9,7 @@ import pytest
 from analysis.runs.run_file import open_run
 from protocols.definition.loading import builtin, parse_protocol
 from tests.app.commands import call, saved
-from tests.app.sessions import brief, run_session
+from tests.app.sessions import brief, run_session, short
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def test_the_demo_at_full_speed_opens_no_socket_and_is_decided_by_its_seed(
     monkeypatch.setattr("acquisition.live.lsl._pylsl", lambda: pytest.fail("LSL was started"))
     monkeypatch.setattr("socket.socket", lambda *_, **__: pytest.fail("a socket was opened"))
     words = ("demo", "--speed", "max", "--out", tmp_path, "--no-report", "--headless")
-    protocol = saved(brief(decoder={"refit_every": 2}), tmp_path)
+    protocol = saved(short(decoder={"refit_every": 2}), tmp_path)
     results = [call(capsys, *words, "--protocol", protocol, "--seed", seed) for seed in (1, 1, 2)]
     assert [code for code, _, _ in results] == [0, 0, 0]
     first, again, other = (out.split("Recordings:")[0] for _, out, _ in results)
@@ -46,7 +46,7 @@ def test_the_demo_paints_the_bar_in_a_window_or_else_uses_the_terminal(
     monkeypatch.setattr("app.cli.presenting.screen_problem", lambda: None if has_screen else "No.")
     monkeypatch.setattr("feedback.audio.speaker.Speaker.start", lambda _: None)
     monkeypatch.setattr("feedback.audio.speaker.Speaker.problem", "There is no audio device.")
-    words = ("--speed", 8, "--out", tmp_path, "--protocol", saved(brief(), tmp_path))
+    words = ("--speed", 8, "--out", tmp_path, "--protocol", saved(brief(trials=2), tmp_path))
     code, _, err = call(capsys, "demo", "--no-report", *words)
     assert (code, "in the terminal" in err, "no audio device" in err) == (0, not has_screen, True)
     assert (len(open_run(max(tmp_path.rglob("*.xdf"))).log.painting) > 10) == has_screen

@@ -24,7 +24,7 @@ from protocols.messages.inputs import SignalGap
 from protocols.messages.scene import Scene
 from tests.acquisition.live.senders import Sender, outlet_for, unique_name
 from tests.app.commands import call, saved, started
-from tests.app.sessions import brief, fly, idle, small_participant, wait_for
+from tests.app.sessions import brief, fly, idle, short, small_participant, wait_for
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -96,7 +96,7 @@ def test_a_live_session_records_what_was_sent_and_replays_identically(tmp_path, 
 def test_odd_delivery_is_not_taken_for_loss(tmp_path, oddity):
     with (
         Sender(small_participant(), **oddity) as sender,
-        session_on(sender.name, tmp_path) as session,
+        session_on(sender.name, tmp_path, short()) as session,
     ):
         session.start_run()
         idle(session)
@@ -138,7 +138,7 @@ def test_a_wrong_rate_blocks_calibration(tmp_path):
     with contextlib.closing(LslSource(find_amplifier(name))) as source:
         samples = np.random.default_rng(0).normal(0, 10, (2200, 2))
         outlet.push_chunk(samples, (5 + np.arange(2200) / 110).tolist())
-        with contextlib.closing(Session(Plan(brief(), "P", tmp_path), source)) as session:
+        with contextlib.closing(Session(Plan(short(), "P", tmp_path), source)) as session:
             idle(session)
     assert session.status.stage == "failed"
     assert "declares 200 Hz and delivers about 110 Hz" in session.status.error
@@ -148,7 +148,7 @@ def test_mne_lsls_player_drives_run_and_a_second_process_hears_it(tmp_path, data
     from mne_lsl.player import PlayerLSL
 
     raw = mne.io.read_raw_edf(data / "eegmmidb" / "S002R04.edf", preload=True, verbose="error")
-    name, protocol = unique_name(), brief(trials=2)
+    name, protocol = unique_name(), short(trials=2)
     with (
         PlayerLSL(raw, name=name, source_id=name, annotations=False),
         started(*run_words(name, tmp_path, protocol), "--publish") as process,
@@ -208,7 +208,7 @@ def test_the_served_simulator_hears_the_cue_with_nothing_published():
 def test_however_the_process_ends_the_recording_is_kept(tmp_path, number):
     with (
         Sender(small_participant(), speed=1) as sender,
-        started(*run_words(sender.name, tmp_path, brief())) as process,
+        started(*run_words(sender.name, tmp_path, short(trials=30))) as process,
     ):
         while "trial" not in process.stdout.readline():
             assert process.poll() is None, process.stderr.read()

@@ -28,7 +28,7 @@ from processing.decoders.training import train
 from protocols.definition.loading import amended
 from protocols.messages.run_format import LOG
 from tests.app.commands import call
-from tests.app.sessions import assign, brief, fly, idle, run_session, small_participant
+from tests.app.sessions import assign, brief, fly, idle, run_session, short, small_participant
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def done(tmp_path_factory):
 
 
 def ready_session(out, source=None, **plan):
-    plan = Plan(brief(trials=2), "P01", out, report=False, **plan)
+    plan = Plan(short(trials=2), "P01", out, report=False, **plan)
     session = Session(plan, source or SimulatedSource(small_participant()))
     idle(session)
     return contextlib.closing(session)
@@ -105,17 +105,17 @@ def test_a_refit_that_the_runs_end_cuts_off_is_made_up_for(tmp_path, monkeypatch
         lambda decoder, trials: fitted_on.append(len(trials)) or train(decoder, trials),
     )
     monkeypatch.setattr("app.runtime.live_run.Refitter.collect", lambda *_, **__: None)
-    run_session(tmp_path, brief(trials=2, decoder={"refit_every": 4}))
+    run_session(tmp_path, short(trials=2, decoder={"refit_every": 4}))
     assert fitted_on == [4, 8, 8]
 
 
 def test_short_calibration_runs_add_up(tmp_path):
     runs = [{"kind": "calibration", "trials_per_class": 1, "repeat": 2}]
-    assert run_session(tmp_path, amended(brief(), runs=runs)).state.learnt.model
+    assert run_session(tmp_path, amended(short(), runs=runs)).state.learnt.model
 
 
 def test_an_edited_list_of_assignments_can_still_be_added_to(tmp_path):
-    protocol = brief(study={"conditions": [{"name": "a"}, {"name": "b"}]})
+    protocol = short(study={"conditions": [{"name": "a"}, {"name": "b"}]})
     assign(tmp_path, protocol, "P01")
     (tmp_path / ASSIGNMENTS).write_text((tmp_path / ASSIGNMENTS).read_text().rstrip())
     assert assign(tmp_path, protocol, "P02") == assign(tmp_path, protocol, "P02")
@@ -175,7 +175,7 @@ def test_an_edited_log_is_bad_input(done, setup, added):
 
 def test_our_own_runs_keep_their_layout_unless_a_profile_corrects_it(tmp_path):
     labels = cap_labels(16)[::-1]
-    protocol, profile = brief(trials=2), DeviceProfile(labels=labels)
+    protocol, profile = short(trials=2), DeviceProfile(labels=labels)
     paths = [run.path for run in run_session(tmp_path, protocol, profile=profile).status.done]
 
     def labels_used(**options):

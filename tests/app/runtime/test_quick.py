@@ -9,6 +9,7 @@ from acquisition.simulator import SimulatedParticipant
 from analysis.runs.evaluation import evaluate
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
+from processing.decoders.anatomical import own_share
 from protocols.definition.loading import amended
 from tests.analysis.runs.cued_files import HANDS, cued_raw
 from tests.app.runtime.test_yoking import REAL, YOKED, feedback, study, take_part
@@ -86,6 +87,30 @@ def test_sham_and_yoked_feedback_begin_with_the_real_one(tmp_path):
     assert feedback(yoked) == feedback(real) != feedback(pretend)
     for session in (real, yoked, pretend):
         assert trials_with_a_bar(session.status.done[0]) == [4, 5, 6]
+
+
+class Mirrored(SimulatedParticipant):
+    """Someone about whom anatomy is exactly wrong."""
+
+    def imagine(self, task):
+        super().imagine({"left": "right", "right": "left"}.get(task, task))
+
+
+def test_the_persons_own_model_takes_over_where_anatomy_is_wrong(tmp_path):
+    protocol = tiny_quick(
+        trials=12,
+        timing={"feedback_s": 1.5, "end_s": 3.0},
+        signal={"window_s": 1.0, "step_s": 0.5, "imagery_s": (1.0, 2.5)},
+    )
+    head = Mirrored(labels=("C3", "CP3", "Cz", "C4", "CP4"), rate_hz=160.0, skill=1.0)
+    session = fly(open_session(tmp_path, protocol, simulated=head))
+    right = [trial.predicted == trial.cue for trial in session.status.done[0].outcome.scored]
+    assert sum(right[:5]) <= 1 and sum(right[-10:]) >= 8
+    # Anatomy's record outlives each refit, and is why it has lost its say.
+    model = session.state.learnt.model
+    assert len(model["record"]) == model["trials_heard"] > 20 and own_share(model) > 0.9
+    weights = model["blend"] * (model["anatomy_scale"], model["own_scale"])
+    assert weights == pytest.approx((1 - own_share(model), own_share(model)))
 
 
 class LosesC3(SimulatedParticipant):

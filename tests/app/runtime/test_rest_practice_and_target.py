@@ -1,7 +1,9 @@
 """Sessions with rest, practice and the ball, from the first run to the report and the next day."""
 
 import json
+import math
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -157,6 +159,29 @@ def test_a_yoked_participant_is_told_what_their_donor_was_under_a_positive_only_
     )
     assert yoked.monitor.scene.day == donor.monitor.scene.day
     assert donor.monitor.scene.day.right < 8
+
+
+def most_by_luck(tosses):
+    """The number of heads that a fair coin exceeds in at most 5% of tries."""
+    ways = accumulate(math.comb(tosses, heads) for heads in range(tosses + 1))
+    return next(heads for heads, up_to in enumerate(ways) if up_to >= 0.95 * 2**tosses)
+
+
+@pytest.mark.parametrize("display", [{"name": "bar"}, {"goal_at": 0.05}], ids=["bar", "ball"])
+def test_the_days_chance_bound_is_that_of_guessing(tmp_path, display):
+    runs = FEEDBACK | {"trials_per_class": 2, "repeat": 3}
+    protocol = protocol_of(CALIBRATION, runs, display=display)
+    done = run_session(tmp_path, protocol, simulated=tiny_participant()).status.done[1:]
+    bounds = []
+    for day in (done, done[:2], done[1:], *([run] for run in done)):
+        summary = summarise_day(run.path for run in day)
+        assert (summary.shown, summary.with_ball) == (4 * len(day), "goal_at" in display)
+        # A ball that reaches no goal is no guess.
+        short_of_a_goal = sum(goal is None for run in day for _, goal in run.outcome.landings)
+        most = most_by_luck(summary.shown - short_of_a_goal)
+        assert summary.chance_bound == (most if most < summary.shown else None)
+        bounds.append(summary.chance_bound)
+    assert bounds[0] and None in bounds  # Four trials are too few to tell.
 
 
 def test_someone_who_was_given_no_feedback_is_told_no_result(tmp_path):

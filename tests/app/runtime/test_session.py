@@ -25,6 +25,7 @@ from tests.app.sessions import (
     fly,
     idle,
     run_session,
+    short,
     small_participant,
     wait_for,
 )
@@ -35,7 +36,7 @@ def start(tmp_path):
     sessions = []
 
     def start(protocol=None, speed=np.inf, participant=None, **plan):
-        plan = Plan(protocol or brief(runs=2), "P01", tmp_path, **{"report": False, **plan})
+        plan = Plan(protocol or short(runs=2), "P01", tmp_path, **{"report": False, **plan})
         sessions.append(Session(plan, SimulatedSource(participant or small_participant(), speed)))
         idle(sessions[-1])
         return sessions[-1]
@@ -61,7 +62,7 @@ def column(path, name):
 
 @pytest.mark.parametrize("decoder", ["csp-lda", "mdm", "tangent", "adaptive", "rsp-svm"])
 def test_each_decoder_takes_a_session_through_and_replays_identically(tmp_path, decoder):
-    session = run_session(tmp_path, brief(decoder={"name": decoder, "refit_every": 2}))
+    session = run_session(tmp_path, short(decoder={"name": decoder, "refit_every": 2}))
     assert kinds(session.status.done) == ["calibration", "feedback"]
     for done in session.status.done:
         assert done.path.parent == tmp_path / "sub-P01" / "ses-1"
@@ -107,7 +108,7 @@ def test_feedback_is_never_next_without_a_model(start):
 
 
 def test_the_experimenters_commands_are_recorded_and_replayed(start):
-    session = start(speed=10)
+    session = start(brief(), speed=10)
     session.note("before <b>")
     session.start_run()
     for action, phase in (("void", "feedback"), ("pause", "cue"), ("resume", "paused")):
@@ -125,10 +126,12 @@ def test_the_experimenters_commands_are_recorded_and_replayed(start):
 
 
 def test_an_interrupted_session_resumes_with_its_calibration(start):
-    first = start(speed=40)
+    first = start()
     do(first, "start_run", "accept_model")
+    first.use_source(SimulatedSource(small_participant(), speed=4))
+    idle(first)
     first.start_run()
-    wait_for(lambda: first.monitor.scene.trial == 2)
+    wait_for(lambda: first.monitor.scene.trial >= 2)
     first.close()
     before = {path: path.read_bytes() for path in first.state.folder.path.glob("*.xdf")}
     second = fly(start(builtin("lotte2017"), start="resume"))
@@ -142,7 +145,9 @@ def test_an_interrupted_session_resumes_with_its_calibration(start):
         start(start="resume")
 
 
-def test_tomorrow_continues_with_model_threshold_and_history_in_any_channel_order(start):
+def test_tomorrow_continues_with_model_threshold_and_history_in_any_channel_order(
+    start, early_thresholds
+):
     yesterday = fly(start())
     reordered = small_participant(labels=small_participant().labels[::-1])
     today = fly(start(start="continue", participant=reordered))
@@ -152,11 +157,11 @@ def test_tomorrow_continues_with_model_threshold_and_history_in_any_channel_orde
     assert first.learnt.thresholds_uv2 == yesterday.state.learnt.thresholds_uv2 != {}
     assert {trial.session for trial in today.state.trainer.trials()} == {1, 2}
     with pytest.raises(ProtocolError, match="differs in decoder"):
-        start(brief(decoder={"name": "mdm"}), start="continue")
+        start(short(decoder={"name": "mdm"}), start="continue")
 
 
 def test_a_damaged_state_is_named(start):
-    state = max(fly(start(brief())).state.folder.path.glob("*.npz"))
+    state = max(fly(start(short())).state.folder.path.glob("*.npz"))
     state.write_bytes(state.read_bytes()[:999])
     with pytest.raises(InputError, match=state.name):
         start(start="continue")
@@ -173,7 +178,7 @@ def test_a_participant_id_stays_one_folder_name(tmp_path, participant):
 
 def test_conditions_are_balanced_seeded_and_kept(tmp_path):
     study = {"conditions": [{"name": name} for name in "abc"], "seed": 4}
-    protocol = amended(brief(), study=study)
+    protocol = amended(short(), study=study)
     assign(tmp_path, protocol, "rehearsal", simulated=True)
     given = [assign(tmp_path, protocol, f"P{n}").name for n in range(12)]
     assert Counter(given[:6]) == Counter(given[6:]) == {"a": 2, "b": 2, "c": 2}
@@ -183,9 +188,9 @@ def test_conditions_are_balanced_seeded_and_kept(tmp_path):
 
 
 def test_a_yoked_participant_gets_the_others_bar_run_by_run_relative_to_their_own_cue(tmp_path):
-    donor = run_session(tmp_path, brief(runs=2), participant="donor")
+    donor = run_session(tmp_path, short(runs=2), participant="donor")
     yoked = {"name": "y", "feedback": "yoked", "yoked_to": str(donor.state.folder.path)}
-    protocol = brief(runs=3, study={"conditions": [yoked], "blind": True})
+    protocol = short(runs=3, study={"conditions": [yoked], "blind": True})
     session = run_session(tmp_path, protocol, simulated=small_participant(seed=9), seed=5)
 
     def as_felt(path):
@@ -201,7 +206,7 @@ def test_a_yoked_participant_gets_the_others_bar_run_by_run_relative_to_their_ow
 
 
 def test_a_full_disk_stops_the_run_with_a_whole_file_and_the_session_goes_on(start, monkeypatch):
-    session, write = start(speed=10), XdfWriter.write_samples
+    session, write = start(brief(), speed=10), XdfWriter.write_samples
 
     def write_until_full(writer, *arguments):
         if writer.path.stat().st_size > 40_000:
@@ -217,7 +222,7 @@ def test_a_full_disk_stops_the_run_with_a_whole_file_and_the_session_goes_on(sta
 
 
 def test_an_error_in_the_processing_thread_costs_no_sample(start, monkeypatch):
-    session, push = start(), Engine.push
+    session, push = start(brief()), Engine.push
     monkeypatch.setattr(Engine, "push", lambda e, x: push(e, x) if e.sample < 1000 else 1 / 0)
     assert "ZeroDivisionError" in do(session, "start_run").error
     run = open_run(next(session.state.folder.path.glob("*.xdf")))
@@ -226,7 +231,7 @@ def test_an_error_in_the_processing_thread_costs_no_sample(start, monkeypatch):
 
 
 def test_an_error_in_a_refit_leaves_the_run_going(start, monkeypatch):
-    session = start(brief(decoder={"refit_every": 2}))
+    session = start(short(decoder={"refit_every": 2}))
     do(session, "start_run", "accept_model")
     monkeypatch.setattr("protocols.engine.trainer.train", lambda *_: 1 / 0)
     assert do(session, "start_run").done[-1].outcome.end.completed
@@ -236,4 +241,4 @@ def test_an_error_in_a_refit_leaves_the_run_going(start, monkeypatch):
 def test_a_folder_that_cannot_be_written_is_refused_at_once(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match="Choose another output folder"):
-        Session(Plan(brief(), "P", tmp_path / "file" / "x"), SimulatedSource(small_participant()))
+        Session(Plan(short(), "P", tmp_path / "file" / "x"), SimulatedSource(small_participant()))

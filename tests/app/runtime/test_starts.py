@@ -13,6 +13,7 @@ from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
 from app.runtime.starts import Plan
 from app.windows.console.session.guidance import question_before
+from protocols.errors import ProtocolError
 from tests.app.commands import call, saved
 from tests.app.sessions import do, fly, open_session, run_until, tiny, tiny_participant
 from tests.released.test_recorded_session import RECORDED, RUNS
@@ -45,6 +46,22 @@ def test_another_sampling_rate_is_refused(tmp_path, start):
         assert (second.status.stage, second.status.error_is_bad_input) == ("failed", True)
         assert "recorded at 160 Hz, and this stream has 250 Hz" in second.status.error
     assert fly(open_session(tmp_path, start=start)).status.done[0].outcome.scored
+
+
+def test_a_model_is_not_continued_under_other_settings(tmp_path):
+    fly(open_session(tmp_path))
+    for part, change in (
+        ("signal", {"band_hz": (8, 24)}),
+        ("signal", {"window_s": 0.25}),
+        ("signal", {"filter_order": 2}),
+        ("decoder", {"band_hz": (8, 24)}),
+        ("decoder", {"channels": ["C3", "C4"]}),
+        ("coach", {"channels": ["C3", "C4"]}),
+        ("classes", [{"name": "hands"}, {"name": "feet"}]),
+    ):
+        with pytest.raises(ProtocolError, match=f"differs in {part}"):
+            open_session(tmp_path, tiny(**{part: change}), start="continue").close()
+    assert fly(open_session(tmp_path, tiny(trials=3), start="continue")).status.done
 
 
 def test_the_rate_of_a_released_state_is_found_in_its_runs(tmp_path):
@@ -87,16 +104,16 @@ def test_a_rehearsal_between_two_real_days_is_passed_over(tmp_path):
         assert notice.startswith("Left out as simulated") and rehearsal in notice
 
 
-def test_a_threshold_is_not_carried_over_to_other_mains_filters(tmp_path):
-    assert fly(open_session(tmp_path, tiny(trials=24))).state.learnt.thresholds_uv2
+def test_a_threshold_is_not_carried_over_to_other_mains_filters(tmp_path, early_thresholds):
+    assert fly(open_session(tmp_path, tiny())).state.learnt.thresholds_uv2
     other = tiny(signal={"mains_hz": [50.0]})
     with contextlib.closing(open_session(tmp_path, other, start="continue")) as session:
         assert not session.state.learnt.thresholds_uv2
         assert "threshold is taken afresh" in session.monitor.notices[0]
 
 
-def test_a_restart_of_the_days_first_run_takes_the_days_levels_again(tmp_path):
-    assert fly(open_session(tmp_path, tiny(trials=24))).state.learnt.thresholds_uv2
+def test_a_restart_of_the_days_first_run_takes_the_days_levels_again(tmp_path, early_thresholds):
+    assert fly(open_session(tmp_path, tiny())).state.learnt.thresholds_uv2
     with contextlib.closing(open_session(tmp_path, start="continue")) as session:
         run_until(session, 2, session.repeat_run)
         first, second = (run.setup for run in do(session, "start_run").done)

@@ -8,6 +8,7 @@ import threading
 import time
 from dataclasses import replace
 
+from feedback.audio import speaker as speaker_module
 from feedback.audio.devices import BLOCK_S, audio_problem, output_devices
 from feedback.audio.speaker import Speaker
 from protocols.messages.scene import Scene
@@ -40,6 +41,8 @@ def hold_the_gil():
 
 
 def main(scenario):
+    # PortAudio can take 18 s to start, and a session would go on without waiting for it.
+    speaker_module.OPEN_TIMEOUT_S = speaker_module.FIRST_BLOCK_S = 60
     # These come first, since opening the device again empties its file.
     found = {"devices": output_devices(), "doctor": audio_problem()}
     if scenario == "script":

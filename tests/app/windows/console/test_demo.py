@@ -5,7 +5,7 @@ import pytest
 from PyQt5.QtCore import QRect
 
 from app.windows.console.demo import DemoConsole
-from tests.app.sessions import brief, do, open_session, tiny
+from tests.app.sessions import do, open_session, short, tiny
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_its_windows_stand_side_by_side_and_closing_one_ends_it(tmp_path, qtbot,
 
 
 def test_a_change_of_buttons_does_not_widen_the_full_console_either(user):
-    user.begin(brief())
+    user.begin(short())
     user.console.resize(user.console.minimumSizeHint().width() + 150, 700)
     width = user.console.width()
     user.start_and_hold()

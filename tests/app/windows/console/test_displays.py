@@ -7,7 +7,7 @@ from feedback.visual.displays.base import FeedbackDisplay
 from feedback.visual.displays.registry import DISPLAYS
 from feedback.visual.drawing import box
 from tests.app.commands import call, saved
-from tests.app.sessions import brief, run_session
+from tests.app.sessions import brief, run_session, short
 from tests.feedback.visual.pixels import coloured, drawn
 
 CUE_COLOUR, FEEDBACK_COLOUR = "#00ff01", "#ff00fe"
@@ -29,7 +29,7 @@ class Squares(FeedbackDisplay):
 @pytest.fixture
 def protocol(monkeypatch):
     monkeypatch.setitem(DISPLAYS, "squares", f"{__name__}:Squares")
-    return brief(display={"name": "Squares"})
+    return brief(display={"name": "Squares"}, signal={"step_s": 0.25})
 
 
 def shows_squares(pixels):
@@ -65,5 +65,5 @@ def test_an_unknown_display_is_named_when_its_protocol_or_recording_is_opened(us
 
 @pytest.mark.parametrize("command", [("protocols", "--check"), ("demo", "--protocol")])
 def test_the_commands_refuse_a_misspelt_display(capsys, tmp_path, command):
-    code, _, errors = call(capsys, *command, saved(brief(display={"name": "barr"}), tmp_path))
+    code, _, errors = call(capsys, *command, saved(short(display={"name": "barr"}), tmp_path))
     assert code == 2 and "Did you mean bar?" in errors

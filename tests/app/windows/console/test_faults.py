@@ -17,13 +17,13 @@ from app.runtime.session import Session
 from app.windows.console.launch import showing_errors
 from app.windows.console.panels.skill import WARNINGS
 from processing.evidence import Assessment
-from tests.app.sessions import brief, small_participant
+from tests.app.sessions import brief, short, small_participant
 from tests.app.windows.console.driving import HeldSource
 
 
 @pytest.mark.parametrize("mishap", ["closed", "minimised", "unplugged"])
 def test_a_run_pauses_until_the_participant_can_see_it_again(user, mishap):
-    user.begin(brief())
+    user.begin(short())
     user.start_and_hold()
     window = user.page.side.window
     if mishap == "unplugged":
@@ -39,7 +39,7 @@ def test_a_run_pauses_until_the_participant_can_see_it_again(user, mishap):
 
 
 def test_an_error_in_a_panel_shows_once_and_the_run_stays_under_control(user, monkeypatch):
-    user.begin(brief())
+    user.begin(short())
     with showing_errors(user.console), monkeypatch.context() as patch:
         patch.setattr(user.page.panels, "refresh", lambda *_: 1 / 0)
         user.start_and_hold()
@@ -75,7 +75,7 @@ def test_errors_are_told_apart_by_the_last_line_of_ours_that_they_passed():
 
 
 def test_a_lost_signal_and_a_full_disk_are_explained(user, monkeypatch):
-    user.begin(brief())
+    user.begin(short())
     user.source.problem = "No signal from <amp>."
     user.see("No signal from <amp>.")
     assert not user.button("Start run")
@@ -123,7 +123,7 @@ def test_slow_work_is_done_off_the_gui_thread_and_closing_waits_for_it(open_cons
     for name in ("__init__", "close"):
         monkeypatch.setattr(Session, name, spy(getattr(Session, name)))
     user = open_console(slow_source)
-    user.fill_in(brief())
+    user.fill_in(short())
     user.click("Connect")
     user.see("Connecting…")
     gate.set()
@@ -144,7 +144,7 @@ def test_with_nothing_open_the_window_goes_at_once_while_imports_go_on(user):
 
 
 def test_the_coachs_warnings_reach_the_experimenter(user):
-    user.begin(brief())
+    user.begin(short())
     user.start_and_hold()
     trials = user.session.monitor.outcome.trials
     trials.append(replace(trials[-1], assessment=Assessment(warnings=tuple(WARNINGS))))

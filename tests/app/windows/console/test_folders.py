@@ -5,7 +5,7 @@ import pytest
 from app.runtime.storage.default_folders import COMMANDS_FOLDER, console_folder
 from app.windows.console.setup.start_choice import look_up
 from tests.app.commands import call
-from tests.app.sessions import run_session
+from tests.app.sessions import run_session, short
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +34,7 @@ def test_the_console_continues_a_commands_participant_where_they_are(
 ):
     run_command(capsys, monkeypatch)
     theirs = COMMANDS_FOLDER.resolve()
-    run_session(theirs)
+    run_session(theirs, short())
     monkeypatch.chdir(tmp_path / "desktop")
     user = open_console()
     user.out = console_folder()

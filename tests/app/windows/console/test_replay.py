@@ -6,7 +6,7 @@ from analysis.runs.evaluation import evaluate
 from app.windows.console.replay.marker_dialog import COUNT, MARKER, SOURCE
 from tests.acquisition.files import writers
 from tests.acquisition.made_up import eeg_header, eeg_uv
-from tests.app.sessions import brief, run_session
+from tests.app.sessions import brief, run_session, short
 
 
 def choose(user, box, index):
@@ -20,7 +20,7 @@ def play_to_the_end(user):
 
 
 def test_our_own_runs_play_pause_and_jump(user, pick):
-    done = run_session(user.out, brief(trials=4)).status.done
+    done = run_session(user.out, short(trials=4)).status.done
     pick(*(run.path for run in reversed(done)))
     user.click("Open a recording")
     user.click("Pause")

@@ -12,7 +12,7 @@ from app.runtime.storage.checkpoints import continuable, resumable
 from app.windows.console.panels.run_panels import blinded
 from app.windows.console.setup.start_choice import look_up
 from protocols.definition.loading import amended
-from tests.app.sessions import brief, run_session
+from tests.app.sessions import run_session, short
 
 
 def journal(user):
@@ -24,12 +24,12 @@ def kinds(user):
     return [run.setup.run.kind for run in user.session.status.done]
 
 
-def test_a_whole_session_from_an_empty_console_to_its_report(user, monkeypatch):
+def test_a_whole_session_from_an_empty_console_to_its_report(user, monkeypatch, early_thresholds):
     opened = []
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url) or True)
     user.see("Choose the amplifier")
     assert not user.button("Connect")
-    user.fill_in(brief(trials=6, runs=2))
+    user.fill_in(short(trials=6, runs=2))
     user.click("Connect")
     user.see("All 16 channels look good")
     assert "160 Hz" in user.text() and "SIMULATED" in user.text()
@@ -77,7 +77,7 @@ def test_a_whole_session_from_an_empty_console_to_its_report(user, monkeypatch):
 
 
 def test_orders_by_keyboard_are_recorded_and_a_note_sets_off_none(user):
-    user.begin(brief(trials=4, runs=3))
+    user.begin(short(trials=4, runs=3))
     user.calibrate()
     user.start_and_hold()
     user.press("v")
@@ -121,7 +121,7 @@ def test_orders_by_keyboard_are_recorded_and_a_note_sets_off_none(user):
 
 
 def test_a_question_about_a_run_goes_away_with_the_run(user):
-    user.begin(brief())
+    user.begin(short())
     user.start_and_hold()
     user.press("k")
     assert user.dialog
@@ -131,7 +131,7 @@ def test_a_question_about_a_run_goes_away_with_the_run(user):
 
 
 def test_more_calibration_adds_trials_and_instructions_come_before_every_run(user):
-    user.begin(amended(brief(), timing={"break_s": 600}))
+    user.begin(amended(short(), timing={"break_s": 600}))
     user.click("Start run")
     user.click("Record more")
     user.see("on a break")
@@ -146,7 +146,7 @@ def test_more_calibration_adds_trials_and_instructions_come_before_every_run(use
 
 def test_closing_in_a_run_asks_first_and_the_session_resumes_with_its_calibration(open_console):
     user = open_console()
-    user.begin(brief(), participant="<i>Zoë</i>")
+    user.begin(short(), participant="<i>Zoë</i>")
     user.calibrate()
     user.start_and_hold()
     user.console.close()
@@ -173,8 +173,8 @@ def test_closing_in_a_run_asks_first_and_the_session_resumes_with_its_calibratio
     assert resumable(user.out, "<i>Zoë</i>", simulated=True) is None
 
 
-def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
-    run_session(user.out, amended(brief(runs=2), name="mine"))
+def test_a_later_day_continues_with_the_model_threshold_and_protocol(user, early_thresholds):
+    run_session(user.out, amended(short(runs=2), name="mine"))
     learnt = continuable(user.out, "P01", simulated=True)[1].learnt
     user.fill_in()
     user.see("As last time (mine)")
@@ -195,9 +195,9 @@ def test_a_later_day_continues_with_the_model_threshold_and_protocol(user):
 
 def watch_a_study(user, condition, blind):
     """All that the console and the participant were shown, up to the end of the session."""
-    runs = [{**run.model_dump(), "output_sound": run.panel} for run in brief(runs=2).runs]
+    runs = [{**run.model_dump(), "output_sound": run.panel} for run in short(runs=2).runs]
     study = {"blind": blind, "conditions": [condition]}
-    user.begin(amended(brief(runs=2), runs=runs, study=study))
+    user.begin(amended(short(runs=2), runs=runs, study=study))
     words, mirrored, given = [], [], []
 
     def look():
