@@ -25,6 +25,8 @@ os.environ["BCICOACH_HOME"] = str(Path(_scratch.name) / "home")
 # On Windows the offscreen platform has no fonts, and crashes on a message box.
 os.environ.setdefault("QT_QPA_PLATFORM", "windows" if sys.platform == "win32" else "offscreen")
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # Leaves the machine's power saving alone.
+# Containers often set this, and then each process that a test starts compiles our source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("MPLBACKEND", "Agg")
 for _threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_threads, "1")

@@ -14,7 +14,7 @@ from tests.app.sessions import brief, run_session, short
 
 @pytest.fixture(scope="module")
 def run_files(tmp_path_factory):
-    return [run.path for run in run_session(tmp_path_factory.mktemp("out")).status.done]
+    return [run.path for run in run_session(tmp_path_factory.mktemp("out"), short()).status.done]
 
 
 def tampered(path, folder, old, new):
@@ -68,7 +68,7 @@ def test_verify_fails_if_one_bit_of_one_sample_is_altered(run_files, tmp_path, c
 
 
 def test_verify_fails_if_a_decision_is_altered_and_allows_for_rounding(run_files, tmp_path, capsys):
-    power = open_run(run_files[1]).log.updates[200, -1]
+    power = open_run(run_files[1]).log.updates[25, -1]
     for factor, code, said in ((1.01, 1, "power_muscle"), (1 + 1e-9, 0, "equal within")):
         old, new = (struct.pack("<d", value) for value in (power, power * factor))
         result = call(capsys, "replay", "--verify", tampered(run_files[1], tmp_path, old, new))

@@ -205,7 +205,10 @@ def test_the_served_simulator_hears_the_cue_with_nothing_published():
 
 @posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGKILL", 9)])
-def test_however_the_process_ends_the_recording_is_kept(tmp_path, number):
+def test_however_the_process_ends_the_recording_is_kept(tmp_path, request, number):
+    # A job in the background ignores Ctrl-C, and the command would inherit that.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     with (
         Sender(small_participant(), speed=1) as sender,
         started(*run_words(sender.name, tmp_path, short(trials=30))) as process,

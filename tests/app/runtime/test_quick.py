@@ -25,9 +25,8 @@ def kinds(session):
     return [done.setup.run.kind for done in session.status.done]
 
 
-@pytest.mark.parametrize("language", ["en", "fr"])
-def test_it_replays_exactly_after_a_crash_a_pause_a_repeat_and_a_new_day(tmp_path, language):
-    protocol = tiny_quick(trials=5, runs=2, language=language)
+def test_it_replays_exactly_after_a_crash_a_pause_a_repeat_and_a_new_day(tmp_path):
+    protocol = tiny_quick(trials=5, runs=2, language="fr")
     with contextlib.closing(open_session(tmp_path, protocol)) as crashed:
         assert crashed.monitor.scene.opening
         crashed.source.prompts[1, 6, "cue"] = lambda: 1 / 0

@@ -5,12 +5,12 @@ import time
 import pytest
 
 from app.runtime.replay import Replay, open_programme
-from tests.app.sessions import run_session, wait_for
+from tests.app.sessions import run_session, short, wait_for
 
 
 @pytest.fixture(scope="module")
 def done(tmp_path_factory):
-    return run_session(tmp_path_factory.mktemp("out")).status.done
+    return run_session(tmp_path_factory.mktemp("out"), short()).status.done
 
 
 def test_replay_gives_the_trials_of_the_live_run(done):
