@@ -87,6 +87,7 @@ def test_a_lost_signal_and_a_full_disk_are_explained(user, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(XdfWriter, "write_samples", fill_the_disk)
+        user.source.hold = lambda scene: scene.trial == 3  # All before may be on disk already.
         user.wait(lambda: "is full" in user.console.banner.message.text())
     user.release()
     user.click("Start run 2")
