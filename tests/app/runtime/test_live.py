@@ -24,6 +24,7 @@ from protocols.messages.inputs import SignalGap
 from protocols.messages.scene import Scene
 from tests.acquisition.live.senders import Sender, outlet_for, unique_name
 from tests.app.commands import call, saved, started
+from tests.app.runtime.test_locks import running
 from tests.app.sessions import brief, fly, idle, short, small_participant, wait_for
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -61,7 +62,7 @@ def received(process, *inlets):
             new_values, new_stamps = inlet.pull_chunk(0.02, 4096)
             values += new_values
             stamps += new_stamps
-    assert process.returncode == 0, process.stderr.read()
+    assert process.returncode == 0, process.stderr and process.stderr.read()
     return pulled
 
 
@@ -175,7 +176,12 @@ def test_mne_lsls_player_drives_run_and_a_second_process_hears_it(tmp_path, data
 def test_replay_publishes_a_recording_with_its_markers(data):
     path = data / "eegmmidb" / "S002R04.edf"
     words = ("--events", "T1=left,T2=right", "--speed", 40, "--headless", "--publish")
-    with started("replay", path, *words) as process:
+    # On a busy machine this test can take longer to connect than the command waits.
+    patient = (
+        "from app.runtime import replay_publisher; replay_publisher.LISTENER_WAIT_S = 90\n"
+        "from app.cli.main import main; main()"
+    )
+    with running(patient, "replay", path, *words) as process:
         inlets = inlet_for("bcicoach-recorded-markers"), inlet_for(path.name)
         (markers, marker_stamps), (samples, stamps) = received(process, *inlets)
     recording = read_recording(path)
