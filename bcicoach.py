@@ -1,4 +1,4 @@
-"""bcicoach's public Python API, described in docs/python.md.
+"""bcicoach's public Python API, described in docs/reference/python.md.
 
 The other packages that it installs are internal, and may change in any release.
 """

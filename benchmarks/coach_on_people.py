@@ -1,7 +1,7 @@
 """The coach on real EEG, with faults planted in it: python -m benchmarks.coach_on_people
 
 Every session goes through `bcicoach evaluate` with the `coach` protocol. Each is printed as it
-ends, and the table of docs/coach.md comes last.
+ends, and the table of benchmarks/README.md comes last.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""Watching each electrode throughout a run. docs/electrodes.md gives the reasons for each rule."""
+"""Watching each electrode throughout a run. docs/concepts/signal.md gives the idea."""
 
 import re
 from collections import deque

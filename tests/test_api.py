@@ -6,7 +6,7 @@ import bcicoach
 
 
 def test_the_examples_in_the_docs_run_and_agree_with_each_other(data, monkeypatch, request):
-    page = (request.config.rootpath / "docs" / "python.md").read_text(encoding="utf-8")
+    page = (request.config.rootpath / "docs/reference/python.md").read_text(encoding="utf-8")
     monkeypatch.chdir(data / "eegmmidb")
     names = {}
     for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):

@@ -1,4 +1,4 @@
-"""Reading the XDF file of one of our own runs. docs/formats.md describes it."""
+"""Reading the XDF file of one of our own runs. docs/reference/formats.md describes it."""
 
 import os
 from dataclasses import replace

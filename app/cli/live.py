@@ -63,7 +63,7 @@ def run(
     headless: options.Headless = False,
     publish: options.Publish = False,
     carry_on: Annotated[
-        bool, typer.Option("--continue", help="Start from the participant's last model.")
+        bool, typer.Option("--continue", help="Start from their last model. Give --protocol again.")
     ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Take up their unfinished session at its next run.")
@@ -85,7 +85,11 @@ def run(
     peers: options.Peers = None,
     network: options.Network = None,
 ) -> None:
-    """Take a participant through calibration, fitting and the feedback runs."""
+    """Take a participant through calibration, fitting and the feedback runs.
+
+    Before each run come the break and 15 s of instructions, which the space bar cuts short and
+    --headless leaves out. Every calibration is accepted.
+    """
     if carry_on and resume:
         raise InputError("--continue starts a new session and --resume an old one. Give one.")
     from dataclasses import replace

@@ -1,4 +1,4 @@
-"""LSL outlets for other programs. docs/streams.md is their contract."""
+"""LSL outlets for other programs. docs/reference/streams.md is their contract."""
 
 import math
 import socket

@@ -1,4 +1,4 @@
-"""Prints the table of docs/performance.md. It needs a screen (Xvfb will do) and half an hour."""
+"""Prints the speeds in benchmarks/README.md. It needs a screen (or Xvfb) and half an hour."""
 
 import argparse
 import os

@@ -1,4 +1,4 @@
-"""The coach: skill corrected for chance, one piece of advice, and a map. See docs/coach.md."""
+"""The coach: skill corrected for chance, advice, and a map. See docs/concepts/coach.md."""
 
 from processing.coach.coach import Coach
 

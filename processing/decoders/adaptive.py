@@ -1,4 +1,4 @@
-"""The decoder that follows someone who learns. docs/decoders.md gives the reasons for each step.
+"""The decoder that follows someone who learns. docs/concepts/decoders.md gives the reasons.
 
 In each band: whiten by the running mean, project on the few directions in which the classes
 differ, take the matrix logarithm, and apply a shrunk linear discriminant. The bands' scores add.

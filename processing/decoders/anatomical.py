@@ -1,4 +1,4 @@
-"""The decoder that needs no calibration. docs/decoders.md gives the reasons for each step.
+"""The decoder that needs no calibration. docs/concepts/decoders.md gives the reasons.
 
 It has two sides: what anatomy predicts, and the person's own `adaptive` model once one has been
 fitted. Each trial is scored by both before its label is used, and their records decide the blend.

@@ -1,4 +1,4 @@
-"""The protocol file's schema. docs/protocols.md explains each key."""
+"""The protocol file's schema. docs/generate.py makes the manual's reference from it."""
 
 from functools import cache
 from typing import Annotated, Any, Literal, Self
@@ -73,19 +73,26 @@ UNCUED_LACKS = {
 class Section(BaseModel):
     """A table of a protocol file: frozen, and with no unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
 
 class Task(Section):
     """One class of mental task."""
 
     name: Name
+    """Its name in markers and results, which is put in lower case."""
     label: str = ""
+    """What the participant reads, if not the name or its translation."""
     direction: Direction = "none"
+    """Where its arrow and bar point. With no direction of its own, it has a ring for a bar."""
     picture: Picture = "none"
+    """The picture beside its cue. Sums and objects to rotate are new for each trial."""
     sound_file: str = ""
-    # An interleaved task comes before every other trial, for this long, instead of being drawn.
+    """An uncompressed WAV file of up to 60 s, as its cue when the eyes are closed."""
     interleaved_s: Annotated[float, Field(gt=0, le=60)] | None = None
+    """The task is not drawn at random, but comes before every other trial, for this long."""
 
     @property
     def activity(self) -> str:
@@ -97,12 +104,19 @@ class Timing(Section):
     """The moments of a trial, in seconds from its cross, and the waits round it."""
 
     beep_s: Seconds | None = None
+    """The warning beep. There is none if this is left out."""
     cue_s: Seconds = 3.0
+    """The cue. Like every moment, it is rounded up to a whole `signal.step_s`."""
     feedback_s: Seconds = 4.0
+    """The start of the feedback."""
     end_s: Seconds = 8.0
+    """The end of the trial."""
     between_s: Range = (1.5, 3.5)
+    """The range from which the wait between trials is drawn."""
     lead_in_s: Seconds = 3.0
+    """The wait before the first trial, and after a pause."""
     break_s: Seconds = 30.0
+    """The break between runs."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -117,15 +131,25 @@ class Signal(Section):
     """The band, the sliding window, and the spans (seconds after the cue) that are analysed."""
 
     band_hz: BandHz = (8.0, 30.0)
+    """The band of the causal Butterworth filter."""
     filter_order: Annotated[int, Field(ge=1, le=8)] = 4
+    """That filter's order."""
     mains_hz: Annotated[tuple[Hertz, ...], Field(max_length=4)] = (50.0, 60.0)
+    """The mains frequencies, which are cut out of any band that they lie in or near."""
     window_s: Annotated[float, Field(ge=0.125, le=10)] = 1.0
+    """The length of the window that is classified."""
     step_s: Annotated[float, Field(ge=0.015625, le=0.5)] = 0.0625
+    """The time from one decision to the next."""
     imagery_s: Span = (0.5, 4.0)
+    """Windows wholly inside this span count for accuracy."""
     task_s: Span = (0.5, 2.5)
+    """The span of the task, for the raw skill metrics."""
     rest_s: Span = (-2.0, 0.0)
+    """The span of the rest that the task is compared with."""
     metric_channels: Channels = ()
+    """The channels of the raw skill metrics, if not all."""
     max_lost_share: Annotated[float, Field(ge=0, le=1)] = 0.25
+    """A trial is voided if it loses more of its signal between the cue and the end of imagery."""
 
     @property
     def window_steps(self) -> int:
@@ -145,21 +169,28 @@ class Signal(Section):
 class Decoding(Section):
     """The decoder and how it is trained.
 
-    Its further keys are the options that decoders declare. All are kept, whichever decoder is
+    It also has the options that single decoders declare. All are kept, whichever decoder is
     chosen, so that switching to another and back loses no setting.
     """
 
     model_config = ConfigDict(extra="allow")
 
     name: Name = registry.DEFAULT
+    """A built-in decoder, or one of your own."""
     channels: Channels = ()
+    """The channels to decode, if not those that the decoder picks."""
     band_hz: BandHz | None = None
+    """The band to decode, if not `signal.band_hz`."""
     train_on: Annotated[Literal["imagery", "task"], AnyCase] = "imagery"
-    # These two apply to a decoder that declares refits; `refit_any` extends them to the others.
+    """Whether it learns from the windows in `signal.imagery_s` or in `signal.task_s`."""
     refit_every: Annotated[int, Field(ge=0, le=1000)] = 5
+    """The trials between refits of `adaptive` and `anatomical`, or 0 for no regular refits."""
     refit_when_stale: bool = True
+    """Also refit them when the coach finds the tasks distinct but the accuracy low."""
     refit_any: bool = False
+    """Apply the two keys above to the other decoders too."""
     history_trials: Annotated[int, Field(ge=10, le=1000)] = 160
+    """How many recent trials a refit uses."""
 
     @property
     def options(self) -> dict[str, Any]:
@@ -198,12 +229,16 @@ def _options_section(*options: tuple[str, Option]) -> type[Section]:
 
 
 class Feature(Section):
-    """Band power, over some channels or behind a beamformer."""
+    """Band power in µV², over channels or behind a beamformer. The coach reads `muscle`."""
 
     band_hz: BandHz
+    """The band, which is narrowed with a notice if the sampling rate is too low for it."""
     channels: Channels = ()
+    """The channels. The nearest stands in for one that the cap lacks."""
     beamformer: Annotated[Literal["superior-parietal"], AnyCase] | None = None
+    """The region to aim a beamformer at, in place of `channels`."""
     percentile: Annotated[float, Field(gt=0, lt=100)] = 60.0
+    """The threshold, as a percentile of the run that has `sets_threshold`."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -216,23 +251,31 @@ class RelaxSound(Section):
     """The sound that plays within `period_s` of a trial while a feature is over its threshold."""
 
     feature: Name = "muscle"
+    """The feature that starts the sound."""
     period_s: Range = (1.0, 4.0)
+    """When it may play, in seconds from the cross."""
 
 
 class Hold(Section):
-    """The delay of the cue until a feature has stayed under its threshold for `calm_s`."""
+    """The delay of the cue until a feature is under its threshold. Without it, no cue waits."""
 
     feature: Name = "muscle"
+    """The feature to wait for."""
     calm_s: Seconds = 0.5
+    """How long it must stay low. The relaxing sound plays throughout the wait."""
     timeout_s: Annotated[float, Field(gt=0, le=60)] = 8.0
+    """After this long, the cue comes anyway."""
 
 
 class Coaching(Section):
     """What the coach looks at, and whether its map shows a live point."""
 
     recent_trials: Annotated[int, Field(ge=12, le=200)] = 48
+    """How many trials the advice rests on. Interleaved trials come on top."""
     channels: Channels = ()
+    """The channels, if not those that it picks. Over about 20 are slow."""
     live_point: bool = False
+    """Show the present window on a small map during feedback."""
 
 
 class Display(Section):
@@ -240,18 +283,25 @@ class Display(Section):
 
     # Checked by feedback.visual.displays.registry, so that a new display needs no change here.
     name: Name = "bar"
-    # For how long evidence lasts in the bar, where 0 shows each window by itself, and in the ball.
+    """`bar`, or `target` for a ball to steer."""
     smoothing_s: Annotated[float, Field(ge=0, le=30)] = 0.0
+    """The time constant of the bar and its sound. At 0, each window is shown by itself."""
     ball_memory_s: Annotated[float, Field(gt=0, le=30)] = 1.5
-    # The evidence at which the ball enters a goal, in lengths of the full bar.
+    """The time constant of the ball. Longer is steadier, and slower."""
     goal_at: Annotated[float, Field(ge=0.01, le=1)] = 0.2
+    """The evidence at which the ball enters a goal, in lengths of the full bar."""
     photodiode: bool = False
-    # For stimuli of a set visual angle. Without a width, the screen's own figure is trusted.
+    """Show a patch that turns white for 0.25 s with each cue."""
     screen_width_cm: Annotated[float, Field(gt=0, le=2000)] | None = None
+    """The picture's measured width, for the dot. The monitor's own figure can be wrong."""
     distance_cm: Annotated[float, Field(gt=0, le=2000)] = 70.0
+    """The distance from the eyes to the screen."""
     dot_deg: Annotated[float, Field(gt=0, le=20)] = 0.64
+    """The dot's size in a stimulation run, as a visual angle."""
     travel_deg: Annotated[float, Field(gt=0, le=60)] = 2.5
+    """The length of the dot's path."""
     speed_deg_s: Annotated[float, Field(gt=0, le=200)] = 5.0
+    """The dot's speed."""
 
     @property
     def has_goals(self) -> bool:
@@ -271,15 +321,25 @@ class Run(Section):
     """
 
     kind: Annotated[RunKind, AnyCase]
+    """What the run is for. Rest and practice have no trials."""
     trials_per_class: Annotated[int, Field(ge=1, le=500)] = 20
+    """The trials of each task, which come in a shuffled order."""
     repeat: Annotated[int, Field(ge=1, le=100)] = 1
+    """How many such runs there are."""
     bar: BarStyle = "none"
+    """The style of the bar or ball, two-sided by default in practice. A sham is announced."""
     panel: bool = False
+    """Show the coach's sentence and map between trials."""
     relax_sound: bool = False
+    """Play the sound that asks the participant to relax."""
     output_sound: bool = False
+    """Play a tone that follows the decoder's output."""
     eyes_closed: bool = False
+    """Give the cues as sounds."""
     sets_threshold: bool = False
+    """Take each feature's threshold from this run."""
     duration_s: Annotated[float, Field(ge=1, le=1800)] = 60.0
+    """The length of practice, and of each half of rest."""
 
     @property
     def is_cued(self) -> bool:
@@ -303,25 +363,35 @@ class Run(Section):
 
 
 class Condition(Section):
-    """One arm of a controlled study. A channel that is off is off in every run."""
+    """One arm of a controlled study. Feedback that it turns off is off in every run."""
 
     name: Name = "real"
+    """Its name in the assignments and results."""
     feedback: Annotated[Literal["real", "sham", "yoked"], AnyCase] = "real"
-    # Without `yoked_to`, the donor is an earlier participant, of `donor_condition` if it is given.
+    """What drives the bar or ball and the output sound. The participant is not told."""
     yoked_to: str = ""
+    """A session folder or run file whose feedback all get, in place of each having a donor."""
     donor_condition: Annotated[str, AnyCase] = ""
+    """The condition that donors come from, if not any with real feedback."""
     bar: bool = True
+    """Whether runs keep their bar or ball."""
     panel: bool = True
+    """Whether they keep the coach's panel."""
     relax_sound: bool = True
+    """Whether they keep the relaxing sound."""
     output_sound: bool = True
+    """Whether they keep the output sound."""
 
 
 class Study(Section):
     """The conditions of a controlled study, and how participants are assigned to them."""
 
     seed: Annotated[int, Field(ge=0)] = 0
+    """The seed that shuffles the list of conditions."""
     blind: bool = False
+    """Hide the condition in the console, and in reports and tables of one participant."""
     blind_to_end: bool = False
+    """Also give the groups codes in those of the whole study, until `--unblind`."""
     conditions: Annotated[tuple[Condition, ...], Field(max_length=32)] = ()
 
     def donor_conditions(self, yoked: Condition) -> tuple[str, ...]:
@@ -354,10 +424,15 @@ class Protocol(Section):
     """A whole protocol: the tasks, the runs, and how the signal becomes feedback."""
 
     format: Annotated[int, Field(ge=1)] = FORMAT_VERSION
+    """The version of this file format."""
     name: Annotated[str, Field(min_length=1, max_length=80)]
+    """Its name, which also names the study in the list of assignments."""
     description: str = ""
+    """A sentence for the console and the report."""
     language: str = "en"
+    """`en`, `fr`, or a language file."""
     screening: bool = False
+    """Calibrate on three or more tasks, and then train with one pair."""
     classes: Annotated[tuple[Task, ...], Field(min_length=2, max_length=12)]
     runs: Annotated[tuple[Run, ...], Field(min_length=1, max_length=100)]
     timing: Timing = Timing()
@@ -370,6 +445,7 @@ class Protocol(Section):
     display: Display = Display()
     study: Study = Study()
     words: dict[str, str] = {}
+    """Sentences that replace those of the language, by their keys in en.toml."""
 
     @property
     def class_names(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A run's setup, inputs and occurrences as JSON records. docs/formats.md lists them."""
+"""A run's setup, inputs and occurrences as JSON records. docs/reference/formats.md lists them."""
 
 import base64
 import io

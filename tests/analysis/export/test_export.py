@@ -83,7 +83,7 @@ def test_scored_windows_add_up_to_the_trials(which, request):
 
 def test_every_column_is_documented(others):
     documented = json.loads((others["tables"] / "columns.json").read_text())["columns"]
-    manual = (Path(__file__).parents[3] / "docs/reports.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs/reference/tables.md").read_text("utf-8")
     for name, patterns in COLUMNS.items():
         assert list(documented[name]) == list(table(others, name).columns)
         assert [pattern for pattern in patterns if f"`{pattern}`" not in manual] == []

@@ -106,7 +106,7 @@ def test_the_log_holds_the_sounds_real_latency(runs):
 
 
 def test_the_manuals_way_to_unwrap_the_log_works(runs, pytestconfig):
-    page = (pytestconfig.rootpath / "docs" / "formats.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/reference/formats.md").read_text(encoding="utf-8")
     names = {"path": runs["small"]}
     exec(page.partition("```python\n")[2].partition("```")[0], names)
     assert names["records"][0]["format"] == 2

@@ -19,7 +19,7 @@ from protocols.errors import ProtocolError
 from tests.app.commands import saved
 from tests.app.sessions import assign, do, fly, open_session, run_until, tiny, tiny_participant
 
-MANUAL = Path(__file__).parents[3] / "docs" / "protocols.md"
+MANUAL = Path(__file__).parents[3] / "docs/tutorials/controlled-study.md"
 REAL, YOKED = {"name": "real"}, {"name": "placebo", "feedback": "yoked"}
 
 
