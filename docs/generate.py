@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
 from typer.testing import CliRunner
 
 from analysis.export.columns import COLUMNS
@@ -94,10 +95,10 @@ def _section(path: str, title: str, section: Schema, known: dict[str, Schema]) -
 def _decoder_options() -> Iterator[Sequence[str]]:
     for key, option in registry.declared_options().items():
         users = [f"`{n}`" for n in registry.BUILT_IN if key in registry.decoder_class(n).OPTIONS]
-        values = "from {:g} up to {:g}".format(*option.limits) if option.limits else ""
+        field = TypeAdapter(type(option.default)).json_schema()
+        field |= zip(("minimum", "maximum"), option.limits or (), strict=False)
         meaning = f"{option.caption}, for {' and '.join(users)}."
-        is_switch = isinstance(option.default, bool)
-        yield f"`{key}`", _default(option.default), "true, false" if is_switch else values, meaning
+        yield f"`{key}`", _default(option.default), _values(field), meaning
 
 
 def _default(value: object) -> str:

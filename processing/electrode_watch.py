@@ -19,10 +19,13 @@ FRAME_S, HOP_S = 1.0, 0.5
 # Blinks and drift; rhythms; beta; and muscles, below the mains.
 BANDS_HZ = np.array([(1, 4), (5, 15), (16, 30), (32, 44)])
 SLOW, RHYTHMS, BETA, FAST, WHOLE = range(5)
+# An electrode's usual level is its median over the last minute of sound signal.
 USUAL_FRAMES, FEWEST_USUAL_FRAMES = 120, 10
 
+# Railed: pinned to the ends of a swing larger than EEG's, or still at the cap's greatest value.
 PINNED_SHARE, STILL_SHARE = 0.1, 0.9
 CLIPPED_SWING_UV, RAIL_UV = 200.0, 1000.0
+# Dead: far below both its usual level and the others', or nearly silent whatever is usual.
 DEAD_TIMES, DEAD_UV2 = 15.0, 10.0
 SILENT_TIMES, SILENT_UV2 = 50.0, 0.5
 # By band: how many times its usual unshared power an electrode must have, and how much at least.
@@ -38,8 +41,10 @@ MUSCLE_SLOPE = 0.35
 NAMING_TALLY, NOISY_STEP, GROSS_STEP, DEAD_STEP, SOUND_STEP = 6.0, 1.0, 1.5, 2.0, -0.2
 # Once named, an electrode must do this many times better to count as sound.
 MENDED_MARGIN = 1.5
+# One that fails again must stay sound twice as long, so that its notice does not flicker.
 MENDED_FRAMES, MOST_MENDED_FRAMES = 10, 60
 
+# Hum is heavy above this RMS, for three quarters of the frames, so that no brief burst counts.
 HUM_ON_ONE_UV, HUM_ON_MOST_UV = 20.0, 10.0
 HUM_FRAMES = 8
 # Hum is over once it has fallen to this share of what is heavy.

@@ -17,6 +17,7 @@ from acquisition.timing.rates import stamps_are_milliseconds
 
 State = Literal["good", "flat", "railed", "noisy", "mains"]
 
+# Rules of thumb, well above what sound EEG gives. They are no measure of impedance.
 NOISY_UV = 50.0
 NOISY_TIMES_MEDIAN = 5.0
 MAINS_UV = 20.0

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+# Feedback carries on over a shorter loss. After this one, filters restart and no window spans it.
 LONG_GAP_S = 0.5
 MAX_BURST_S = 2.5
 

@@ -15,6 +15,7 @@ SETTLING_S = 2.0  # For the eyes to close, or for a pause to be over.
 FEWEST_SEGMENTS = 8
 SHOWN_HZ = (2.0, 35.0)
 PEAK_HZ = (7.0, 14.0)
+# Above the 1/f line. A short rest must reach more: 3.5 times the scatter of its spectrum.
 LEAST_PEAK_DB = 3.0
 MOTOR_SITES = ("C3", "C4")
 OCCIPITAL_SITE = "Oz"

@@ -38,7 +38,7 @@ def montage(
         float, typer.Option("--spacing", metavar="MM", help="Of the source grid, from 6 to 20.")
     ] = 7.0,
 ) -> None:
-    """Show which regions of the brain a montage can tell apart (Ranta et al. 2019)."""
+    """Show which regions of the brain a montage can tell apart."""
     from analysis.head.montages import load_montage
     from analysis.head.resolution import check_resolvable, resolve
 

@@ -72,7 +72,7 @@ Runs = Annotated[
 ]
 Peers = Annotated[
     list[str] | None,
-    typer.Option("--peer", metavar="HOST", help="Also look for streams on this computer."),
+    typer.Option("--peer", metavar="HOST", help="Also look for streams on the computer HOST."),
 ]
 Network = Annotated[
     str | None,

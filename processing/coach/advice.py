@@ -45,17 +45,23 @@ class Limits:
     """What it takes to say a thing. A skill is a share of the way from chance to perfect."""
 
     proof: float
+    # The bar works if the day's latest trials, or this run, reach this skill.
     decoder_skill: float
     run_skill: float
+    # Without the bar, the coach's own classifier must rank the cued task this well.
     own_skill: float
     confounds: tuple[Doubt, ...]
     differs_p: float
+    # No evidence is not enough to call two things the same: their d' must also be `same_z`
+    # standard errors short of useful, and the decoder must not tell them apart either.
     same_p: float
     same_z: float
     decoder_z: float
+    # A weaker task's d' from rest is small, and clearly below that of the next task.
     weaker_share: float
     weaker_z: float
     weaker_most: float
+    # It is divided by the root of the features, since steady channels dilute instability.
     unstable_floor: float
     unstable_z: float
     tense_trials: int

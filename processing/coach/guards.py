@@ -20,6 +20,8 @@ TO_WARN, TO_SUSPECT = (0.002, 1.0), (0.05, 0.5)
 LEAST_LEFT = 0.6
 
 TENSION_TRIALS = 6
+# Of the day's muscle power. The sound's threshold cannot serve as the relaxed level: everybody is
+# above their own 60th percentile 40% of the time.
 RELAXED_QUANTILE = 0.1
 # Where the rate leaves a narrow band, trials scatter, and the usual one is 1.4 times that quantile.
 TENSE_RATIO = 3.0

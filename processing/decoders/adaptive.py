@@ -30,6 +30,7 @@ WELL_INTO_BETA_HZ = 20.0
 BAND_VOTES = (1.0, 0.5)
 
 COVARIANCE_SHRINKAGE = 1e-3
+# Few trials cannot fit every pair of channels, so only these most telling directions are kept.
 DIRECTIONS = 12
 # A direction is weighted by this power of the classes' squared difference along it.
 DIRECTION_EMPHASIS = 0.2

@@ -1,7 +1,8 @@
 """The study tutorial's protocol and commands, with all that goes wrong in a study.
 
-The commands run in this process. In place of the simulator's stream each gets a participant at top
-speed, whose header does not say that it is simulated. Only an earlier rehearsal's does.
+The commands run in this process, with seeds, and with no sound or reports of single sessions. In
+place of the simulator's stream each gets a participant at top speed, whose header does not say that
+it is simulated. Only an earlier rehearsal's does.
 """
 
 import contextlib
@@ -27,6 +28,7 @@ from analysis.runs.run_metrics import measure_run
 from app.cli.main import main
 from app.runtime.autopilot import Autopilot
 from app.runtime.storage.assignments import read_assignments
+from processing.decoders import permutation
 from protocols.definition.loading import resized
 from tests.analysis.report.pages import Page
 from tests.app.sessions import Prompted, assign, run_session, tiny_participant, wait_for
@@ -131,7 +133,7 @@ class Reader:
         self.patch.setattr("app.runtime.sources.LslSource", connect)
         self.patch.setattr("app.runtime.autopilot.Autopilot", pilot)
         # The same head on both days, in another order of trials.
-        self.call(*words, "--no-sound", "--seed", str(100 * day + number))
+        self.call(*words, "--no-sound", "--no-report", "--seed", str(100 * day + number))
         session = pilots[0].session
         if Path("crashed").exists():
             shutil.rmtree(session.state.folder.path)
@@ -167,6 +169,7 @@ def reader(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(tmp_path_factory.mktemp("tutorial"))
         patch.setattr("app.cli.presenting.TICK_S", 0.01)
+        patch.setattr(permutation, "MOST_SHUFFLES", permutation.FEWEST_SHUFFLES)
         for module in ("analysis.report.measure.sessions", "analysis.export.tables"):
             patch.setattr(import_module(module), "measure_run", measure_once)
         yield Reader(patch)
