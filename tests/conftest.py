@@ -38,7 +38,7 @@ settings.load_profile("quick")
 LONG_FILES = (
     "app/runtime/test_live.py",
     "processing/decoders/test_real_recordings.py",
-    "app/test_whole_study.py",
+    "app/test_study_tutorial.py",
     "analysis/report/test_study_report.py",
     "analysis/export/test_export.py",
     "processing/coach/test_coach.py",
