@@ -26,6 +26,13 @@ _FORBIDDEN_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\u
 # liblsl writes a control character in a name as a reference, which XML 1.0 forbids too.
 _FORBIDDEN_REFERENCE = re.compile(r"&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);")
 
+# Matched against "parent/tag". Battery levels, dates and the like change with the same device.
+_NAMES_A_DEVICE = re.compile(
+    r"/[^/]*(serial(?!.?port)|address|model|manufacturer)[^/]*$|[/_-](sn|s_n|mac|uuid|(?<!session.)id)$"
+    r"|(device|headset|amplifier|board|subject|participant)([/_-]?(id|name|label|number|type))?$",
+    re.IGNORECASE,
+)
+
 
 @dataclass(frozen=True)
 class StreamHeader:
@@ -73,6 +80,14 @@ class StreamHeader:
     def is_numeric(self) -> bool:
         return self.channel_format != "string"
 
+    @property
+    def device(self) -> dict[str, str]:
+        """What the header says of which device this is, such as its serial number, by tag."""
+        facts = {"source_id": self.source_id}
+        for desc in parse_xml(self.xml).iterfind("desc") if self.xml else ():
+            facts |= _device_facts(desc)
+        return {tag: text for tag, text in facts.items() if text}
+
     @classmethod
     def from_xml(cls, xml: str) -> "StreamHeader":
         """The header in an LSL or XDF `info` element. Raises InputError if it is unusable."""
@@ -101,7 +116,7 @@ class StreamHeader:
     def to_xml(self) -> str:
         """The header as XML: the original if there is one, to keep all that the sender said."""
         if self.xml:
-            return self.xml
+            return _with_droppable_samples(self.xml) if self.can_drop_samples else self.xml
         info = Element("info")
         _add(info, "name", self.name)
         _add(info, "type", self.type)
@@ -144,6 +159,26 @@ def parse_xml(xml: str) -> Element:
     if level:
         raise _bad_header(f"it is nested more than {limits.MAX_XML_DEPTH} deep")
     return root
+
+
+def _device_facts(parent: Element, path: str = "") -> dict[str, str]:
+    facts = {}
+    for child in parent:
+        if len(child) and child.tag not in ("channels", "channel"):
+            facts |= _device_facts(child, f"{path}{child.tag}/")
+        elif _NAMES_A_DEVICE.search(f"{parent.tag}/{child.tag}"):
+            facts[path + child.tag] = (child.text or "").strip()
+    return facts
+
+
+def _with_droppable_samples(xml: str) -> str:
+    info = parse_xml(xml)
+    element = info
+    for tag in ("desc", "synchronization", "can_drop_samples"):
+        found = element.find(tag)
+        element = SubElement(element, tag) if found is None else found
+    element.text = "true"
+    return '<?xml version="1.0"?>' + tostring(info, encoding="unicode")
 
 
 def _bad_header(problem: str) -> InputError:

@@ -31,7 +31,8 @@ def column_stats(raw: np.ndarray, rate_hz: float) -> ColumnStats | None:
     """Measure each column of `raw` (samples, columns); None if it is too short to judge."""
     if len(raw) < _FEWEST_SAMPLES or not raw.shape[1]:
         return None
-    segments, missing = finite(_segments(raw, rate_hz))
+    given = _segments(raw, rate_hz)
+    segments, missing = filled(given), finite(given)[1]
     steps = np.diff(segments, axis=2)
     still = steps == 0
     highest = segments.max(axis=(1, 2), keepdims=True)
@@ -55,6 +56,19 @@ def finite(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         missing = ~(np.abs(values) < _ABSURD)
     values[missing] = 0.0
     return values, missing
+
+
+def filled(values: np.ndarray) -> np.ndarray:
+    """A float64 copy in which what is no number repeats the last number on the last axis.
+
+    Zeros in their place would be steps as large as the electrode's offset.
+    """
+    values, missing = finite(values)
+    if not missing.any():
+        return values
+    latest = np.maximum.accumulate(~missing * np.arange(values.shape[-1]), axis=-1)
+    first = missing.argmin(axis=-1)[..., np.newaxis]
+    return np.take_along_axis(values, np.maximum(latest, first), axis=-1)
 
 
 def power_density(segments: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray]:

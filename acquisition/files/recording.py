@@ -28,6 +28,7 @@ from acquisition.files.markers.sources import (
 )
 from acquisition.files.markers.streams import is_markers, is_own, stream_sources
 from acquisition.files.markers.triggers import decode_line
+from acquisition.files.own_runs import logged_layout, lost_log_notices
 from acquisition.files.stream_choice import choose_eeg, eeg_choices, joined
 from acquisition.header import StreamHeader
 from acquisition.timing.gaps import Gap, find_gaps
@@ -172,8 +173,12 @@ def _layout(
 def _from_xdf(
     path: Path, file: XdfFile, wanted: str | None, profile: DeviceProfile | None
 ) -> Recording:
+    own = {stream.header.name: stream for stream in file.streams if is_own(stream)}
+    logged = None if profile else logged_layout(file.streams)
     try:
-        parts, notices = choose_eeg(file.streams, wanted)
+        # A run of ours opens whatever its signal was like, even if none came.
+        is_logged = logged and wanted is None
+        parts, notices = (file.streams[:1], []) if is_logged else choose_eeg(file.streams, wanted)
     except InputError as error:
         raise InputError(" ".join([f"{path} {error}", *file.notices])) from None
     eeg = joined(parts)
@@ -181,11 +186,12 @@ def _from_xdf(
     if stamps_are_milliseconds(stamps, eeg.header.rate_hz):
         stamps = stamps / 1000
         notices.append("The EEG's stamps are in milliseconds and are converted to seconds.")
-    layout = _layout(path, eeg.header, eeg.values, profile, stamps)
+    notices += lost_log_notices(file.streams)
+    layout = logged or _layout(path, eeg.header, eeg.values, profile, stamps)
     gaps = find_gaps(stamps, layout.rate_hz)
     times = SampleTimes(eeg, stamps, gaps, layout.rate_hz)
     sources: dict[str, MarkerSource] = {}
-    for stream, name in marker_streams(file, parts):
+    for stream, name in marker_streams(file, parts) if len(stamps) else ():
         placed, placing_notices = times.place(stream, stream_sources(stream, name, layout.rate_hz))
         notices += placing_notices
         for source in placed:
@@ -193,7 +199,6 @@ def _from_xdf(
             sources[source.name] = replace(source, markers=earlier + source.markers)
     resumed = np.cumsum([len(part.stamps) for part in parts[:-1]]).tolist()
     gaps = _merged(gaps, [Gap(sample, 0.0, long=True) for sample in resumed])
-    own = {stream.header.name: stream for stream in file.streams if is_own(stream)}
     return Recording(
         path,
         eeg.header,

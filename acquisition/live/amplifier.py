@@ -1,5 +1,6 @@
 """An LSL amplifier: the inlet thread, which fills the ring buffer and reconnects by itself."""
 
+import re
 import threading
 import time
 from collections import deque
@@ -8,6 +9,7 @@ from acquisition.errors import InputError
 from acquisition.header import StreamHeader
 from acquisition.live import lsl
 from acquisition.live.ring import RingBuffer
+from acquisition.live.watch import StreamWatch
 
 PULL_TIMEOUT_S = 0.1
 MIN_STALL_S = 1.0
@@ -17,6 +19,7 @@ BURST_MEMORY_S = 5.0
 STALL_BURSTS = 1.5
 SEARCH_S = 0.7
 OFFSET_INTERVAL_S = 1.0
+_OWN_NUMBER = re.compile(r"serial|address|(^|[/_-])(sn|s_n|mac|uuid)$|id$", re.IGNORECASE)
 
 
 def is_signal(header: StreamHeader) -> bool:
@@ -68,6 +71,7 @@ def differences(old: StreamHeader, new: StreamHeader) -> list[str]:
         "rate": (f"{old.rate_hz:g} Hz", f"{new.rate_hz:g} Hz"),
         "channel count": (old.channel_count, new.channel_count),
         "number format": (old.channel_format, new.channel_format),
+        "signal": tuple("simulated" if it.simulated else "real" for it in (old, new)),
     }
     changes = [f"its {what} went from {a} to {b}" for what, (a, b) in compared.items() if a != b]
     if not changes and (old.labels, old.units) != (new.labels, new.units):
@@ -75,10 +79,33 @@ def differences(old: StreamHeader, new: StreamHeader) -> list[str]:
     return changes
 
 
+def signs_of_another_device(old: StreamHeader, new: StreamHeader) -> list[str]:
+    """What in a returning stream's header says that it is not the same device."""
+    before, now = old.device, new.device
+    return [
+        f"its {tag.rpartition('/')[2]} is '{now.get(tag, '')}', not '{before.get(tag, '')}'"
+        for tag in before | now
+        if before.get(tag) != now.get(tag)
+    ]
+
+
+def is_identified(header: StreamHeader) -> bool:
+    """Whether the header has a number of the device's own.
+
+    Some programs give every device one source ID: a fixed word, or the computer's name.
+    """
+    shared = (header.hostname, header.name)
+    return any(
+        _OWN_NUMBER.search(tag) and re.search("[1-9]", text) and text not in shared
+        for tag, text in header.device.items()
+    )
+
+
 class Amplifier:
     """A connection to an EEG stream, which keeps `ring` filled from a thread of its own.
 
-    `problem` is a sentence while no signal is coming in, and None otherwise.
+    `problem` is a sentence while no signal is coming in, and `watch` judges the signal that is.
+    During a silence, `spares` are the other streams that could carry on the recording.
     """
 
     def __init__(self, stream: lsl.FoundStream) -> None:
@@ -91,7 +118,10 @@ class Amplifier:
             ) from None
         self.header = self._inlet.header
         self.ring = RingBuffer(self.header)
+        self.watch = StreamWatch(self.header.name, self.ring, self.header.rate_hz)
         self.problem: str | None = None
+        self.spares: list[lsl.FoundStream] = []
+        self._chosen_spare: lsl.FoundStream | None = None
         self.clock_offset_s: float | None = None
         self._uid = stream.uid
         # A namesake that was there all along is another amplifier, on someone else's head.
@@ -101,6 +131,10 @@ class Amplifier:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._work, name="inlet", daemon=True)
         self._thread.start()
+
+    def take_spare(self, spare: lsl.FoundStream) -> None:
+        """Go on with this other amplifier, on the experimenter's word, unless ours is back."""
+        self._chosen_spare = spare
 
     def close(self) -> None:
         """Stop the inlet thread and wait for it."""
@@ -129,15 +163,21 @@ class Amplifier:
             return False
         if not len(stamps):
             return False
-        self.ring.write(raw, stamps)
+        self.watch.take(self.ring.write(raw, stamps), stamps)
         now_s = time.monotonic()
         if (silence_s := now_s - self._heard_s) > MIN_STALL_S / STALL_BURSTS:
             self._bursts.append((now_s, min(silence_s, LONGEST_BURST_S)))
-        self._heard_s, self.problem = now_s, None
+        self._heard_s = now_s
+        if self.problem:
+            self.problem, self.spares, self._chosen_spare = None, [], None
         if now_s >= self._offset_due_s:
             offset_s = self._inlet.clock_offset_s()
             self._offset_due_s = now_s + OFFSET_INTERVAL_S
-            self.clock_offset_s = self.clock_offset_s if offset_s is None else offset_s
+            if offset_s is not None:
+                self.clock_offset_s = offset_s
+                self.watch.timing.clock_offset_s = (
+                    offset_s + time.perf_counter() - lsl.local_clock()
+                )
         return True
 
     def _cope_with_silence(self) -> None:
@@ -151,28 +191,68 @@ class Amplifier:
             f"No signal from '{self.header.name}'. Check the amplifier and its program; "
             "bcicoach reconnects by itself."
         )
-        for stream in lsl.find_streams(SEARCH_S):
-            if self._is_successor(stream) and self._adopt(stream):
-                return
+        spare, self._chosen_spare = self._chosen_spare, None
+        if spare and self._adopt(spare, on_purpose=True):
+            return
+        others = [it for it in lsl.find_streams(SEARCH_S) if it.uid != self._uid or not self._inlet]
+        if not any(self._is_successor(it) and self._adopt(it, on_purpose=False) for it in others):
+            self.spares = [it for it in others if _shape(it.header) == _shape(self.header)]
 
     def _is_successor(self, stream: lsl.FoundStream) -> bool:
         """The same program on the same computer, so never the next room's amplifier."""
         old, new = self.header, stream.header
         same = (old.name, old.type, old.hostname) == (new.name, new.type, new.hostname)
-        is_connected = self._inlet is not None and stream.uid == self._uid
-        return same and not is_connected and stream.uid not in self._refused
+        return same and stream.uid not in self._refused
 
-    def _adopt(self, stream: lsl.FoundStream) -> bool:
+    def _adopt(self, stream: lsl.FoundStream, on_purpose: bool) -> bool:
         try:
             inlet = lsl.Inlet(stream)
         except (lsl.StreamLost, InputError):
             return False
+        name, is_ours = stream.header.name, stream.uid == self._uid
+        signs = [] if on_purpose or is_ours else self._signs_of_another(stream, inlet.header)
         if changes := differences(self.header, inlet.header):
             self._refused.add(stream.uid)
             self.problem = (
-                f"'{self.header.name}' came back but is refused: {' and '.join(changes)}. "
-                "Restart it with its earlier settings."
+                f"'{name}' is refused: {' and '.join(changes)}. Restart it with the settings that "
+                "the session began with."
             )
-            return False
+        elif signs:
+            self._refused.add(stream.uid)
+            self.problem = (
+                f"'{name}' is refused, as it is another device: {' and '.join(signs)}. Start this "
+                "participant's amplifier again. To use a spare on purpose, give it to --stream "
+                "with --resume."
+            )
+        else:
+            self._use(stream, inlet, on_purpose)
+        return not (changes or signs)
+
+    def _signs_of_another(self, stream: lsl.FoundStream, header: StreamHeader) -> list[str]:
+        signs = signs_of_another_device(self.header, header)
+        if not is_identified(header) and self.clock_offset_s is not None:
+            age_s = lsl.local_clock() - stream.created_at - self.clock_offset_s
+            if age_s > time.monotonic() - self._heard_s + MIN_STALL_S:
+                signs.append("it was there while this participant's was still sending")
+        return signs
+
+    def _use(self, stream: lsl.FoundStream, inlet: lsl.Inlet, on_purpose: bool) -> None:
+        header = inlet.header
+        if on_purpose:
+            facts = "".join(f", {tag} '{text}'" for tag, text in header.device.items())
+            self.watch.tell(
+                f"The experimenter took another amplifier: '{header.name}' on {header.hostname}"
+                f"{facts}."
+            )
+        elif stream.uid != self._uid and not is_identified(header):
+            self.watch.tell(
+                f"'{header.name}' has come back, and its header cannot tell whether it is the same "
+                "device. Check that it is this participant's."
+            )
+        self.watch.timing.reconnected()
+        self.header, self.spares = header, []
         self._inlet, self._uid, self._heard_s = inlet, stream.uid, time.monotonic()
-        return True
+
+
+def _shape(header: StreamHeader) -> tuple[float, int, str]:
+    return header.rate_hz, header.channel_count, header.channel_format

@@ -140,6 +140,11 @@ class FoundStream:
     namesakes: frozenset[str] = field(default=frozenset(), compare=False)
 
     @property
+    def created_at(self) -> float:
+        """When its outlet was opened, on its own computer's LSL clock."""
+        return float(self.info.created_at())
+
+    @property
     def is_simulator(self) -> bool:
         return self.header.source_id.startswith(SIMULATOR_ID)
 

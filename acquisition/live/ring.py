@@ -51,8 +51,11 @@ class RingBuffer:
         self.written = 0
         self.wanted = 0
 
-    def write(self, raw: NDArray[Any], stamps: NDArray[np.float64]) -> None:
-        """Append a chunk of shape (samples, columns), and wake a reader that now has enough."""
+    def write(self, raw: NDArray[Any], stamps: NDArray[np.float64]) -> float:
+        """Append a chunk of shape (samples, columns), and wake a reader that now has enough.
+
+        Returns its time of arrival, by `time.perf_counter`.
+        """
         arrived_s = time.perf_counter()
         with self._changed:
             if self._listener:
@@ -68,6 +71,7 @@ class RingBuffer:
             self._arrived_s = arrived_s
             if self.written >= self.wanted:
                 self._changed.notify_all()
+        return arrived_s
 
     def listen(self, listener: Listener | None) -> int:
         """Set or remove the listener. Returns the position of the first sample it will get."""
@@ -94,18 +98,13 @@ class RingBuffer:
             count = min(round(length_s * self._rate_hz), self._size, self.written)
             return self._copy(self.written - count)
 
-    def between(self, start: int, stop: int) -> NDArray[Any]:
-        """The raw samples from `start` to `stop` that are still held, for a display.
+    def between(self, start: int, stop: int, step: int = 1) -> NDArray[Any]:
+        """The raw samples from `start` to `stop` that are still held.
 
         It takes no lock, so that it can never keep the writer or a decision waiting.
         """
-        positions = np.arange(max(start, self.written - self._size), min(stop, self.written))
-        return self._raw[positions % self._size]
-
-    def position_now(self) -> int:
-        """The position of the sample being measured at this moment, delivery delay aside."""
-        with self._changed:
-            return self.written + round((time.perf_counter() - self._arrived_s) * self._rate_hz)
+        start, stop = max(start, self.written - self._size), min(stop, self.written)
+        return self._raw.take(np.arange(start, stop, step) % self._size, axis=0)
 
     def _copy(self, position: int) -> Chunk:
         start = position % self._size

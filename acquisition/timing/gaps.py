@@ -21,7 +21,7 @@ _SMALLEST_LOSS_S = 0.02
 _MOST_DOUBT_S = 0.35
 _SHORTEST_WAIT_S = 0.5
 _BURST_MEMORY_S = 10.0
-_DRIFT = 0.005  # Seconds a second; OpenBCI's clock is off by 0.001.
+CLOCK_DRIFT = 0.005  # Seconds a second; OpenBCI's clock is off by 0.001.
 _FLOOR_FALL = 0.03  # Of the way down, each bin, so that one early burst is not the new floor.
 _JITTER_RANGE_S = (1e-5, 0.2)
 _SLICE = 2**16
@@ -143,7 +143,7 @@ class GapDetector:
             2, int(self._sample * self._period_s / (2 * MAX_BURST_S)), len(self._teeth_s) - 1
         )
         self._burst_s = sorted(self._teeth_s)[-1 - rank]
-        self._tooth_top_s = max(self._lag_s, self._tooth_top_s - _DRIFT * self._bin_s)
+        self._tooth_top_s = max(self._lag_s, self._tooth_top_s - CLOCK_DRIFT * self._bin_s)
         self._chunk_s *= 1 - self._bin_s / (self._bin_s + _BURST_MEMORY_S)
         self._unjudged.append(_LagSummary(self._lowest_lag_s, *self._largest_step))
         self._tallest_tooth_s, self._largest_step = 0.0, (-math.inf, self._sample)
@@ -166,13 +166,13 @@ class GapDetector:
             elif all(each.largest_step_s < self._period_s / 2 for each in self._unjudged):
                 self._floor_s = later_floor_s  # No step anywhere: a slow clock, not a loss.
         elif rise_s > 0:
-            self._floor_s += min(rise_s, _DRIFT * self._bin_s)
+            self._floor_s += min(rise_s, CLOCK_DRIFT * self._bin_s)
         else:
-            self._floor_s += max(rise_s, _FLOOR_FALL * rise_s - _DRIFT * self._bin_s)
+            self._floor_s += max(rise_s, _FLOOR_FALL * rise_s - CLOCK_DRIFT * self._bin_s)
 
     def _doubt_s(self, floor_s: float) -> float:
         """The rise that proves nothing: more, if the sender has lately caught up from as much."""
-        self._highest_floor_s = max(floor_s, self._highest_floor_s - 4 * _DRIFT * self._bin_s)
+        self._highest_floor_s = max(floor_s, self._highest_floor_s - 4 * CLOCK_DRIFT * self._bin_s)
         self._caught_up_s = max(
             min(self._highest_floor_s - floor_s, _MOST_DOUBT_S),
             self._caught_up_s * (1 - self._bin_s / (self._bin_s + 3 * _BURST_MEMORY_S)),

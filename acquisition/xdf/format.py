@@ -9,6 +9,7 @@ from acquisition.header import StreamHeader
 
 MAGIC = b"XDF:"
 BOUNDARY_SIGNATURE = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+# Format 2 of our runs wrapped each chunk of the log in a boundary chunk, behind this mark.
 HIDDEN_MARK = b"bcicoach"
 STAMPED = 8  # The byte before a sample that has a stamp; 0 before one that has none.
 
@@ -44,15 +45,6 @@ def chunk(tag: Tag, content: bytes, stream_id: int | None = None) -> bytes:
     """A whole chunk: length, tag, the stream's id where it has one, and content."""
     head = struct.pack("<H", tag) if stream_id is None else struct.pack("<HI", tag, stream_id)
     return varint(len(head) + len(content)) + head + content
-
-
-def hidden(whole_chunk: bytes) -> bytes:
-    """A chunk wrapped so that other readers pass over it.
-
-    A boundary is the only kind that they all skip by its length: SigViewer's loses its place at a
-    tag that it does not know.
-    """
-    return chunk(Tag.BOUNDARY, HIDDEN_MARK + whole_chunk)
 
 
 def file_start(xml: bytes | None = None) -> bytes:

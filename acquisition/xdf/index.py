@@ -33,7 +33,6 @@ class IndexedStream:
 
     id: int
     header: StreamHeader
-    hidden: bool = False
     # Runs of samples, as flat triples of file position, size in bytes and sample count.
     runs: "array[int]" = field(default_factory=lambda: array("q"))
     sample_count: int = 0
@@ -153,7 +152,6 @@ class _Scanner:
                 self._take_samples(self._by_stored_id[stored_id], count, at + first, end)
             elif tag == Tag.STREAM_HEADER:
                 self._take_header(stored_id, start + 4, end)
-                self._by_stored_id[stored_id].hidden = wrapper_end is not None
             else:
                 self._take_about_stream(tag, self._by_stored_id[stored_id], start + 4, end)
         return end

@@ -107,11 +107,11 @@ def read_texts(path: Path, name: str) -> Generator[str, None, None]:
 def recover(
     path: str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
-    hide: Callable[[StreamHeader], bool] | None = None,
+    leave_out: Callable[[StreamHeader], bool] | None = None,
 ) -> Recovery:
     """Copy every whole chunk to `out`, or to NAME-recovered.xdf. No file is ever replaced.
 
-    `hide` chooses the streams that other readers do not see. Without it they stay as they are.
+    `leave_out` chooses streams that the copy goes without. The copy is always plain XDF.
     """
     path = Path(path)
     with _indexed(path) as (file, index, notices):
@@ -119,9 +119,8 @@ def recover(
             raise InputError(
                 f"{path} ends before its first stream, so it holds nothing to recover."
             )
-        if hide:
-            for stream in index.streams:
-                stream.hidden = hide(stream.header)
+        if leave_out:
+            index.streams = [it for it in index.streams if not leave_out(it.header)]
         beside = path.with_name(f"{XDF_SUFFIX.sub('', path.name)}-recovered.xdf")
         target = free_name(beside) if out is None else Path(out)
         try:
@@ -288,7 +287,7 @@ def _write_copy(file: IO[bytes], index: XdfIndex, target: Path) -> None:
 def _copy_streams(file: IO[bytes], streams: list[IndexedStream], writer: XdfWriter) -> None:
     decoders, runs = {}, []
     for stream in streams:
-        stream_id = writer.add_stream(stream.header, hidden=stream.hidden)
+        stream_id = writer.add_stream(stream.header)
         decoders[stream_id] = SampleDecoder(stream.header)
         runs.append(zip(stream.each_run(), itertools.repeat(stream_id)))
         for collection_time, offset in credible_offsets(stream.clock_offsets):

@@ -21,7 +21,6 @@ from acquisition.xdf.format import STAMPED, Tag, chunk, varint
 class _Stream:
     header: StreamHeader
     sample_dtype: np.dtype | None
-    hidden: bool
     sample_count: int = 0
     first_stamp: float = 0.0
     last_stamp: float = 0.0
@@ -52,16 +51,13 @@ class XdfWriter:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def add_stream(self, header: StreamHeader, *, hidden: bool = False) -> int:
-        """Write a stream's header, and give the id by which to write its samples.
-
-        Only our own reader sees a `hidden` stream.
-        """
+    def add_stream(self, header: StreamHeader) -> int:
+        """Write a stream's header, and give the id by which to write its samples."""
         if not header.name:  # pyxdf cannot load a stream that has no name.
             header = replace(header, name="unnamed", xml="")
         stream_id = len(self._streams) + 1
-        stream = _Stream(header, xdf_format.stamped_sample_dtype(header), hidden)
-        self._append_to(stream, chunk(Tag.STREAM_HEADER, header.to_xml().encode(), stream_id))
+        stream = _Stream(header, xdf_format.stamped_sample_dtype(header))
+        self._append(chunk(Tag.STREAM_HEADER, header.to_xml().encode(), stream_id))
         self._streams[stream_id] = stream
         return stream_id
 
@@ -78,7 +74,7 @@ class XdfWriter:
         else:
             samples = _numeric_samples(stamps, np.asarray(values), stream.sample_dtype)
         content = chunk(Tag.SAMPLES, varint(len(stamps)) + samples, stream_id)
-        self._append_to(stream, content)
+        self._append(content)
         if not stream.sample_count:
             stream.first_stamp = stamps[0]
         stream.last_stamp = stamps[-1]
@@ -86,9 +82,8 @@ class XdfWriter:
 
     def write_clock_offset(self, stream_id: int, collection_time: float, offset: float) -> None:
         """Record what to add to the stamps. `collection_time` is on the sender's clock."""
-        stream = self._streams[stream_id]
-        self._append_to(stream, xdf_format.offset_chunk(stream_id, collection_time, offset))
-        stream.has_offset = True
+        self._append(xdf_format.offset_chunk(stream_id, collection_time, offset))
+        self._streams[stream_id].has_offset = True
 
     def write_boundary(self) -> None:
         """Mark a place from which any reader can resume after damage."""
@@ -110,13 +105,10 @@ class XdfWriter:
                 footer = xdf_format.footer_chunk(
                     stream_id, stream.first_stamp, stream.last_stamp, stream.sample_count
                 )
-                self._append_to(stream, footer)
+                self._append(footer)
             self.sync()
         finally:
             self._file.close()
-
-    def _append_to(self, stream: _Stream, content: bytes) -> None:
-        self._append(xdf_format.hidden(content) if stream.hidden else content)
 
     def _append(self, content: bytes) -> None:
         remaining = memoryview(content)

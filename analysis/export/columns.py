@@ -119,7 +119,7 @@ COLUMNS = {
         "predicted": "The class with the highest score; empty without a model or a whole window",
         "correct": "Whether that is the cue",
         "lda_score": "By how much the predicted class won: positive if right, negative if wrong",
-        "damaged": "Whether the window held samples that were not numbers",
+        "damaged": "Whether the window held too long a stretch of samples that were not numbers",
         "score_*": "The decoder's score for this class",
         "power_*_uv2": "This feature's power, in µV²",
         "bar_class": f"The class that the bar pointed to{_GIVEN}",

@@ -56,7 +56,9 @@ def find_recordings(paths: Sequence[str | os.PathLike[str]]) -> Catalogue:
         if head := read_head(file):
             own[file] = head
         elif _OWN_NAME.fullmatch(file.name):
-            catalogue.notices.append(f"{file.name} is left out: it is empty or its start is lost.")
+            catalogue.notices.append(
+                f"{file.name} is left out: it is empty, or has lost its start or its log."
+            )
         else:
             others[home].append(file)
     sessions = {file.parent for file in own}

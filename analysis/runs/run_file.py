@@ -7,6 +7,7 @@ import numpy as np
 
 from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
+from acquisition.files.own_runs import LOST_LOG
 from acquisition.files.recording import Recording, read_recording
 from analysis.runs.recorded_run import RecordedRun, RunLog
 from analysis.runs.run_log import DAMAGE, head_from, log_records
@@ -45,6 +46,8 @@ def open_run(path: str | os.PathLike[str]) -> RecordedRun:
 
 def recorded_run(recording: Recording) -> RecordedRun:
     """The run that a recording's log describes. Raises InputError if it has no sound log."""
+    if LOST_LOG in recording.notices:
+        raise InputError(f"{recording.path}: {LOST_LOG}")
     if not is_own_run(recording):
         raise InputError(
             f"{recording.path} was not recorded by bcicoach, so it holds no decisions of ours. "
@@ -77,9 +80,6 @@ def _parse(recording: Recording) -> RecordedRun:
     inputs = [input_from(record) for record in records if record["kind"] in INPUT_KINDS]
     occurrences = [occurrence_from(r) for r in records if r["kind"] in OCCURRENCE_KINDS]
     _check_trials(occurrences, setup.protocol.class_names)
-    # The run's own layout was used, not the reader's guesses at units, labels and rate.
-    notices = [text for text in recording.notices if text not in recording.layout.notices]
-    notices += layout.notices
     outcome = Outcome(setup.protocol.class_names)
     for event in occurrences:
         outcome.take(event)
@@ -95,7 +95,7 @@ def _parse(recording: Recording) -> RecordedRun:
         setup = replace(setup, logged=LoggedValues(setup.protocol, log.updates, occurrences))
     return RecordedRun(
         str(recording.path),
-        replace(recording, notices=notices),
+        recording,
         layout,
         setup,
         inputs,

@@ -142,6 +142,6 @@ def _summary(records: Iterator[Record]) -> RunSummary:
         tuple((trial["cue"], trial["predicted"]) for trial in trials if trial["windows"]),
         Corrected(**skill) if skill else None,
         sum(not trial["void"] for trial in trials),
-        max((int(it["samples"]) for it in later if it["kind"] == "checksum"), default=0),
+        max((int(it.get("samples", it.get("sample", 0))) for it in later), default=0),
         any(record["kind"] == "run_end" and record["completed"] for record in later),
     )

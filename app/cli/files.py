@@ -156,19 +156,18 @@ def recover(
     file: File,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The copy's name.")] = None,
     show_own: Annotated[
-        bool | None,
+        bool,
         typer.Option(
             "--show-own/--hide-own",
-            help="Let other programs see a run's log too, or only its signal and markers.",
+            help="Keep all of a run's streams, or only its signal and markers, for a viewer.",
         ),
-    ] = None,
+    ] = True,
 ) -> None:
     """Write a clean copy of a damaged XDF file. The original is left as it is."""
     from acquisition.files.markers.streams import OWN_TYPE
     from acquisition.xdf.reader import recover as recover_file
 
-    hide = None if show_own is None else lambda header: header.type == OWN_TYPE and not show_own
-    recovery = recover_file(file, out, hide)
+    recovery = recover_file(file, out, lambda header: header.type == OWN_TYPE and not show_own)
     for notice in recovery.notices:
         remark(notice)
     say(f"Wrote {recovery.path}. {recovery.lost_bytes} bytes could not be used.")

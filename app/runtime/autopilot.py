@@ -39,7 +39,7 @@ class Autopilot:
     def tick(self) -> None:
         """Give the next order, if one is due."""
         session, status, now_s = self.session, self.session.status, time.monotonic()
-        if session.source.problem is None:
+        if (problem := session.source.problem) is None:
             self._heard_s = now_s
         if status.error:
             self.failure, self.done = status.error, True
@@ -59,17 +59,18 @@ class Autopilot:
             session.finish()
         elif status.remaining and self._give_up_s and now_s - self._heard_s > self._give_up_s:
             self.done = True
-            self.failure = f"There has been no signal for {self._give_up_s:g} s. " + (
-                "What was recorded is kept; go on with --resume."
-                if session.state.folder
-                else "Start acquisition in the amplifier's program."
+            kept = (
+                " What was recorded is kept; go on with --resume." if session.state.folder else ""
             )
-        elif status.stage == "ready" and self._has_signal():
+            self.failure = (
+                f"There has been no signal to use for {self._give_up_s:g} s. {problem}{kept}"
+            )
+        elif status.stage != "running" and self._has_signal(problem) and status.stage == "ready":
             self._lead_up_to(status.remaining[0], bool(status.done), now_s)
 
-    def _has_signal(self) -> bool:
+    def _has_signal(self, problem: str | None) -> bool:
         """A run that began without one could leave a file with no samples."""
-        if (problem := self.session.source.problem) != self._problem_told:
+        if problem != self._problem_told:
             self.session.monitor.tell(problem or "The signal is back.")
             self._problem_told = problem
         return problem is None

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from acquisition.channels.layout import ChannelLayout, infer_layout
 from acquisition.channels.profiles import DeviceProfile, saved_profile_for
+from acquisition.channels.resemblance import why_not_eeg
 from acquisition.errors import InputError
 from acquisition.timing.gaps import measured_rate_hz
 from app.runtime.sources import Source
@@ -22,10 +23,29 @@ def listen_for_layout(
 ) -> ChannelLayout | None:
     """The channels and rate of a source, from a few seconds of it; None if cancelled.
 
-    Without a profile, the one saved for this device is used.
+    Without a profile, the one saved for this device is used. It waits for as long as the signal is
+    not yet EEG, which is then the source's `problem`. From then on, the source's watch holds the
+    signal to this layout.
     """
+    profile = profile or saved_profile_for(source.header)
+    while layout := _look(source, profile, is_cancelled):
+        raw = source.ring.recent(LOOKS_S[0]).raw
+        if not (why := why_not_eeg(source.header, raw, layout, profile)):
+            source.watch.expect(layout)
+            return layout
+        source.watch.not_ready = source.watch.not_ready or why
+        again = source.ring.written + round(layout.rate_hz)
+        while source.ring.written < again and not is_cancelled():
+            source.read(source.ring.written, again - source.ring.written, 0.05)
+        if is_cancelled():
+            break
+    return None
+
+
+def _look(
+    source: Source, profile: DeviceProfile | None, is_cancelled: Callable[[], bool]
+) -> ChannelLayout | None:
     header, ring = source.header, source.ring
-    profile = profile or saved_profile_for(header)
     deadline_s = time.monotonic() + PATIENCE_S
     for look_s in LOOKS_S:
         while ring.written < look_s * header.rate_hz and time.monotonic() < deadline_s:

@@ -61,6 +61,7 @@ class Session:
         self._day: tuple[tuple[Path, ...], DaySummary | None] = ((), None)
         self._is_prepared = False
         self._closing = False
+        source.watch.tell = self._tell_of_the_stream
         sys.setswitchinterval(SWITCH_INTERVAL_S)
         self._jobs.put(self._prepare)
         self._thread = threading.Thread(target=self._work, name="processing", daemon=True)
@@ -128,6 +129,7 @@ class Session:
 
     def use_source(self, source: Source) -> None:
         """Between runs, go on with another source that has the same channels."""
+        source.watch.tell = self._tell_of_the_stream
         self.source = source
 
     def show_instructions(self) -> None:
@@ -162,6 +164,12 @@ class Session:
                 self.live.submit(Command(action, text))
             elif self.status.stage == "running":
                 self._early_commands.append(Command(action, text))
+
+    def _tell_of_the_stream(self, notice: str) -> None:
+        self.monitor.tell(notice)
+        self._command("signal_notice", notice)
+        with suppress(OSError):
+            self.state.log("stream", text=notice)
 
     def _order(
         self, stages: tuple[Stage, ...], job: Callable[[], None], in_run: Ending | None = None

@@ -4,7 +4,9 @@ import math
 import socket
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from acquisition.header import StreamHeader
 from acquisition.live import lsl
 from acquisition.live.amplifier import Amplifier
 from acquisition.live.ring import Chunk, RingBuffer
+from acquisition.live.watch import StreamWatch
 from acquisition.simulator import SimulatedParticipant
 from acquisition.simulator.server import cue_message, cue_port, simulated_header, tell_participant
 from protocols.messages.scene import Scene
@@ -25,13 +28,19 @@ class Source(ABC):
 
     header: StreamHeader
     ring: RingBuffer
+    watch: StreamWatch
     # False where a run may wait for a refit, because no participant is kept waiting.
     in_real_time = True
 
     @property
     def problem(self) -> str | None:
-        """Why no signal is coming in, if none is."""
-        return None
+        """Why the signal cannot be used now, if it cannot, with the remedy."""
+        return self.watch.problem
+
+    @property
+    def spares(self) -> dict[str, Callable[[], None]]:
+        """While it is silent, the amplifiers that could stand in: a name, and what takes it."""
+        return {}
 
     @property
     def clock_offset_s(self) -> float | None:
@@ -63,14 +72,26 @@ class LslSource(Source):
 
     def __init__(self, stream: lsl.FoundStream) -> None:
         self._amplifier = Amplifier(stream)
-        self.header, self.ring = self._amplifier.header, self._amplifier.ring
-        self._cue_port = cue_port(self.header)
-        self._cues = socket.socket(type=socket.SOCK_DGRAM) if self._cue_port else None
+        self.ring, self.watch = self._amplifier.ring, self._amplifier.watch
+        self._cues = socket.socket(type=socket.SOCK_DGRAM) if cue_port(self.header) else None
         self._perceived: tuple[str | None, bool, bool] | None = None
 
     @property
+    def header(self) -> StreamHeader:  # type: ignore[override]
+        return self._amplifier.header
+
+    @property
     def problem(self) -> str | None:
-        return self._amplifier.problem
+        return self._amplifier.problem or self.watch.problem
+
+    @property
+    def spares(self) -> dict[str, Callable[[], None]]:
+        return {
+            f"{it.header.name} on {it.header.hostname} ({it.header.source_id or it.uid[:8]})": (
+                partial(self._amplifier.take_spare, it)
+            )
+            for it in self._amplifier.spares
+        }
 
     @property
     def clock_offset_s(self) -> float | None:
@@ -85,7 +106,9 @@ class LslSource(Source):
         if self._cues and (perceived := _as_perceived(scene)) != self._perceived:
             self._perceived = perceived
             with suppress(OSError):
-                self._cues.sendto(cue_message(*perceived), ("127.0.0.1", self._cue_port))
+                self._cues.sendto(
+                    cue_message(*perceived), ("127.0.0.1", cue_port(self.header) or 0)
+                )
 
     def close(self) -> None:
         self._amplifier.close()
@@ -99,6 +122,7 @@ class SimulatedSource(Source):
     def __init__(self, participant: SimulatedParticipant, speed: float = math.inf) -> None:
         self.header = simulated_header(participant)
         self.ring = RingBuffer(self.header)
+        self.watch = StreamWatch(self.header.name, self.ring, self.header.rate_hz)
         self.in_real_time = speed == 1
         self._participant = participant
         self._samples_per_s = speed * participant.rate_hz
@@ -122,4 +146,5 @@ class SimulatedSource(Source):
 
     def _make(self, count: int) -> None:
         stamps = 1 + (self.ring.written + np.arange(count)) / self.header.rate_hz
-        self.ring.write(self._participant.generate(count), stamps)
+        # Its samples are made when they are asked for, so their timing says nothing.
+        self.watch.take(self.ring.write(self._participant.generate(count), stamps), None)

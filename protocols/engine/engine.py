@@ -16,7 +16,7 @@ from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.decoding import LiveDecoder
 from protocols.engine.features import Features, LoggedFeatures
 from protocols.engine.periods import PeriodTimeline
-from protocols.engine.stepping import Intake
+from protocols.engine.stepping import LONGEST_DROP_S, Intake
 from protocols.engine.timeline import RecordedTimeline, ScheduledTimeline, Timeline, Trial
 from protocols.engine.trial_scoring import EquipmentState, TrialScorer
 from protocols.engine.watching import RunWatch
@@ -37,6 +37,7 @@ class Engine:
         self._run = run_as_given(setup.run, setup.condition)
         self._opening_run = self._run.model_copy(update={"bar": "none", "output_sound": False})
         self._events: list[Event] = []
+        self._is_distrusted = False
         self._unsettled: tuple[Update, Array, Trial | None] | None = None
 
         keep_s = protocol.timing.end_s - protocol.timing.cue_s
@@ -45,7 +46,10 @@ class Engine:
         frontend = Frontend(setup.rate_hz, signal.window_steps, math.ceil(keep_s / signal.step_s))
         choice = ChannelChoice(protocol, setup.labels, setup.rate_hz)
         tap = choice.signal_tap()
-        self._intake = Intake(frontend, signal.step_s * setup.rate_hz, signal.window_steps)
+        longest_drop = setup.samples_in(LONGEST_DROP_S) if setup.methods.get("drops") else 0
+        self._intake = Intake(
+            frontend, signal.step_s * setup.rate_hz, signal.window_steps, longest_drop
+        )
         decoder = choice.decoder()
         self._decoder = LiveDecoder(decoder, setup, frontend)
         outdated, logged = setup.outdated_methods, setup.logged
@@ -114,8 +118,8 @@ class Engine:
         match given:
             case Command():
                 self._obey(given)
-            case CueShown(trial, at):
-                self._timeline.cue_shown(trial, at, self.sample)
+            case CueShown():
+                self._timeline.cue_shown(given, self.sample)
                 self._show_trial_ending()
             case SignalGap():
                 self._scorer.gaps.append(given)
@@ -172,6 +176,10 @@ class Engine:
         if self._unsettled is None:
             return
         (update, block, trial), self._unsettled = self._unsettled, None
+        for at, count in self._intake.take_drops():
+            self._scorer.gaps.append(SignalGap(at, count / self.setup.rate_hz, long=False))
+        if self._is_distrusted:
+            return
         if trial:
             whole = self._intake.window_is_whole
             self._scorer.gather(trial, update, block, whole, self._decoder.describe)
@@ -229,17 +237,25 @@ class Engine:
 
     def _obey(self, command: Command) -> None:
         timeline, now = self._timeline, self.sample
-        self._mark(f"note/{command.text}" if command.action == "note" else command.action)
+        if command.action != "signal_notice":
+            self._mark(f"note/{command.text}" if command.action == "note" else command.action)
+        if command.text and command.action != "note":
+            self._events.append(Notice(now, command.text))
         match command.action:
-            case "note":
+            case "note" | "signal_notice":
                 return
             case "pause":
                 timeline.interrupt(now, "paused", "the run was paused")
             case "resume":
                 timeline.carry_on(now, "paused")
             case "signal_lost":
-                timeline.interrupt(now, "no_signal", "the signal stopped")
+                cause = command.text.partition(". ")[0] or "the signal stopped"
+                timeline.interrupt(now, "no_signal", cause[0].lower() + cause[1:])
+                self._is_distrusted = bool(command.text)
             case "signal_back":
+                if self._is_distrusted:
+                    self._is_distrusted = False
+                    self._intake.break_here()
                 timeline.carry_on(now, "no_signal")
             case "void":
                 timeline.end_trial(now, "voided by the experimenter")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from protocols.definition.schema import Protocol
+from protocols.messages.inputs import CueShown
 from protocols.messages.scene import Phase
 from protocols.messages.setup import RunSetup
 
@@ -18,13 +19,15 @@ MAX_DISPLAY_DELAY_S = 1.0
 class Trial:
     """A trial as the timeline follows it.
 
-    `cue_sample` is where the cue was issued, and `shown_sample` where it reached the screen.
+    `cue_sample` is the sample that called for the cue, `given_sample` the one that was being
+    measured then, if that is a later one, and `shown_sample` where the cue reached the screen.
     """
 
     number: int
     class_index: int
     start: int
     cue_sample: int | None = None
+    given_sample: int | None = None
     shown_sample: int | None = None
     beeped: bool = False
     void: str | None = None
@@ -32,7 +35,11 @@ class Trial:
     @property
     def anchor(self) -> int | None:
         """The sample from which the trial's spans are measured."""
-        return self.cue_sample if self.shown_sample is None else self.shown_sample
+        return (
+            (self.given_sample or self.cue_sample)
+            if self.shown_sample is None
+            else self.shown_sample
+        )
 
 
 def trial_order(protocol: Protocol, trials_per_class: int, rng: np.random.Generator) -> list[int]:
@@ -132,16 +139,18 @@ class Timeline(ABC):
         # Steps are whole samples, so one may end up to a sample before its nominal time.
         return self.trial_time_s(trial, now) + 1 / self._setup.rate_hz > time_s
 
-    def cue_shown(self, number: int, at: int, now: int) -> None:
+    def cue_shown(self, shown: CueShown, now: int) -> None:
         """Note where a trial's cue reached the screen, and void the trial if that was too late."""
         trial = self.trial
-        if not trial or trial.number != number or trial.cue_sample is None:
+        if not trial or trial.number != shown.trial or trial.cue_sample is None:
             return
-        delay_s = (at - trial.cue_sample) / self._setup.rate_hz
-        if delay_s > MAX_DISPLAY_DELAY_S:
+        delay_s = (shown.at - trial.cue_sample) / self._setup.rate_hz
+        if not shown.on_screen:
+            trial.given_sample = max(shown.at, trial.cue_sample)
+        elif delay_s > MAX_DISPLAY_DELAY_S:
             self.end_trial(now, f"its cue reached the screen {delay_s:.1f} s late")
         elif trial.shown_sample is None:
-            trial.shown_sample = max(at, trial.cue_sample)
+            trial.shown_sample = max(shown.at, trial.cue_sample)
 
     def end_trial(self, now: int, void: str | None = None) -> None:
         if not self.trial:

@@ -19,7 +19,7 @@ class Update:
     """One step's result.
 
     `scores` is None without a model or a whole window. `powers` follows the protocol's features,
-    with NaN for one that is off. `damaged` marks a window that held samples that were not numbers.
+    with NaN for one that is off. `damaged` marks a window in a long stretch without numbers.
     """
 
     sample: int

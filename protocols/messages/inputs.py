@@ -5,12 +5,18 @@ from typing import Literal
 
 from processing.decoders.base import Model
 
-Action = Literal["pause", "resume", "void", "stop", "note", "signal_lost", "signal_back"]
+Action = Literal[
+    "pause", "resume", "void", "stop", "note", "signal_lost", "signal_back", "signal_notice"
+]
 
 
 @dataclass(frozen=True)
 class Command:
-    """An order from the experimenter, or word that the signal stopped or came back."""
+    """An order from the experimenter, or word from the watch on the stream.
+
+    `text` is a note's, or what the experimenter is told of the signal. Up to format 2, a lost
+    signal was always a silence, and has no text.
+    """
 
     action: Action
     text: str = ""
@@ -18,10 +24,14 @@ class Command:
 
 @dataclass(frozen=True)
 class CueShown:
-    """The cue reached the screen at sample `at`, from which the trial's segments are measured."""
+    """The cue reached the screen at sample `at`, from which the trial's segments are measured.
+
+    If not `on_screen`, it was only given there, as when samples come late or in bursts.
+    """
 
     trial: int
     at: int
+    on_screen: bool = True
 
 
 @dataclass(frozen=True)

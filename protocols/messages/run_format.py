@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-RUN_FORMAT = 2
+RUN_FORMAT = 3
 OWN_TYPE = "bcicoach"
 MARKERS = "bcicoach-markers"
 LOG = "bcicoach-log"
 UPDATES = "bcicoach-updates"
 LATENCY = "bcicoach-latency"
 PAINTING = "bcicoach-painting"
+RAW_STAMPS = "bcicoach-raw-stamps"
+RAW_STAMPS_COLUMNS = ("sample", "raw_stamp")
 LATENCY_COLUMNS = ("sample", "decision_ms", "delivery_ms")
 PAINTING_COLUMNS = ("sample", "paint_ms")
 
@@ -53,6 +55,7 @@ METHODS = {
     "artefacts": Method(1, "the artefact flags"),
     "electrodes": Method(1, "the watch on the electrodes"),
     "lda_score": Method(2, "the LDA-scores"),
+    "drops": Method(1, "the decisions through samples that are not numbers"),
 }
 # What a file that names no versions was made with. Version 0 means that there was no such method.
 FIRST_VERSIONS = {"coach": 1, "features": 1, "artefacts": 1, "electrodes": 0, "lda_score": 1}

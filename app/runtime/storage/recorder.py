@@ -1,29 +1,37 @@
 """The recorder thread. Others only append to its queue, so a slow disk delays nobody."""
 
 import json
+import math
 import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from acquisition.header import StreamHeader
+from acquisition.timing.rates import stamps_are_milliseconds
+from acquisition.timing.repair import StampRepairer
 from acquisition.xdf.writer import XdfWriter
 from protocols.definition.schema import Protocol
 from protocols.messages import run_format
-from protocols.messages.events import Event, Mark, Update, update_columns, update_row
+from protocols.messages.events import Event, Update, update_columns, update_row
 from protocols.messages.inputs import Input
 from protocols.messages.records import Record, input_record, occurrence_record
-from protocols.messages.run_format import LATENCY, LOG, MARKERS, PAINTING, UPDATES
+from protocols.messages.run_format import LATENCY, LOG, MARKERS, PAINTING, RAW_STAMPS, UPDATES
 
 WRITE_INTERVAL_S = 0.25
 SYNC_INTERVAL_S = 1.0
 OFFSET_INTERVAL_S = 5.0
+# Viewers show each record of the log as an event, so checksums are few.
+CHECKSUM_INTERVAL_S = 60.0
+# The engine is never further behind the signal than the ring is long.
+STAMPS_KEPT_S = 70.0
 _SIGNAL = "signal"
 
 
@@ -51,15 +59,57 @@ def own_headers(protocol: Protocol, signal: StreamHeader) -> dict[str, StreamHea
             name: table(name, run_format.OWN_TYPE, len(columns), labels=columns)
             for name, columns in tables.items()
         },
+        RAW_STAMPS: table(
+            RAW_STAMPS,
+            run_format.OWN_TYPE,
+            len(run_format.RAW_STAMPS_COLUMNS),
+            rate_hz=signal.rate_hz,
+            labels=run_format.RAW_STAMPS_COLUMNS,
+        ),
     }
+
+
+class SampleClock:
+    """The time in the file of each of a run's samples, even one that is still to come.
+
+    `earlier` are the stream's last stamps before the run.
+    """
+
+    def __init__(self, rate_hz: float, earlier: NDArray[np.float64]) -> None:
+        self.unit_s = 1e-3 if stamps_are_milliseconds(earlier, rate_hz) else 1.0
+        self.samples = 0
+        self._rate_hz = rate_hz
+        self._repair = StampRepairer(rate_hz)
+        self._stamps = np.nan_to_num(self.unit_s * earlier[-1:]) if len(earlier) else np.zeros(1)
+        self._offset_s: float | None = None
+
+    def extend(self, raw_stamps: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Take the next samples' stamps, and give their times."""
+        stamps = self._repair(self.unit_s * raw_stamps)
+        self._stamps = np.append(self._stamps[-math.ceil(STAMPS_KEPT_S * self._rate_hz) :], stamps)
+        self.samples += len(stamps)
+        return stamps
+
+    def at(self, samples: ArrayLike) -> NDArray[np.float64]:
+        """The times of these samples."""
+        back = self.samples - 1 - np.asarray(samples)
+        known = self._stamps[-1 - np.clip(back, 0, len(self._stamps) - 1)]
+        return known - np.minimum(back, 0) / self._rate_hz
+
+    def offset_s(self, measured_s: float) -> float:
+        """The offset to record. A clock's reset is already made up for in the stamps."""
+        choices = (measured_s, measured_s - self._repair.shift_s)
+        before_s = measured_s if self._offset_s is None else self._offset_s
+        self._offset_s = min(choices, key=lambda it: abs(it - before_s))
+        return self._offset_s
 
 
 class Recorder:
     """The writer of one run's file.
 
-    Our own streams are stamped on the signal's clock, so they line up exactly. `about` is the
-    first record, which explains all the others, with its stamp. After a failed write, `error` is
-    set and nothing more is written: the file stays a faithful record up to that moment.
+    Each entry of our own streams gets the time of a sample, so that they line up exactly. `about`
+    is the first record, which explains all the others. After a failed write, `error` is set and
+    nothing more is written: the file stays a faithful record up to that moment.
     """
 
     def __init__(
@@ -67,27 +117,28 @@ class Recorder:
         path: Path,
         header: StreamHeader,
         protocol: Protocol,
-        about: tuple[float, Record],
+        about: Record,
+        clock: SampleClock,
         clock_offset_s: Callable[[], float | None],
     ) -> None:
         self.path = path
         self.error: BaseException | None = None
         self.samples_written = 0
+        self._clock = clock
         self._class_names = protocol.class_names
         self._headers = own_headers(protocol, header)
         self._clock_offset_s = clock_offset_s
         self._queue: deque[tuple[str, Any, Any]] = deque()
-        self._checksum = 0
-        self._last_stamp: float | None = None
+        self._checksum = self._checked = 0
+        self._checksum_samples = CHECKSUM_INTERVAL_S * header.rate_hz
+        self._offsets: list[tuple[float, float]] = []
         self._offset_due_s = 0.0
         self._closing = threading.Event()
         self._writer = XdfWriter(path)
         try:
-            self._ids = {
-                _SIGNAL: self._writer.add_stream(header),
-                LOG: self._writer.add_stream(self._headers[LOG], hidden=True),
-            }
-            self._writer.write_samples(self._ids[LOG], [about[0]], [[_as_json(about[1])]])
+            # Without the flag, pyxdf would spread the stamps evenly over any short gap.
+            self._ids = {_SIGNAL: self._writer.add_stream(replace(header, can_drop_samples=True))}
+            self._write_own(LOG, [0], [[_as_json(about)]])
         except BaseException:
             self._close_file()
             raise
@@ -108,26 +159,24 @@ class Recorder:
         """Queue samples as they were received, shape (samples, channels)."""
         self._queue.append((_SIGNAL, stamps, raw))
 
-    def event(self, stamp: float, event: Event) -> None:
+    def event(self, event: Event) -> None:
         """Queue something that the engine put out."""
         if isinstance(event, Update):
-            self._queue.append((UPDATES, stamp, update_row(event, self._class_names)))
-            return
-        self._queue.append((LOG, stamp, partial(occurrence_record, event)))
-        if isinstance(event, Mark):
-            self._queue.append((MARKERS, stamp, [event.text]))
+            self._queue.append((UPDATES, event.sample, update_row(event, self._class_names)))
+        else:
+            self._queue.append((LOG, event.sample, partial(occurrence_record, event)))
 
-    def input(self, stamp: float, sample: int, given: Input) -> None:
+    def input(self, sample: int, given: Input) -> None:
         """Queue an input, with the sample at which it took effect."""
-        self._queue.append((LOG, stamp, partial(input_record, sample, given)))
+        self._queue.append((LOG, sample, partial(input_record, sample, given)))
 
-    def log(self, stamp: float, record: Record) -> None:
+    def log(self, sample: int, record: Record) -> None:
         """Queue a fact about the run that the engine neither takes nor gives."""
-        self._queue.append((LOG, stamp, lambda: record))
+        self._queue.append((LOG, sample, lambda: record))
 
-    def timing(self, stream: str, stamp: float, row: tuple[float, ...]) -> None:
-        """Queue a row of the latency or the painting stream."""
-        self._queue.append((stream, stamp, row))
+    def row(self, stream: str, sample: int, row: tuple[float | str, ...]) -> None:
+        """Queue a marker, or a row of the latency or the painting stream."""
+        self._queue.append((stream, sample, row))
 
     def close(self) -> None:
         """Write all that is left and close the file. Look at `error` afterwards."""
@@ -135,7 +184,7 @@ class Recorder:
         for thread in self._threads:
             thread.join()
         self._offset_due_s = 0.0
-        self._attempt(self._write)
+        self._attempt(partial(self._write, is_last=True))
         self._close_file()
 
     def _close_file(self) -> None:
@@ -155,41 +204,52 @@ class Recorder:
         except Exception as error:
             self.error = error
 
-    def _write(self) -> None:
-        stamps, rows = defaultdict[str, list[Any]](list), defaultdict[str, list[Any]](list)
+    def _write(self, is_last: bool = False) -> None:
+        places, rows = defaultdict[str, list[Any]](list), defaultdict[str, list[Any]](list)
         for _ in range(len(self._queue)):
-            name, stamp, row = self._queue.popleft()
-            stamps[name].append(stamp)
+            name, place, row = self._queue.popleft()
+            places[name].append(place)
             rows[name].append([_as_json(row())] if name == LOG else row)
         if rows[_SIGNAL]:
-            self._write_signal(np.concatenate(stamps[_SIGNAL]), np.concatenate(rows[_SIGNAL]))
+            self._write_signal(np.concatenate(places[_SIGNAL]), np.concatenate(rows[_SIGNAL]))
+        unchecked = self.samples_written - self._checked
+        # A run's end is never in the file before the checksum of the samples that led to it.
+        has_end = any(text.startswith('{"kind":"run_end"') for (text,) in rows[LOG])
+        if unchecked and (is_last or has_end or unchecked >= self._checksum_samples):
+            self._checked = self.samples_written
+            record = {"kind": "checksum", "samples": self._checked, "crc32": self._checksum}
+            self._write_own(LOG, [self._checked - 1], [[_as_json(record)]])
         for name in self._headers:
             if rows[name]:
-                self._writer.write_samples(self._id_of(name), stamps[name], rows[name])
+                self._write_own(name, places[name], rows[name])
         self._write_clock_offsets()
 
-    def _id_of(self, name: str) -> int:
+    def _write_own(self, name: str, samples: ArrayLike, rows: Any) -> None:
         """A stream is declared with its first sample, since an empty one trips other readers."""
         if name not in self._ids:
             self._ids[name] = self._writer.add_stream(self._headers[name])
-            self._offset_due_s = 0.0
-        return self._ids[name]
+            for offset in self._offsets:  # With the same offsets, readers move all streams alike.
+                self._writer.write_clock_offset(self._ids[name], *offset)
+        self._writer.write_samples(self._ids[name], self._clock.at(samples), rows)
 
-    def _write_signal(self, stamps: NDArray[np.float64], raw: NDArray[Any]) -> None:
+    def _write_signal(self, raw_stamps: NDArray[np.float64], raw: NDArray[Any]) -> None:
+        stamps = self._clock.extend(raw_stamps)
         self._writer.write_samples(self._ids[_SIGNAL], stamps, raw)
+        if len(changed := np.flatnonzero(stamps != raw_stamps)):
+            samples = self.samples_written + changed
+            self._write_own(RAW_STAMPS, samples, np.column_stack([samples, raw_stamps[changed]]))
         self.samples_written += len(raw)
-        self._last_stamp = float(stamps[-1])
         self._checksum = run_format.add_to_checksum(self._checksum, raw)
-        record = {"kind": "checksum", "samples": self.samples_written, "crc32": self._checksum}
-        self._writer.write_samples(self._ids[LOG], [self._last_stamp], [[_as_json(record)]])
 
     def _write_clock_offsets(self) -> None:
         offset_s, now_s = self._clock_offset_s(), time.monotonic()
-        if offset_s is None or self._last_stamp is None or now_s < self._offset_due_s:
+        if offset_s is None or not self.samples_written or now_s < self._offset_due_s:
             return
         self._offset_due_s = now_s + OFFSET_INTERVAL_S
+        latest = float(self._clock.at(self.samples_written - 1))
+        self._offsets.append((latest, self._clock.offset_s(offset_s)))
         for stream_id in self._ids.values():
-            self._writer.write_clock_offset(stream_id, self._last_stamp, offset_s)
+            self._writer.write_clock_offset(stream_id, *self._offsets[-1])
         self._writer.write_boundary()
 
 

@@ -1,6 +1,6 @@
 """At each moment of a session: what is happening, the next step, and what else can be done."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from app.runtime.status import Status
 from app.windows.console.widgets.parts import clock_text
@@ -19,6 +19,7 @@ class PageState:
     instructions_are_read: bool
     break_left_s: float
     screens: bool = False
+    has_spares: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,13 @@ def run_name(run: Run, screens: bool) -> str:
 
 def guide(now: PageState) -> Guidance:
     """The guidance for this moment of a session."""
+    guidance = _by_stage(now)
+    if now.has_spares and now.status.remaining:
+        return replace(guidance, others={"spare": "Other amplifier", **guidance.others})
+    return guidance
+
+
+def _by_stage(now: PageState) -> Guidance:
     status = now.status
     match status.stage:
         case "running":
@@ -76,7 +84,10 @@ def guide(now: PageState) -> Guidance:
             return Guidance("The last run is done", "Finish, or repeat that run.", step, others)
         case "finished":
             return _at_end(now)
-    return Guidance(f"{status.activity or 'Working'}…", "This takes a moment.", (None, "Wait"))
+    title = f"{status.activity or 'Working'}…"
+    if now.signal_problem and not status.done:
+        return Guidance(title, now.signal_problem, (None, "Wait"), {"leave": "Back"}, "bad")
+    return Guidance(title, "This takes a moment.", (None, "Wait"))
 
 
 def _run_title(now: PageState) -> str:

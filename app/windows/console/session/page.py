@@ -24,6 +24,7 @@ from app.windows.console.workers import Workers
 from protocols.messages.scene import Scene
 
 KEYS = {
+    "spare": "O",
     "void": "V",
     "stop": "S",
     "accept": "A",
@@ -131,6 +132,7 @@ class SessionPage(QWidget):
             side.has_shown_instructions,
             break_left_s,
             session.protocol.screens,
+            bool(session.source.spares),
         )
         self._offer(guide(now))
         self.notices.refresh(session.monitor)
@@ -228,6 +230,7 @@ class SessionPage(QWidget):
             "skip": session.skip_run,
             "finish": session.finish,
             "end": partial(self._ask_how_to_end, session),
+            "spare": partial(self._ask_which_spare, session),
             "window": side.reopen,
             "check": self.wants_signal_check.emit,
             "leave": self.left.emit,
@@ -242,6 +245,13 @@ class SessionPage(QWidget):
         )
         answers = {"Leave it to resume later": self.left.emit, "Finish now": session.finish}
         self._question = ask(self, question, answers)
+
+    def _ask_which_spare(self, session: Session) -> None:
+        question = (
+            "Go on with another amplifier? Take one only if this participant is wearing it, with "
+            "the electrodes in the same places. The change is recorded."
+        )
+        self._question = ask(self, question, session.source.spares)
 
     def _open(self, path: Path | None) -> None:
         if path and not QDesktopServices.openUrl(QUrl.fromLocalFile(str(path))):

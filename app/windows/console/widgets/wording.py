@@ -41,6 +41,7 @@ _PHRASES = {
     r"with --markers, or both with a comma between": "by giving classes to one “Source” only",
     r"--markers chooses another source": "Other sources",
     r"With these --events": "With these classes",
+    r"give it to --stream with --resume": "press “Other amplifier”",
     r"give --days": "open the files again and fill in “Days”",
     r"([Gg])ive another --out": r"\1ive another folder in “Save in”",
     r"Give --stream one of": "Under “Amplifier”, choose one of",
