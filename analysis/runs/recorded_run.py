@@ -20,7 +20,7 @@ from processing.errors import DataError
 from protocols.engine.channel_choice import ChannelChoice
 from protocols.engine.engine import Engine, drive
 from protocols.messages.events import Event, Occurrence, Update, update_columns, update_row
-from protocols.messages.inputs import SignalGap, TimedInput
+from protocols.messages.inputs import Command, SignalGap, TimedInput
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import Record
 from protocols.messages.setup import LearntState, RunSetup
@@ -106,6 +106,18 @@ class RecordedRun:
     @property
     def gaps(self) -> list[SignalGap]:
         return [given for _, given in self.inputs if isinstance(given, SignalGap)]
+
+    @property
+    def signal_inputs(self) -> list[TimedInput]:
+        """What any other reading of this signal must be told too: its gaps and distrusted parts."""
+        stretches = [
+            (sample, given)
+            for sample, given in self.inputs
+            if isinstance(given, Command) and given.action in ("signal_lost", "signal_back")
+        ]
+        # Older runs give no cause: they only fell silent, which their gaps tell.
+        has_causes = any(given.text for _, given in stretches)
+        return [*((gap.at, gap) for gap in self.gaps), *(stretches if has_causes else [])]
 
     @property
     def bad_channels(self) -> list[str]:

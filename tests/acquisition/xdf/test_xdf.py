@@ -18,6 +18,7 @@ from acquisition.xdf.format import Tag, chunk, file_start, varint
 from acquisition.xdf.reader import read_texts, read_xdf, recover
 from acquisition.xdf.writer import XdfWriter
 from tests.acquisition.made_up import MARKERS, eeg_header, eeg_uv, even_stamps, write_session
+from tests.acquisition.xdf.specification import check_xdf
 
 VALUES = eeg_uv(2)[:24].astype(np.float32)
 STAMPS = even_stamps(250, 1)[:24]
@@ -71,6 +72,7 @@ def test_pyxdf_loads_what_was_written_without_a_warning(tmp_path, load_quietly, 
     assert theirs[1]["time_series"] == ours.streams[1].values == rows
     assert [it["footer"]["info"]["sample_count"][0] for it in theirs] == ["24", "3", "0", "0"]
     assert ours.notices == [] and ours.streams[0].header == header
+    assert check_xdf(writer.path) == ["é<&", MARKERS.name, "unnamed", MARKERS.name]
 
 
 def test_the_writer_replaces_no_file_and_takes_no_wrong_shape(tmp_path):
@@ -176,14 +178,22 @@ def test_damage_in_the_middle_costs_only_its_own_chunk(tmp_path, small, filler):
     assert len(pyxdf.load_xdf(recovery.path)[0][1]["time_series"]) == 6
 
 
+def hidden(whole_chunk):
+    """As format 2 of our runs wrapped each chunk of the log."""
+    return chunk(Tag.BOUNDARY, b"bcicoach" + whole_chunk)
+
+
 def test_a_hidden_stream_survives_any_cut_or_bad_byte_as_an_open_one_does(tmp_path):
     path, ends = tmp_path / "hidden.xdf", []
     with XdfWriter(path) as writer:
-        eeg = writer.add_stream(StreamHeader("a", "EEG", 2, 250))
-        log = writer.add_stream(MARKERS, hidden=True)
+        eeg, append = writer.add_stream(StreamHeader("a", "EEG", 2, 250)), writer._append
+        writer._append = lambda content: append(hidden(content))
+        log = writer.add_stream(MARKERS)
         for start in (0, 8, 16):
+            writer._append = append
             writer.write_samples(eeg, STAMPS[start : start + 8], VALUES[start : start + 8])
             ends.append(path.stat().st_size)
+            writer._append = lambda content: append(hidden(content))
             writer.write_samples(log, [STAMPS[start]], [[f"at {start}"]])
             ends.append(path.stat().st_size)
     content = path.read_bytes()
@@ -195,9 +205,8 @@ def test_a_hidden_stream_survives_any_cut_or_bad_byte_as_an_open_one_does(tmp_pa
         np.testing.assert_array_equal(signal.values, VALUES)
         assert (records.values[0], records.values[-1]) == (["at 0"], ["at 16"])
     copy = recover(saved(tmp_path, content[: ends[3] - 3])).path
-    assert [len(stream.stamps) for stream in read_xdf(copy).streams] == [16, 1]
-    assert [stream["name"] for stream in pyxdf.resolve_streams(copy)] == ["a"]
-    assert [len(stream["time_stamps"]) for stream in pyxdf.load_xdf(copy)[0]] == [16]
+    assert check_xdf(copy) == ["a", MARKERS.name]
+    assert [len(stream["time_stamps"]) for stream in pyxdf.load_xdf(copy)[0]] == [16, 1]
 
 
 def test_texts_read_alone_equal_the_whole_reading_through_any_cut_or_bad_length(tmp_path, small):
