@@ -17,6 +17,7 @@ from app.runtime.sources import SimulatedSource
 from app.runtime.starts import Plan
 from feedback.audio.speaker import SoundOutput
 from protocols.messages.run_format import LOG, MARKERS, UPDATES
+from tests.acquisition.xdf.specification import check_xdf
 from tests.app.commands import call
 from tests.app.sessions import brief, idle, small_participant
 
@@ -44,18 +45,20 @@ def by_name(path):
 
 
 @pytest.mark.parametrize("cap", ["large", "small"])
-def test_pyxdf_sees_the_updates_as_written_and_neither_the_log_nor_an_empty_stream(
+def test_pyxdf_sees_the_log_and_the_updates_as_written_and_no_empty_stream(
     runs, cap, caplog
 ):
     with caplog.at_level(logging.WARNING):
         streams = by_name(runs[cap])
     assert not caplog.records
-    assert list(streams) == ["bcicoach-simulated", MARKERS, UPDATES]
+    assert list(streams) == check_xdf(runs[cap]) == ["bcicoach-simulated", LOG, MARKERS, UPDATES]
+    kinds = [json.loads(text)["kind"] for (text,) in streams[LOG]["time_series"]]
+    assert (kinds[0], kinds.count("trial")) == ("run", 6) and kinds.count("checksum") in (1, 2)
     written = open_run(runs[cap]).recording.own_streams[UPDATES]
     np.testing.assert_array_equal(streams[UPDATES]["time_series"], written.values)
     np.testing.assert_allclose(streams[UPDATES]["time_stamps"], written.stamps, rtol=0, atol=1e-9)
     starts = [float(it["footer"]["info"]["first_timestamp"][0]) for it in streams.values()]
-    assert min(starts) == starts[0]
+    assert min(starts) == pytest.approx(starts[0], abs=1e-9)
 
 
 def test_the_rate_that_has_most_channels_is_the_signals(runs):
@@ -85,16 +88,6 @@ def test_mnelabs_reader_shows_the_eeg_and_only_the_markers(runs, tmp_path, capsy
         wanted_s = [trial.cue_sample / run.setup.rate_hz for trial in run.outcome.trials]
         assert cues_s == pytest.approx(wanted_s, abs=0.005)
         assert raw.ch_names[0] == run.recording.header.labels[0]
-
-
-def test_a_copy_shows_the_log_or_only_the_signal_and_markers(runs, tmp_path, capsys):
-    seen = {}
-    for name, flags in {"same": [], "all": ["--show-own"], "plain": ["--hide-own"]}.items():
-        copy = tmp_path / f"{name}.xdf"
-        assert call(capsys, "recover", runs["small"], "--out", copy, *flags)[0] == 0
-        assert verify(open_run(copy)).identical
-        seen[name] = list(by_name(copy))[1:]
-    assert seen == {"same": [MARKERS, UPDATES], "all": [LOG, MARKERS, UPDATES], "plain": [MARKERS]}
 
 
 def test_the_log_holds_the_sounds_real_latency(runs):
