@@ -162,7 +162,7 @@ def parse_xml(xml: str) -> Element:
 
 
 def _device_facts(parent: Element, path: str = "") -> dict[str, str]:
-    facts = {}
+    facts: dict[str, str] = {}
     for child in parent:
         if len(child) and child.tag not in ("channels", "channel"):
             facts |= _device_facts(child, f"{path}{child.tag}/")

@@ -117,7 +117,7 @@ def read_summary(path: Path) -> RunSummary | None:
 def _from_log(path: Path, parse: Callable[[Iterator[Record]], T]) -> T | None:
     try:
         status = path.stat()
-        return _parsed(path, parse, (status.st_size, status.st_mtime_ns))  # type: ignore[return-value]
+        return _parsed(path, parse, (status.st_size, status.st_mtime_ns))
     except (OSError, StopIteration, *DAMAGE):
         return None
 
@@ -142,6 +142,6 @@ def _summary(records: Iterator[Record]) -> RunSummary:
         tuple((trial["cue"], trial["predicted"]) for trial in trials if trial["windows"]),
         Corrected(**skill) if skill else None,
         sum(not trial["void"] for trial in trials),
-        max((int(it.get("samples", it.get("sample", 0))) for it in later), default=0),
+        max((int(it.get("samples") or it.get("sample") or 0) for it in later), default=0),
         any(record["kind"] == "run_end" and record["completed"] for record in later),
     )

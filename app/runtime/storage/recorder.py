@@ -139,6 +139,8 @@ class Recorder:
             # Without the flag, pyxdf would spread the stamps evenly over any short gap.
             self._ids = {_SIGNAL: self._writer.add_stream(replace(header, can_drop_samples=True))}
             self._write_own(LOG, [0], [[_as_json(about)]])
+            # Scripts choose it by its number. It gets its first marker as the run starts.
+            self._ids[MARKERS] = self._writer.add_stream(self._headers[MARKERS])
         except BaseException:
             self._close_file()
             raise
@@ -211,7 +213,8 @@ class Recorder:
             places[name].append(place)
             rows[name].append([_as_json(row())] if name == LOG else row)
         if rows[_SIGNAL]:
-            self._write_signal(np.concatenate(places[_SIGNAL]), np.concatenate(rows[_SIGNAL]))
+            stamps, raw = np.concatenate(places[_SIGNAL]), np.concatenate(rows[_SIGNAL])
+            places[RAW_STAMPS], rows[RAW_STAMPS] = self._write_signal(stamps, raw)
         unchecked = self.samples_written - self._checked
         # A run's end is never in the file before the checksum of the samples that led to it.
         has_end = any(text.startswith('{"kind":"run_end"') for (text,) in rows[LOG])
@@ -220,7 +223,7 @@ class Recorder:
             record = {"kind": "checksum", "samples": self._checked, "crc32": self._checksum}
             self._write_own(LOG, [self._checked - 1], [[_as_json(record)]])
         for name in self._headers:
-            if rows[name]:
+            if len(rows[name]):
                 self._write_own(name, places[name], rows[name])
         self._write_clock_offsets()
 
@@ -232,14 +235,15 @@ class Recorder:
                 self._writer.write_clock_offset(self._ids[name], *offset)
         self._writer.write_samples(self._ids[name], self._clock.at(samples), rows)
 
-    def _write_signal(self, raw_stamps: NDArray[np.float64], raw: NDArray[Any]) -> None:
+    def _write_signal(self, raw_stamps: NDArray[np.float64], raw: NDArray[Any]) -> tuple[Any, Any]:
+        """Returns the samples whose stamps were repaired, and their rows of the raw stamps."""
         stamps = self._clock.extend(raw_stamps)
         self._writer.write_samples(self._ids[_SIGNAL], stamps, raw)
-        if len(changed := np.flatnonzero(stamps != raw_stamps)):
-            samples = self.samples_written + changed
-            self._write_own(RAW_STAMPS, samples, np.column_stack([samples, raw_stamps[changed]]))
+        changed = np.flatnonzero(stamps != raw_stamps)
+        samples = self.samples_written + changed
         self.samples_written += len(raw)
         self._checksum = run_format.add_to_checksum(self._checksum, raw)
+        return samples, np.column_stack([samples, raw_stamps[changed]])
 
     def _write_clock_offsets(self) -> None:
         offset_s, now_s = self._clock_offset_s(), time.monotonic()

@@ -128,7 +128,7 @@ def test_a_drop_a_stall_and_a_restart_are_survived_and_replayed(tmp_path):
     gaps = [given for _, given in run.inputs if isinstance(given, SignalGap)]
     assert [(gap.long, round(gap.lost_s, 1)) for gap in gaps[:1]] == [(False, 0.4)]
     assert gaps[-1].long and gaps[-1].lost_s > 19
-    assert [trial.void for trial in run.outcome.voided] == ["the signal stopped"] * 2
+    assert [trial.void for trial in run.outcome.voided] == [f"no signal from '{first.name}'"] * 2
     assert session.status.review.trials == 6
     assert verify(run).identical
 

@@ -11,7 +11,6 @@ import pyxdf
 from acquisition.simulator import SimulatedParticipant
 from acquisition.xdf.reader import read_xdf
 from analysis.runs.run_file import open_run
-from analysis.runs.verification import verify
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
 from app.runtime.starts import Plan
@@ -20,6 +19,7 @@ from protocols.messages.run_format import LOG, MARKERS, UPDATES
 from tests.acquisition.xdf.specification import check_xdf
 from tests.app.commands import call
 from tests.app.sessions import brief, idle, small_participant
+from tests.released.test_format_2_session import RUNS as FORMAT_2
 
 HEADSET = SoundOutput("Headset", "Windows WASAPI", 42.0)
 
@@ -45,9 +45,7 @@ def by_name(path):
 
 
 @pytest.mark.parametrize("cap", ["large", "small"])
-def test_pyxdf_sees_the_log_and_the_updates_as_written_and_no_empty_stream(
-    runs, cap, caplog
-):
+def test_pyxdf_sees_the_log_and_the_updates_as_written_and_no_empty_stream(runs, cap, caplog):
     with caplog.at_level(logging.WARNING):
         streams = by_name(runs[cap])
     assert not caplog.records
@@ -98,9 +96,9 @@ def test_the_log_holds_the_sounds_real_latency(runs):
     ]
 
 
-def test_the_manuals_way_to_unwrap_the_log_works(runs, pytestconfig):
+def test_the_manuals_way_to_unwrap_the_log_works(pytestconfig):
     page = (pytestconfig.rootpath / "docs/reference/formats.md").read_text(encoding="utf-8")
-    names = {"path": runs["small"]}
+    names = {"path": FORMAT_2[1]}
     exec(page.partition("```python\n")[2].partition("```")[0], names)
     assert names["records"][0]["format"] == 2
-    assert [record["kind"] for record in names["records"]].count("trial") == 6
+    assert [record["kind"] for record in names["records"]].count("trial") == 8

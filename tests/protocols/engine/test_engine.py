@@ -187,13 +187,17 @@ def test_feedback_carries_on_through_a_drop_but_too_much_loss_voids(lost_s, void
 
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 3e38])
-def test_a_bad_value_is_flagged_and_forgotten(bad):
+def test_a_bad_value_costs_nothing_and_a_long_run_of_them_costs_its_trial(bad):
     samples = close_loop(feedback_setup())[2][:, :4000]
     samples[2, 700:705] = samples[1, 0] = bad
     events = play(feedback_setup(), [samples])
-    assert [bool(trial.artefact) for trial in trials_in(events)[:2]] == [True, False]
+    assert [(trial.artefact, trial.lost_s) for trial in trials_in(events)[:2]] == [(None, 0)] * 2
+    assert not any(update.damaged for update in updates_in(events))
+    samples[:, 700:900] = bad
+    events = play(feedback_setup(), [samples])
+    assert [bool(trial.void) for trial in trials_in(events)[:2]] == [True, False]
     assert np.isfinite([update.scores for update in updates_in(events)[15:]]).all()
-    assert all(update.scene.bar is None for update in updates_in(events) if update.damaged)
+    assert {update.scene.bar for update in updates_in(events) if update.damaged} == {None}
     assert not updates_in(events)[-1].damaged
 
 
