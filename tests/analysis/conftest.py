@@ -4,13 +4,13 @@ import pytest
 from matplotlib.figure import Figure
 
 from acquisition.simulator import cap_labels
+from analysis.head.template import leadfield
 from analysis.report import measure
 from app.cli.main import main
 from app.runtime.session import Session
 from app.runtime.sources import SimulatedSource
 from app.runtime.starts import Plan
-from app.runtime.storage.conditions import condition_at
-from tests.app.sessions import brief, fly, run_session, small_participant
+from tests.app.sessions import brief, fly, run_session, small_participant, tiny, tiny_participant
 
 ODD_ID = "=Zoë <b>$x$/1"
 ODD_NOTE = '<script>alert("cap")</script>\tmoved \u202e'
@@ -43,6 +43,14 @@ def undrawn(monkeypatch):
     monkeypatch.setattr(Figure, "savefig", lambda figure, file, **options: file.write(b"<svg/>"))
 
 
+@pytest.fixture(scope="module")
+def coarse_head():
+    """The head with a quarter of its vertices. The whole one takes ten seconds to solve."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(leadfield, "__defaults__", (642,))
+        yield
+
+
 @pytest.fixture(scope="session")
 def session(tmp_path_factory):
     """A skilled participant. Run 2 has a voided trial, and run 3 is stopped before its first."""
@@ -53,9 +61,8 @@ def session(tmp_path_factory):
     }
     participant = small_participant(seed=2, skill=1.0, labels=cap_labels(16), rate_hz=250.0)
     source = Interfering(participant, orders)
-    plan = Plan(
-        brief(trials=8, runs=3), ODD_ID, tmp_path_factory.mktemp("own"), seed=1, report=False
-    )
+    protocol = brief(trials=8, runs=3)
+    plan = Plan(protocol, ODD_ID, tmp_path_factory.mktemp("own"), seed=1, report=False)
     source.session = Session(plan, source)
     return fly(source.session)
 
@@ -71,14 +78,10 @@ def results(folder):
 
 
 @pytest.fixture(scope="session")
-def study(tmp_path_factory):
-    """A blind study of eight, in which only those in the condition `explained` have control."""
-    out = tmp_path_factory.mktemp("study")
-    protocol = brief(
-        trials=5, runs=2, study={"blind": True, "seed": 4711, "conditions": CONDITIONS}
-    )
-    for place in range(8):
-        kind = "good" if condition_at(protocol.study, place).name == "explained" else "no-control"
-        simulated = small_participant(seed=place, kind=kind, skill=1.0)
-        run_session(out, protocol, f"P{place + 1}", simulated, seed=place)
+def blind_pair(tmp_path_factory):
+    """A blind study of two, P1 and P2, who are in different conditions."""
+    out = tmp_path_factory.mktemp("pair")
+    protocol = tiny(study={"blind": True, "seed": 4711, "conditions": CONDITIONS})
+    for place in range(2):
+        run_session(out, protocol, f"P{place + 1}", tiny_participant(seed=place), seed=place)
     return out

@@ -102,7 +102,7 @@ def test_replay_shows_and_plays_what_the_participant_got():
     assert any(step["live_point"] for step in shown)
 
 
-def test_the_report_gives_the_accuracies_and_the_note(tmp_path, capsys):
+def test_the_report_gives_the_accuracies_and_the_note(tmp_path, capsys, undrawn):
     code, out, _ = call(capsys, "report", RECORDED, "--out", tmp_path / "report.html", "--json")
     assert code == 0
     runs = {run["run"]: run for run in json.loads(out)["runs"]}

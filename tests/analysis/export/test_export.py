@@ -30,8 +30,9 @@ from analysis.runs.read_options import ReadOptions
 from analysis.runs.run_file import open_run
 from protocols.messages.outcome import Outcome
 from tests.analysis.conftest import ODD_ID, ODD_NOTE, main_exits
+from tests.analysis.runs.cued_files import QUICK
 
-OPENBCI = {"events": "1=idle,2=left,3=right", "imagery": "0.5:5"}
+OPENBCI = {"events": "1=idle,2=left,3=right", "imagery": "0.5:5", "protocol": QUICK}
 
 
 @pytest.fixture(scope="module")
@@ -109,14 +110,14 @@ def test_only_what_a_spreadsheet_would_run_is_changed(text, cell):
     assert as_text(text) == cell
 
 
-def test_one_participant_of_a_blind_study_stays_blind(study, tmp_path, capsys):
-    main_exits(0, "export", study / "sub-P1", "--out", tmp_path, "--format", "tables")
+def test_one_participant_of_a_blind_study_stays_blind(blind_pair, tmp_path, capsys):
+    main_exits(0, "export", blind_pair / "sub-P1", "--out", tmp_path, "--format", "tables")
     assert "left empty" in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["tables"]
     alone = {"tables": tmp_path / "tables"}
     assert table(alone, "runs")[["condition", "feedback", "panel"]].isna().all(axis=None)
     assert table(alone, "windows")["bar_length"].isna().all()
-    both = write_export([study / "sub-P1", study / "sub-P2"], tmp_path / "both", format="tables")
+    both = write_export(blind_pair, tmp_path / "both", format="tables")
     assert table(both.folders, "runs")["condition"].notna().all()
 
 

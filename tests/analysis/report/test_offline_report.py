@@ -16,10 +16,12 @@ from tests.app.sessions import run_session, small_participant
 
 
 @pytest.fixture(scope="module")
-def visual(tmp_path_factory):
+def visual(tmp_path_factory, coarse_head):
     sizes = {"stimulation": 8, "calibration": 14}
     runs = [{"kind": kind, "trials_per_class": trials} for kind, trials in sizes.items()]
-    protocol = amended(builtin("sousa2017"), runs=runs, timing={"end_s": 2.5})
+    protocol = amended(
+        builtin("sousa2017"), runs=runs, timing={"end_s": 2.5}, signal={"step_s": 0.25}
+    )
     labels = list(dict.fromkeys([*protocol.decoder.channels, "Fp1", "Fp2", *cap_labels(16)]))
     simulated = small_participant(seed=3, skill=1.0, labels=labels)
     session = run_session(tmp_path_factory.mktemp("visual"), protocol, simulated=simulated)

@@ -27,7 +27,9 @@ def figures(ranking):
     return {tuple(pair["tasks"]): pair["accuracy"] for pair in ranking["pairs"]}
 
 
-def test_the_report_gives_the_ranking_that_the_console_gave_and_all_five_tasks(screened, tmp_path):
+def test_the_report_gives_the_ranking_that_the_console_gave_and_all_five_tasks(
+    screened, tmp_path, undrawn
+):
     session, choice = screened
     results = measure(session.state.folder.path)
     (entry,) = json.loads(json.dumps(results.to_json()))["sessions"]

@@ -24,6 +24,7 @@ from processing.decoders.permutation import permutation_test
 from processing.evidence import Corrected
 from tests.analysis.conftest import ODD_ID, main_exits
 from tests.analysis.report.pages import Page
+from tests.analysis.runs.cued_files import QUICK
 from tests.app.sessions import brief, run_session, small_participant
 
 FEW = ("C3", "Cz", "C4", "Oz")
@@ -142,7 +143,7 @@ def test_the_planted_decrease_is_found_where_it_was_planted(results):
 
 def test_erd_of_a_real_recording_equals_that_of_mne(data):
     files = [data / "eegmmidb" / f"S002R{run:02d}.edf" for run in (4, 8)]
-    results = measure(files, events="T1=left,T2=right")
+    results = measure(files, protocol=QUICK, events="T1=left,T2=right")
     erd = results.to_json()["sessions"][0]["erd"]
     parts = []
     for file, run in zip(files, results.runs, strict=True):
@@ -233,8 +234,9 @@ def test_unmapped_cues_are_refused_with_the_markers(data, tmp_path, capsys):
 
 
 def test_days_are_reported_together(tmp_path, undrawn):
+    protocol = brief(trials=4, signal={"step_s": 0.25})
     for start in ("new", "continue"):
-        run_session(tmp_path, brief(trials=4), simulated=small_participant(labels=FEW), start=start)
+        run_session(tmp_path, protocol, simulated=small_participant(labels=FEW), start=start)
     results = measure(tmp_path)
     page = Page(save_report(results, tmp_path / "r.html"))
     assert results.kind == "participant" and "did 3 runs in 2 sessions" in page.text

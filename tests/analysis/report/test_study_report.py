@@ -11,13 +11,40 @@ from analysis.report import measure, save_report
 from analysis.report.attempts import Missing
 from analysis.report.measure.study import ACCURACY, DISTINCTNESS, study_statistics
 from analysis.report.sections.summary import summary
+from app.runtime.storage.conditions import condition_at
+from tests.analysis.conftest import CONDITIONS
 from tests.analysis.report.pages import Page
-from tests.app.sessions import do, fly, open_session, tiny
+from tests.app.sessions import brief, do, fly, open_session, run_session, small_participant, tiny
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """A blind study of eight, in which only those in the condition `explained` have control."""
+    out = tmp_path_factory.mktemp("study")
+    protocol = brief(
+        trials=5,
+        runs=2,
+        signal={"step_s": 0.25},
+        decoder={"name": "csp-lda"},
+        study={"blind": True, "seed": 4711, "conditions": CONDITIONS},
+    )
+    for place in range(8):
+        kind = "good" if condition_at(protocol.study, place).name == "explained" else "no-control"
+        simulated = small_participant(
+            seed=place, kind=kind, skill=1.0, labels=("C3", "Cz", "C4", "Oz")
+        )
+        run_session(out, protocol, f"P{place + 1}", simulated, seed=place)
+    return out
 
 
 @pytest.fixture(scope="module")
 def whole(study):
     return measure(study)
+
+
+@pytest.fixture(scope="module")
+def in_turn(blind_pair):
+    return measure(blind_pair, jobs=1).run_table
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +81,7 @@ def test_a_blind_participant_report_hides_the_condition(study, assigned, tmp_pat
     assert ["Run", "Trials", "Advice"] in page.rows  # And no column that says what was shown.
 
 
-def test_an_outer_joblib_configuration_is_followed(study, whole, monkeypatch):
+def test_an_outer_joblib_configuration_is_followed(blind_pair, in_turn, monkeypatch):
     threads, measure_batch, shares = set(), analysis.report.measure_batch, []
 
     def noting(*arguments):
@@ -63,20 +90,18 @@ def test_an_outer_joblib_configuration_is_followed(study, whole, monkeypatch):
 
     monkeypatch.setattr(analysis.report, "measure_batch", noting)
     with joblib.parallel_config("threading", n_jobs=2):
-        pair = measure(
-            [study / "sub-P1", study / "sub-P2"], progress=lambda _, at: shares.append(at)
-        )
+        pair = measure(blind_pair, progress=lambda _, at: shares.append(at))
     assert threads and threading.current_thread() not in threads
     assert shares == [0, 0.5, 1]
-    pd.testing.assert_frame_equal(pair.run_table, whole.run_table[:6])
+    pd.testing.assert_frame_equal(pair.run_table, in_turn)
 
 
-def test_other_processes_give_the_same_results(study, whole):
+def test_other_processes_give_the_same_results(blind_pair, in_turn):
     try:
-        pair = measure([study / "sub-P1", study / "sub-P2"], jobs=2)
+        pair = measure(blind_pair, jobs=2)
     finally:
         joblib.externals.loky.get_reusable_executor().shutdown()
-    pd.testing.assert_frame_equal(pair.run_table, whole.run_table[:6])
+    pd.testing.assert_frame_equal(pair.run_table, in_turn)
 
 
 def made_up_runs(seed, learning=0.0, crossing=0.0, muscle=0.0):
@@ -136,11 +161,11 @@ def test_stopped_and_extra_runs_cost_nobody_their_place():
 
 def test_a_calibration_that_is_scored_after_record_more_is_no_feedback_run(tmp_path):
     for name in ("P1", "P2"):
-        session = open_session(tmp_path, tiny(trials=6), name)
+        session = open_session(tmp_path, tiny(trials=3), name)
         do(session, "start_run", "record_more", "start_run")
         fly(session)
     both, alone = measure(tmp_path, jobs=1), measure(tmp_path / "sub-P1")
-    assert alone.run_table["scored_trials"].tolist() == [0, 12, 12]
+    assert alone.run_table["scored_trials"].tolist() == [0, 6, 6]
     assert both.study.cells.to_numpy().tolist() == [["P1", 1, 1, 3], ["P2", 1, 1, 3]]
     assert "feedback run" not in " ".join(summary(alone))
 

@@ -3,12 +3,15 @@
 import mne
 import numpy as np
 
+from protocols.definition.loading import amended, builtin
 from tests.app.sessions import small_participant
 
 HANDS = "T1=left,T2=right"
 MOTOR = ["Fc3.", "Fcz.", "Fc4.", "C3..", "Cz..", "C4..", "Cp3.", "Cpz.", "Cp4."]
 RATE_HZ = 160
 REST_SAMPLES, TASK_SAMPLES = 4 * RATE_HZ, 4 * RATE_HZ + 16
+# For tests in which neither the decoder nor the pace of its decisions matters.
+QUICK = amended(builtin("coach"), signal={"step_s": 0.25}, decoder={"name": "csp-lda"})
 
 
 def cued_raw(run=0, trials=12, kind="good"):

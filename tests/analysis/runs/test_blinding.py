@@ -48,7 +48,8 @@ def conditions(*paths, **options):
 
 
 def test_groups_have_codes_and_nothing_gives_them_away(out, assigned, tmp_path, capsys, undrawn):
-    _, printed, remarks = call(capsys, "report", out, "--out", tmp_path / "r.html", "--json")
+    arguments = ("--out", tmp_path / "r.html", "--json", "--jobs", 1)
+    _, printed, remarks = call(capsys, "report", out, *arguments)
     assert call(capsys, "export", out, "--out", tmp_path / "export")[0] == 0
     texts = [printed, remarks, Page(tmp_path / "r.html").text]
     for path in (tmp_path / "export").rglob("*.*"):
@@ -98,11 +99,11 @@ def test_what_cannot_be_recorded_is_not_revealed(out, tmp_path, capsys):
     assert code == 2 and "nothing is revealed" in error and not (tmp_path / "r.html").exists()
 
 
-def test_someone_from_outside_the_study_does_not_unblind_a_lone_participant(study, tmp_path):
+def test_someone_from_outside_the_study_does_not_unblind_a_lone_participant(blind_pair, tmp_path):
     outsider = tmp_path / "pilot"
     record(outsider, brief(trials=2, signal={"step_s": 0.25}).model_copy(update={"name": "x"}), "Q")
-    assert conditions(study / "sub-P1", outsider) == {"P1": None, "Q": None}
-    write_export([study / "sub-P1", outsider], tmp_path, format="tables")
+    assert conditions(blind_pair / "sub-P1", outsider) == {"P1": None, "Q": None}
+    write_export([blind_pair / "sub-P1", outsider], tmp_path, format="tables")
     runs = pd.read_csv(tmp_path / "tables/runs.csv").query("participant == 'P1'")
     assert runs[["condition", *SHOWN]].isna().all(axis=None)
 

@@ -4,7 +4,7 @@ import mne
 import pytest
 
 from analysis.runs.evaluation import evaluate
-from tests.analysis.runs.cued_files import HANDS, cued_raw
+from tests.analysis.runs.cued_files import HANDS, QUICK, cued_raw
 
 
 @pytest.fixture(scope="module")
@@ -13,7 +13,7 @@ def raws():
 
 
 def last_run(raws, imagery="0.5:4"):
-    return evaluate(raws, events=HANDS, decoder="csp-lda", imagery=imagery).to_json()["runs"][-1]
+    return evaluate(raws, events=HANDS, protocol=QUICK, imagery=imagery).to_json()["runs"][-1]
 
 
 def test_ordinary_cues_raise_no_notice_and_rest_is_judged(raws):
@@ -34,7 +34,7 @@ def test_an_idle_trial_serves_as_the_rest_before_a_close_cue(raws):
     turns = [raw.copy() for raw in raws]
     for raw in turns:
         raw.annotations.description[:] = ["T1", "T2"] * 10
-    evaluation = evaluate(turns, events="T1=idle,T2=right", decoder="csp-lda", imagery="0.5:7")
+    evaluation = evaluate(turns, events="T1=idle,T2=right", protocol=QUICK, imagery="0.5:7")
     run = evaluation.to_json()["runs"][-1]
     assert "right" in run["corrected"]["rest_dis"]
     assert not [notice for notice in run["notices"] if "apart" in notice]

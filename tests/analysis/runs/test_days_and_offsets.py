@@ -14,11 +14,18 @@ from analysis.runs.cued_recordings import open_source, with_cues
 from analysis.runs.days import find_days
 from analysis.runs.read_options import ReadOptions
 from app.runtime.replay import open_programme
+from protocols.definition.loading import to_toml
 from tests.acquisition.made_up import eeg_header, eeg_uv, even_stamps, write_session
-from tests.analysis.runs.cued_files import HANDS, RATE_HZ, cued_raw, saved
+from tests.analysis.runs.cued_files import HANDS, QUICK, RATE_HZ, cued_raw, saved
 from tests.app.commands import call
 
-QUICK = ("--events", HANDS, "--decoder", "csp-lda")
+
+@pytest.fixture(scope="module")
+def quick(tmp_path_factory):
+    """The flags that read these files."""
+    path = tmp_path_factory.mktemp("protocol") / "quick.toml"
+    path.write_text(to_toml(QUICK), "utf-8")
+    return "--events", HANDS, "--protocol", path
 
 
 @pytest.fixture(scope="module")
@@ -63,30 +70,30 @@ def test_the_day_comes_from_the_session_or_else_the_date(raws, tmp_path, dates, 
     assert [day.is_new for day in found] == [day.notice is not None for day in found] == new
 
 
-def test_given_days_overrule_the_dates_in_every_command(raws, tmp_path, capsys):
+def test_given_days_overrule_the_dates_in_every_command(raws, quick, tmp_path, capsys):
     files = dated(raws, tmp_path / "P1", [(1, 9), (2, 9), (2, 10)])
     for flags, days in (((), [1, 2, 2]), (("--days", "1, 1, 2"), [1, 1, 2])):
-        _, out, _ = call(capsys, "evaluate", *files, *QUICK, *flags, "--json")
+        _, out, _ = call(capsys, "evaluate", *files, *quick, *flags, "--json")
         assert [run["day"] for run in json.loads(out)["runs"]] == days
-    runs = open_programme(files, events=HANDS, decoder="csp-lda", days=(1, 1, 2)).runs
+    runs = open_programme(files, events=HANDS, protocol=QUICK, days=(1, 1, 2)).runs
     assert [run.setup.new_day for run in runs] == [False, False, True]
-    results = measure(files, events=HANDS, decoder="csp-lda", days="1,1,2")
+    results = measure(files, events=HANDS, protocol=QUICK, days="1,1,2")
     assert [(it.number, len(it.runs)) for it in results.sessions] == [(1, 2), (2, 1)]
     (damaged := tmp_path / "P1" / "damaged.edf").write_bytes(b"not EEG")
-    words = (damaged, *files, *QUICK, "--days", "7,1,1,2", "--out", tmp_path / "out")
+    words = (damaged, *files, *quick, "--days", "7,1,1,2", "--out", tmp_path / "out")
     assert call(capsys, "export", *words)[0] == 0
     table = pd.read_csv(tmp_path / "out" / "tables" / "runs.csv", encoding="utf-8-sig")
     assert table["session"].tolist() == [1, 1, 2]
     assert len(list((tmp_path / "out" / "bids").glob("sub-P1/ses-*"))) == 2
 
 
-def test_an_offset_undoes_late_markers(raws, tmp_path, capsys):
+def test_an_offset_undoes_late_markers(raws, quick, tmp_path, capsys):
     def late(raw):
         marks = raw.annotations
         return raw.copy().set_annotations(mne.Annotations(marks.onset + 1.5, 0, marks.description))
 
     def results(files, *flags):
-        runs = json.loads(call(capsys, "evaluate", *files, *QUICK, *flags, "--json")[1])["runs"]
+        runs = json.loads(call(capsys, "evaluate", *files, *quick, *flags, "--json")[1])["runs"]
         return [(run["window_accuracy"], run["class_dis"]) for run in runs]
 
     true = [saved(raw, tmp_path / f"true{n}") for n, raw in enumerate(raws[:2])]

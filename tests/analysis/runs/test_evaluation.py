@@ -7,7 +7,7 @@ from acquisition.header import StreamHeader
 from acquisition.xdf.writer import XdfWriter
 from analysis.runs.evaluation import evaluate
 from analysis.runs.run_file import open_run
-from tests.analysis.runs.cued_files import HANDS, MOTOR, cued_raw
+from tests.analysis.runs.cued_files import HANDS, MOTOR, QUICK, cued_raw
 from tests.app.sessions import brief, run_session
 
 # classDis, restDis left and right, classStab left and right, by batch pyRiemann 0.12.
@@ -39,7 +39,7 @@ def test_every_window_wholly_inside_the_imagery_period_is_counted(data):
 
 def test_short_drops_stay_usable_and_heavy_loss_voids(data):
     files = [data / "openbci" / f"rec0{n}.xdf" for n in (3, 4, 2)]
-    runs = evaluate(files, decoder="csp-lda", events="1=idle,2=left,3=right").runs
+    runs = evaluate(files, protocol=QUICK, events="1=idle,2=left,3=right").runs
     whole, dropping, lossy = (len(run.outcome.voided) for run in runs)
     assert (whole, dropping <= 2, lossy >= 8) == (0, True, True)
     assert runs[1].outcome.window_accuracy > 0.6
@@ -56,7 +56,7 @@ def test_short_drops_stay_usable_and_heavy_loss_voids(data):
     ],
 )
 def test_others_recordings_evaluate(data, name, events, trials):
-    (run,) = evaluate(data / name, decoder="csp-lda", events=events).to_json()["runs"]
+    (run,) = evaluate(data / name, protocol=QUICK, events=events).to_json()["runs"]
     assert run["trials"] == trials
     assert 0 <= run["window_accuracy"] <= 1
 
@@ -67,7 +67,7 @@ def test_unmapped_cues_are_listed_with_the_option_to_type(data):
 
 
 def test_our_own_runs_need_no_options_and_give_the_decisions_that_were_made_live(tmp_path):
-    done = run_session(tmp_path, brief(trials=4, decoder={"name": "csp-lda"})).status.done
+    done = run_session(tmp_path, brief(trials=3, decoder={"name": "csp-lda"})).status.done
     evaluated = evaluate([run.path for run in done]).runs[1].outcome
     recorded = open_run(done[1].path).outcome
     assert [trial.cue_sample for trial in evaluated.trials] == [
@@ -87,7 +87,7 @@ def motor_runs(request):
 
 def scores_after(change, raws, folder):
     """Each trial's mean LDA-score, once both runs are written as XDF with `change` made."""
-    paths = [folder / f"{change.__name__}-{n}.xdf" for n in range(len(raws))]
+    paths = [folder / f"run-{n}.xdf" for n in range(len(raws))]
     for number, (raw, path) in enumerate(zip(raws, paths, strict=True)):
         stream = {"values": raw.get_data(units="uV").T, "labels": MOTOR, "unit": "microvolts"}
         stream |= {"stamps": 100 + raw.times, "type": "EEG", "is_later": number > 0}
@@ -101,12 +101,13 @@ def scores_after(change, raws, folder):
             markers = writer.add_stream(StreamHeader("cues", "Markers", 1, 0, "string"))
             texts = [[text] for text in raw.annotations.description]
             writer.write_samples(markers, 100 + raw.annotations.onset, texts)
-    outcome = evaluate(paths, decoder="tangent", events=HANDS).runs[1].outcome
+    outcome = evaluate(paths, protocol=QUICK, decoder="tangent", events=HANDS).runs[1].outcome
     return [trial.lda_score for trial in outcome.trials]
 
 
-def nothing(**_):
-    return {}
+@pytest.fixture(scope="module")
+def clean(motor_runs, tmp_path_factory):
+    return scores_after(lambda **_: {}, motor_runs, tmp_path_factory.mktemp("clean"))
 
 
 def volts_called_microvolts(values, **_):
@@ -137,17 +138,17 @@ def counter_flat_and_railed_channels(values, **_):
         counter_flat_and_railed_channels,
     ],
 )
-def test_an_odd_stream_gives_the_result_of_its_clean_equivalent(change, motor_runs, tmp_path):
-    clean = scores_after(nothing, motor_runs, tmp_path)
+def test_an_odd_stream_gives_the_result_of_its_clean_equivalent(
+    change, motor_runs, clean, tmp_path
+):
     assert scores_after(change, motor_runs, tmp_path) == pytest.approx(clean, abs=1e-4)
 
 
-def test_cues_stay_aligned_after_lost_samples(motor_runs, tmp_path):
+def test_cues_stay_aligned_after_lost_samples(motor_runs, clean, tmp_path):
     def dropout(values, stamps, is_later, **_):
         kept = (stamps < 109) | (stamps >= 109.5) | (not is_later)
         return {"values": values[kept], "stamps": stamps[kept]}
 
-    clean = scores_after(nothing, motor_runs, tmp_path)
     assert scores_after(dropout, motor_runs, tmp_path) == pytest.approx(clean, abs=1e-4)
 
 

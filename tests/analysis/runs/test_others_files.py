@@ -13,9 +13,10 @@ from analysis.runs.evaluation import evaluate
 from tests.acquisition.files import writers
 from tests.acquisition.made_up import LABELS, eeg_header, even_stamps, write_session
 from tests.analysis.conftest import main_exits
+from tests.analysis.runs.cued_files import QUICK
 
 CUES = [(750 + 1750 * trial, 1 + trial % 2) for trial in range(10)]
-OPTIONS = {"events": "1=left,2=right", "imagery": "0.5:3", "decoder": "mdm"}
+OPTIONS = {"events": "1=left,2=right", "imagery": "0.5:3", "protocol": QUICK, "decoder": "mdm"}
 
 
 @pytest.fixture(scope="module")

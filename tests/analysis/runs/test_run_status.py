@@ -13,10 +13,10 @@ from app.runtime.session import Session
 from app.runtime.starts import Plan
 from tests.analysis.conftest import Interfering
 from tests.app.commands import call
-from tests.app.sessions import brief, idle, run_session, small_participant
+from tests.app.sessions import brief, idle, run_session, tiny_participant
 from tests.released.test_recorded_session import RECORDED, RUNS
 
-PROTOCOL = brief(trials=3, runs=3, decoder={"name": "csp-lda"})
+PROTOCOL = brief(trials=3, runs=3, signal={"step_s": 0.25}, decoder={"name": "csp-lda"})
 
 
 def conduct(out, orders, stops=(), closes=(), start="new"):
@@ -28,7 +28,7 @@ def conduct(out, orders, stops=(), closes=(), start="new"):
 
     interruptions = {(run, 2, "cue"): lambda session: session.command("stop") for run in stops}
     interruptions |= {(run, 2, "cue"): close for run in closes}
-    source = Interfering(small_participant(skill=1.0), interruptions)
+    source = Interfering(tiny_participant(skill=1.0), interruptions)
     source.session = session = Session(Plan(PROTOCOL, "P01", out, start, 1, report=False), source)
     try:
         for order in orders.split():
@@ -92,7 +92,7 @@ def test_a_run_repeated_after_a_skip_keeps_its_place(tmp_path):
 
 def test_a_later_day_counts_its_feedback_runs_from_one(eventful, tmp_path):
     shutil.copytree(eventful.parent, tmp_path / "sub-P01")
-    run_session(tmp_path, PROTOCOL, start="continue")
+    run_session(tmp_path, PROTOCOL, simulated=tiny_participant(), start="continue")
     assert run_statuses(tmp_path / "sub-P01" / "ses-2") == [(n, n, "") for n in (1, 2, 3)]
 
 

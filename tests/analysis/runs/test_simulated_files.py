@@ -13,7 +13,7 @@ from analysis.export import write_export
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.loaded_runs import load_batch
 from analysis.runs.read_options import ReadOptions
-from tests.analysis.runs.cued_files import HANDS, RATE_HZ, cued_raw, saved
+from tests.analysis.runs.cued_files import HANDS, QUICK, RATE_HZ, cued_raw, saved
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def files(raws, tmp_path_factory):
 
 
 def evaluate(files, **options):
-    return bcicoach.evaluate(files, **{"decoder": "csp-lda", "events": HANDS, **options})
+    return bcicoach.evaluate(files, **{"protocol": QUICK, "events": HANDS, **options})
 
 
 def relabelled(raw, markers):
@@ -36,7 +36,7 @@ def relabelled(raw, markers):
 
 
 def test_the_first_file_calibrates_and_the_second_is_scored_at_its_cues(raws, files):
-    first, second = evaluate(files, imagery="1:3").runs
+    first, second = evaluate(files, protocol=None, decoder="csp-lda", imagery="1:3").runs
     assert (first.kind, first.outcome.window_accuracy) == ("calibration", None)
     assert (second.kind, second.file) == ("feedback", str(files[1]))
     trials, marked = second.outcome.trials, raws[1].annotations
@@ -107,7 +107,8 @@ def test_each_run_names_its_bad_channels_and_hum(raws, files, tmp_path):
     runs = evaluate(faulty).to_json()["runs"]
     assert [run["bad_channels"] for run in runs] == [["Cz"], ["C4"]]
     assert ["mains_hum" in run["warnings"] for run in runs] == [False, True]
-    bids = write_export(faulty, tmp_path / "out", format="bids", events=HANDS).folders["bids"]
+    export = write_export(faulty, tmp_path / "out", format="bids", protocol=QUICK, events=HANDS)
+    bids = export.folders["bids"]
     tables = [pd.read_csv(path, sep="\t") for path in sorted(bids.rglob("*_channels.tsv"))]
     noted = [table["status_description"].astype(str).str.contains("at fault") for table in tables]
     named = [list(table["name"][rows]) for table, rows in zip(tables, noted, strict=True)]
@@ -130,7 +131,7 @@ def test_a_file_at_fault_is_left_out_of_its_batch_and_the_rest_are_kept(raws, fi
     one_class = saved(relabelled(raws[1], ["T1"] * 12), tmp_path / "one")
     (damaged := tmp_path / "damaged.edf").write_bytes(b"not EEG")
     (batch,) = find_recordings([damaged, files[0], fewer_channels, one_class, files[1]]).batches
-    runs, problems = load_batch(batch, ReadOptions(decoder="csp-lda", events=HANDS))
+    runs, problems = load_batch(batch, ReadOptions(protocol=QUICK, events=HANDS))
     assert [run.path for run in runs] == files
     assert [problem.split()[0] for problem in problems] == [
         path.name for path in (damaged, one_class, fewer_channels)

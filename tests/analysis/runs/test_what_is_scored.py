@@ -8,7 +8,7 @@ import pytest
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.evaluation import evaluate
 from tests.acquisition.made_up import eeg_header, eeg_uv, even_stamps, write_session
-from tests.analysis.runs.cued_files import HANDS, cued_raw, saved
+from tests.analysis.runs.cued_files import HANDS, QUICK, cued_raw, saved
 from tests.app.commands import call
 from tests.released.test_recorded_session import RECORDED, RUNS
 
@@ -23,8 +23,8 @@ def original(raw, tmp_path_factory):
     return saved(raw, tmp_path_factory.mktemp("original") / "first")
 
 
-def last_run(*files, decoder="csp-lda"):
-    return evaluate(files, events=HANDS, decoder=decoder).runs[-1]
+def last_run(*files):
+    return evaluate(files, protocol=QUICK, events=HANDS).runs[-1]
 
 
 def test_one_file_given_twice_is_called_out(original, capsys):
@@ -66,7 +66,9 @@ def test_a_file_that_holds_its_trials_twice_is_called_out(raw, tmp_path):
 def test_a_scored_file_is_trained_on_only_by_a_decoder_that_refits(original, tmp_path):
     second = saved(cued_raw(1, trials=8), tmp_path / "second")
     assert last_run(original, second, second).trained_on_trials == 0
-    runs = evaluate([original, second, second], events=HANDS, decoder="adaptive").runs
+    runs = evaluate(
+        [original, second, second], protocol=QUICK, events=HANDS, decoder="adaptive"
+    ).runs
     assert [run.trained_on_trials for run in runs] == [0, 0, 8]
 
 

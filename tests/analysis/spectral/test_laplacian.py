@@ -13,7 +13,7 @@ from tests.analysis.spectral.planted import planted_run
 
 
 @pytest.fixture(scope="module")
-def trials():
+def trials(coarse_head):
     """Mu under C3 halves in class "a". A far stronger rhythm at the reference is everywhere."""
     cap = load_montage("ranta32").electrodes
     mu = leadfield(cap.positions_m, np.array([[-0.045, -0.015, 0.055]]))[:, 0] @ [-1, 0, 1]

@@ -15,7 +15,7 @@ from tests.analysis.spectral.planted import planted_run
 
 
 @pytest.fixture(scope="module")
-def cap():
+def cap(coarse_head):
     return load_montage("ranta32").electrodes
 
 

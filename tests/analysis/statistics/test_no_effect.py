@@ -9,6 +9,7 @@ from benchmarks.no_effect import SCENARIOS
 *_, UNEQUAL, INTERLEAVED = SCENARIOS
 
 
+@pytest.mark.usefixtures("coarse_head")
 @pytest.mark.parametrize(
     ("draw", "scenario", "count"),
     [

@@ -1,0 +1,3 @@
+from tests.analysis.conftest import undrawn
+
+__all__ = ["undrawn"]
