@@ -1,10 +1,17 @@
 """Samples that are left on the disk until they are asked for, so that memory does not grow."""
 
+import tempfile
+import weakref
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from threading import Lock
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
+
+from acquisition.errors import InputError
+from acquisition.text import unreadable
 
 PAGE_VALUES = 2**18
 MOST_VALUES_IN_MEMORY = 2**21
@@ -17,10 +24,22 @@ def is_large(shape: tuple[int, int]) -> bool:
     return shape[0] * shape[1] > MOST_VALUES_IN_MEMORY
 
 
+def page_samples(column_count: int) -> int:
+    """How many samples of this many columns are read at a time."""
+    return max(1, PAGE_VALUES // max(1, column_count))
+
+
 def samples_from(read: Read, shape: tuple[int, int], dtype: DTypeLike) -> np.ndarray:
     """All that `read(start, stop)` gives: an array if that is small, or else a stand-in for one."""
     samples = SamplesOnDisk(read, shape, dtype)
     return cast(np.ndarray, samples) if is_large(shape) else samples[:]
+
+
+def first_samples(raw: np.ndarray, count: int) -> np.ndarray:
+    """The start of an array or of a stand-in for one, which stays on the disk."""
+    if isinstance(raw, SamplesOnDisk):
+        return samples_from(lambda start, stop: raw[start:stop], (count, raw.shape[1]), raw.dtype)
+    return raw[:count]
 
 
 class SamplesOnDisk:
@@ -31,7 +50,7 @@ class SamplesOnDisk:
         self.size = shape[0] * shape[1]
         self.dtype = np.dtype(dtype)
         self._read = read
-        self._page_samples = max(1, PAGE_VALUES // max(1, shape[1]))
+        self._page_samples = page_samples(shape[1])
         self._held = (-1, np.empty(0, self.dtype))
 
     def __len__(self) -> int:
@@ -56,10 +75,65 @@ class SamplesOnDisk:
         return self[:].T
 
     def _parts(self, start: int, stop: int) -> Iterator[np.ndarray]:
-        """Always from the same pages, since MNE resamples slow channels a read at a time."""
         size = self._page_samples
         for first in range(start - start % size, stop, size):
             held = self._held
             if held[0] != first:
                 self._held = held = (first, self._read(first, min(first + size, len(self))))
             yield held[1][max(start - first, 0) : stop - first]
+
+
+class Frames:
+    """The whole frames of one `dtype` in a file, from a byte on, up to another or to its end."""
+
+    def __init__(self, path: Path, first: int, dtype: np.dtype, end: int | None = None) -> None:
+        self.dtype = dtype
+        self._path, self._first = path, first
+        self._count = max((end or path.stat().st_size) - first, 0) // dtype.itemsize
+
+    def __len__(self) -> int:
+        return self._count
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """The frames in this range."""
+        offset = self._first + start * self.dtype.itemsize
+        try:
+            frames = np.fromfile(self._path, self.dtype, stop - start, offset=offset)
+        except OSError as error:
+            raise unreadable(self._path, error) from error
+        if len(frames) < stop - start:
+            raise InputError(f"{self._path} has become shorter since it was opened. Open it again.")
+        return frames
+
+    def pages(self) -> Iterator[tuple[int, np.ndarray]]:
+        """All the frames, a page at a time, each with the number of its first."""
+        size = page_samples(self.dtype.itemsize // 4)
+        for start in range(0, len(self), size):
+            yield start, self.read(start, min(start + size, len(self)))
+
+
+class SampleStore:
+    """Parsed samples in a temporary file, which goes when the samples are no longer used."""
+
+    def __init__(self, column_count: int) -> None:
+        self._column_count = column_count
+        self._count = 0
+        self._lock = Lock()
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this call)
+        weakref.finalize(self, self._file.close)
+
+    def extend(self, rows: np.ndarray) -> None:
+        """Append (samples, columns)."""
+        with np.errstate(over="ignore"):
+            self._file.write(rows.astype(np.float32).tobytes())
+        self._count += len(rows)
+
+    def samples(self) -> np.ndarray:
+        """All that was appended, as float32."""
+        return samples_from(self._read, (self._count, self._column_count), np.float32)
+
+    def _read(self, start: int, stop: int) -> np.ndarray:
+        with self._lock:
+            self._file.seek(4 * start * self._column_count)
+            content = self._file.read(4 * (stop - start) * self._column_count)
+        return np.frombuffer(content, np.float32).reshape(stop - start, self._column_count)

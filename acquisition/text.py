@@ -26,6 +26,7 @@ _BINARY = re.compile("[\x00-\x08\x0e-\x1f]")
 _UNPRINTABLE = re.compile(
     "[\x00-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]"
 )
+_TRACEBACK = re.compile(r'Traceback \(most|File ".*", line \d')
 
 # Windows' code pages, and what else is still met. Offering rarer ones only makes guesses worse.
 _WESTERN = "cp1252"
@@ -59,7 +60,7 @@ class _Guess(NamedTuple):
     is_sure: bool = True
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], most_bytes: int = MAX_TEXT_BYTES) -> str:
     """The text of a typed file, with "\\n" line ends and composed accents, however it was saved.
 
     What is not Unicode is read in the code page that its words point to. If they leave that in
@@ -67,12 +68,12 @@ def read_text(path: str | os.PathLike[str]) -> str:
     """
     try:
         with Path(path).open("rb") as file:
-            content = file.read(MAX_TEXT_BYTES + 1)
+            content = file.read(most_bytes + 1)
     except OSError as error:
         raise unreadable(path, error) from error
-    if len(content) > MAX_TEXT_BYTES:
+    if len(content) > most_bytes:
         raise InputError(
-            f"{path} is larger than {MAX_TEXT_BYTES // 2**20} MB, too large for a typed file. "
+            f"{path} is larger than {most_bytes // 2**20} MB, too large for a typed file. "
             "Check that it is the file you meant."
         )
     if line := _stray_byte_line(content):
@@ -105,6 +106,15 @@ def unreadable(path: str | os.PathLike[str], error: OSError) -> InputError:
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on an overlong name)
         return InputError(f"{path} is a folder. Name a file in it.")
     return InputError(f"{path} cannot be read ({error.strerror or error}). Check its permissions.")
+
+
+def cause_of(error: BaseException) -> str:
+    """A library's error in a few words. Some put a traceback in the text of theirs."""
+    if _TRACEBACK.search(text := str(error)):
+        return cause_of(error.__context__) if error.__context__ else type(error).__name__
+    if isinstance(error, KeyError):
+        text = f"{text} is missing or unknown"
+    return printable(" ".join(text.split())[:200]) or type(error).__name__
 
 
 def printable(text: str) -> str:

@@ -1,17 +1,13 @@
 """A recording's place in a BIDS dataset, and what the sidecar files there say about it."""
 
-import csv
 import json
 import re
-import tempfile
-import warnings
-from collections import defaultdict
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PureWindowsPath
 
 from acquisition.channels.labels import label_key
 from acquisition.errors import InputError
@@ -19,13 +15,16 @@ from acquisition.files.formats.contents import Contents, annotation_source, real
 from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading
 from acquisition.files.markers.interruptions import is_break
 from acquisition.files.markers.sources import MarkerSource, in_order, marker_text
-from acquisition.text import decode, listed, printable, unreadable
+from acquisition.files.sidecar_tables import Row, cell_numbers, table_rows
+from acquisition.text import decode, listed, printable, read_text, unreadable
 
 EVENTS = "events.tsv"
 EXPORT_KEY = "bcicoach"
 _NAME = re.compile(r"sub-([^_]+)(?:_ses-([^_]+))?(?:_[a-z]+-[^_]+)*_(?:eeg|ieeg|meg)\.[\w.]+")
 _TYPES = {"TRIG": "stim", "HEOG": "eog", "VEOG": "eog", "SEEG": "eeg", "ECOG": "eeg", "DBS": "eeg"}
 _KEPT_TYPES = ("EEG", "EOG", "ECG", "EMG", "MISC")
+_MOST_EVENTS_BYTES = 2**26  # Programs write some of these tables, with a line for every frame.
+_NAMING_COLUMNS = ("trial_type", "stim_type", "value")
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def in_session_order(files: list[Path]) -> list[Path]:
     for places in people.values():
         starts: dict[Path, datetime | None] = {}
         for file in (files[index] for index in places):
-            starts[file.parent] = starts.get(file.parent) or _acquired(file)
+            starts[file.parent] = starts.get(file.parent) or _acquired(file, [])
         dates = {folder: it.replace(tzinfo=None) for folder, it in starts.items() if it}
         is_numbered = all(folder.parent.name.removeprefix("ses-").isdigit() for folder in starts)
         if len(dates) == len(starts) and not is_numbered:
@@ -79,7 +78,8 @@ def with_sidecars(path: Path, contents: Contents) -> Contents:
         contents = _with_channels(contents, sidecar)
     if sidecar := _sidecar(path, "events", ".tsv"):
         contents = _with_events(contents, sidecar)
-    return replace(contents, started=_acquired(path) or contents.started)
+    notices = list(contents.notices)
+    return replace(contents, started=_acquired(path, notices) or contents.started, notices=notices)
 
 
 def _sidecar(path: Path, suffix: str, extension: str) -> Path | None:
@@ -116,12 +116,18 @@ def _with_description(path: Path, contents: Contents, sidecar: Path) -> Contents
 
 def _with_channels(contents: Contents, sidecar: Path) -> Contents:
     header = contents.header
-    rows = {label_key(row.get("name", "")): row for row in _rows(sidecar)}
+    if (table := table_rows(_text(sidecar), "name")) is None:
+        notice = f"{sidecar.name} is ignored: it has no column called name."
+        return replace(contents, notices=[*contents.notices, notice])
+    rows = {label_key(row["name"]): row for row in table}
+    units = list(header.units)
     types = list(header.channel_types or ("",) * header.channel_count)
     triggers = set()
     for column, label in enumerate(header.labels):
         row = rows.pop(label_key(label), {})
-        if (kind := row.get("type", "").upper()) and kind != "N/A":
+        if len(units) == header.channel_count:
+            units[column] = units[column] or row.get("units", "")
+        if kind := row.get("type", "").upper():
             types[column] = (
                 kind.lower() if kind in _KEPT_TYPES else _TYPES.get(kind, "other sensor")
             )
@@ -135,7 +141,7 @@ def _with_channels(contents: Contents, sidecar: Path) -> Contents:
     lines = contents.lines and [
         replace(line, declared=True) if line.name in triggers else line for line in contents.lines
     ]
-    header = replace(header, channel_types=tuple(types))
+    header = replace(header, channel_types=tuple(types), units=tuple(units))
     return replace(contents, header=header, lines=lines, notices=notices)
 
 
@@ -144,29 +150,29 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
 
     Its other columns, in which some data sets keep the class, are sources that can be chosen.
     """
-    if not (rows := _rows(sidecar)):
+    if not (rows := _event_rows(sidecar)):
         return contents
-    events, rate_hz = _events(sidecar), contents.header.rate_hz
-    onsets_s = _exact_onsets_s(rows, rate_hz)
+    rate_hz = contents.header.rate_hz
+    onsets_s, durations_s = (_seconds(sidecar, rows, key) for key in ("onset", "duration"))
+    onsets_s = _exact_onsets_s(rows, onsets_s, rate_hz)
 
-    def source(name: str, texts: Iterable[object]) -> MarkerSource:
-        timed = zip(events["onset"], events["duration"], map(str, texts), strict=True)
-        annotations = [
-            (onsets_s.get(at, at), length, it) for at, length, it in timed if it != "n/a"
-        ]
-        return annotation_source(name, annotations, rate_hz, contents.gaps)
+    def source(name: str, texts: Sequence[str]) -> MarkerSource:
+        timed = zip(onsets_s, durations_s, texts, strict=True)
+        return annotation_source(name, [it for it in timed if it[2]], rate_hz, contents.gaps)
 
-    values = {marker_text(text): marker_text(value) for text, value in events["event_id"].items()}
-    markers = [
-        replace(marker, alias=values.get(marker.text, "") if "value" in rows[0] else "")
-        for marker in source(EVENTS, events["description"]).markers
-    ]
-    extras = events["extras"] or [{}]
-    columns = {name: [row[name] for row in extras] for name in sorted(extras[0])}
+    columns = {name: [_code(row[name]) for row in rows] for name in sorted(rows[0])}
+    values = columns.get("value", [""] * len(rows))
+    texts = next((columns[it] for it in _NAMING_COLUMNS if any(columns.get(it, ()))), values)
+    texts = _with_values(texts, values)
+    aliases = dict(zip(texts, values, strict=True))
+    markers = [replace(it, alias=aliases.get(it.text, "")) for it in source(EVENTS, texts).markers]
+    used = {"onset", "duration", "sample", "hed", *_NAMING_COLUMNS}
+    if any(value and not text for text, value in zip(texts, values, strict=True)):
+        used.remove("value")
     others = [
         replace(source(f"{EVENTS}/{name}", cells), declared=not markers)
         for name, cells in columns.items()
-        if 1 < len(set(cells)) <= len(cells) / 2
+        if name not in used and 1 < len(set(cells)) <= len(cells) / 2
     ]
     contents = replace(contents, sources=[*others, *contents.sources])
     if not markers:
@@ -180,38 +186,66 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
     return replace(contents, table=MarkerSource(EVENTS, markers))
 
 
-def _events(sidecar: Path) -> dict[str, Any]:
-    """As MNE-BIDS reads the table, once that is in the encoding that BIDS prescribes."""
-    import mne_bids
-
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        (tidy := Path(folder, "events.tsv")).write_bytes(_text(sidecar).encode())
-        try:
-            return mne_bids.events_file_to_annotation_kwargs(tidy, verbose="error")
-        except (ValueError, LookupError) as error:
-            raise InputError(
-                f"{sidecar} cannot be read ({printable(str(error)[:200])}). It needs the columns "
-                "onset, duration and trial_type, with a tab between the cells of each line."
-            ) from error
+def _event_rows(sidecar: Path) -> list[Row]:
+    text = read_text(sidecar, _MOST_EVENTS_BYTES)
+    if (rows := table_rows(text, "onset")) is None:
+        raise InputError(
+            f"{sidecar} cannot be read, as no line names a column onset. It needs the columns "
+            "onset, duration and trial_type, with a tab between the cells of each line."
+        )
+    return [row for row in rows if row["onset"]]
 
 
-def _exact_onsets_s(rows: list[dict[str, str]], rate_hz: float) -> dict[float, float]:
-    """The times in the column `sample`, by their onsets, if those were rounded to seconds."""
-    with suppress(KeyError, ValueError):
-        pairs = [(float(row["onset"]), float(row["sample"]) / rate_hz) for row in rows]
-        errors_s = [abs(exact_s - onset_s) for onset_s, exact_s in pairs]
-        is_rounded = all(onset_s.is_integer() for onset_s, _ in pairs)
-        if is_rounded and 2 / rate_hz < max(errors_s) < 1 and len(dict(pairs)) == len(pairs):
-            return dict(pairs)
-    return {}
+def _seconds(sidecar: Path, rows: list[Row], column: str) -> list[float]:
+    cells = [row.get(column) or "0" for row in rows]
+    try:
+        return cell_numbers(cells)
+    except ValueError as error:
+        raise InputError(
+            f"{sidecar} has the {column} '{printable(str(error)[:40])}', which is not a number. "
+            "Write seconds, such as 12.5, or n/a, with a tab between the cells of each line."
+        ) from None
 
 
-def _acquired(path: Path) -> datetime | None:
+def _code(cell: str) -> str:
+    return marker_text(re.sub(r"^(-?\d+),0+$", r"\1", cell))
+
+
+def _with_values(texts: list[str], values: list[str]) -> list[str]:
+    """As MNE-BIDS names a type that has several values: `left/11`, `left/12`.
+
+    Marks that bcicoach knows by their whole name stay as they are.
+    """
+    kinds = Counter(text for text, _ in set(zip(texts, values, strict=True)))
+    return [
+        f"{text}/{value or 'na'}"
+        if text and kinds[text] > 1 and not is_break(text) and not text.startswith("cue/")
+        else text
+        for text, value in zip(texts, values, strict=True)
+    ]
+
+
+def _exact_onsets_s(rows: list[Row], onsets_s: list[float], rate_hz: float) -> list[float]:
+    """The times in the column `sample`, if the onsets were rounded to seconds."""
+    with suppress(KeyError, ValueError, ZeroDivisionError):
+        exact_s = [it / rate_hz for it in cell_numbers([row["sample"] for row in rows])]
+        error_s = max(abs(one - other) for one, other in zip(exact_s, onsets_s, strict=True))
+        if all(it.is_integer() for it in onsets_s) and 2 / rate_hz < error_s < 1:
+            return exact_s
+    return onsets_s
+
+
+def _acquired(path: Path, notices: list[str]) -> datetime | None:
     for scans in path.absolute().parent.parent.glob("sub-*_scans.tsv"):
-        with suppress(ValueError, KeyError):
-            for row in _rows(scans):
-                if Path(row["filename"]).stem == path.stem:
+        for row in table_rows(_text(scans), "filename") or ():
+            if PureWindowsPath(row["filename"]).stem == path.stem and row.get("acq_time"):
+                try:
                     return real_date(datetime.fromisoformat(row["acq_time"]))
+                except ValueError:
+                    notices.append(
+                        f"The date in {scans.name}, '{printable(row['acq_time'][:40])}', is "
+                        "ignored. Write it in the form 2024-01-31T09:30:00."
+                    )
     return None
 
 
@@ -220,9 +254,3 @@ def _text(sidecar: Path) -> str:
         return decode(sidecar.read_bytes())
     except OSError as error:
         raise unreadable(sidecar, error) from error
-
-
-def _rows(table: Path) -> list[dict[str, str]]:
-    lines = _text(table).splitlines()
-    rows = csv.DictReader(lines, delimiter="\t", restval="", quoting=csv.QUOTE_NONE)
-    return [{key.strip(): cell.strip() for key, cell in row.items() if key} for row in rows]

@@ -251,14 +251,18 @@ def _mapped_classes(
 
 
 def _matches_loosely(text: str, pattern: str) -> bool:
-    """Apart from case and spaces; `S 1` and `1` also find BrainVision's `Stimulus/S  1`."""
+    """Apart from case and spaces; `S 1` and `1` also find BrainVision's `Stimulus/S  1`.
+
+    As in MNE, `left` also finds its kinds, such as `left/11`.
+    """
     text, pattern = (
         unicodedata.normalize("NFC", "".join(bare_text(each).split())).casefold()
         for each in (text, pattern)
     )
     bare = text.removeprefix("stimulus/")
     spellings = (text, bare, bare[1:] if re.fullmatch(r"s\d+", bare) and bare != text else bare)
-    return any(each == pattern or fnmatchcase(each, pattern) for each in spellings)
+    is_kind = text.startswith(f"{pattern}/")
+    return is_kind or any(each == pattern or fnmatchcase(each, pattern) for each in spellings)
 
 
 def _remedy(recording: Recording) -> str:

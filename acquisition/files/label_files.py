@@ -14,7 +14,7 @@ from acquisition.files.cues import EventMap, listed_markers, matching_markers
 from acquisition.files.markers.interruptions import GDF_UNKNOWN_CUE
 from acquisition.files.markers.sources import Marker, MarkerSource, counted, marker_text
 from acquisition.files.recording import Recording
-from acquisition.text import listed, printable, read_text, unreadable
+from acquisition.text import cause_of, listed, printable, read_text, unreadable
 
 _SUFFIXES = (".mat", ".txt", ".csv", ".tsv")
 _LABEL_NAME = re.compile(
@@ -182,7 +182,7 @@ def _matlab_labels(path: Path) -> list[str]:
                 stored = loadmat(file, squeeze_me=True)
             except Exception as error:  # SciPy raises many kinds, and cannot read version 7.3.
                 raise InputError(
-                    f"{path} cannot be read as a MATLAB file ({printable(str(error)[:100])}). "
+                    f"{path} cannot be read as a MATLAB file ({cause_of(error)}). "
                     "Save it with the option -v7, or as text with one label on each line."
                 ) from error
     except OSError as error:

@@ -17,7 +17,7 @@ from acquisition.files.formats.contents import Contents, real_date
 from acquisition.files.formats.kinds import main_file, read_file
 from acquisition.files.formats.mne_files import EPOCHS_REMEDY, raw_contents
 from acquisition.files.markers.interruptions import Interruptions, find_interruptions
-from acquisition.files.markers.lines import Line, lines_in
+from acquisition.files.markers.lines import lines_in
 from acquisition.files.markers.placement import SampleTimes
 from acquisition.files.markers.sources import (
     Marker,
@@ -29,6 +29,7 @@ from acquisition.files.markers.sources import (
 from acquisition.files.markers.streams import is_markers, is_own, stream_sources
 from acquisition.files.markers.triggers import decode_line
 from acquisition.files.own_runs import logged_layout, lost_log_notices
+from acquisition.files.padding import without_padding
 from acquisition.files.stream_choice import choose_eeg, eeg_choices, joined
 from acquisition.header import StreamHeader
 from acquisition.timing.gaps import Gap, find_gaps
@@ -143,10 +144,10 @@ def build_recording(
     with np.errstate(invalid="ignore", over="ignore"):
         if isinstance(contents, XdfFile):
             recording = _from_xdf(path, contents, stream, profile)
-            recording = _with_markers(recording, None, None, profile)
+            recording = _with_markers(recording, None, profile)
         else:
-            recording = _from_contents(path, contents, profile)
-            recording = _with_markers(recording, contents.lines, contents.table, profile)
+            contents = without_padding(contents, profile)
+            recording = _with_markers(_from_contents(path, contents, profile), contents, profile)
     sources = recording.sources
     if markers is not None:
         try:
@@ -251,17 +252,17 @@ def _from_contents(path: Path, contents: Contents, profile: DeviceProfile | None
 
 
 def _with_markers(
-    recording: Recording,
-    lines: list[Line] | None,
-    table: MarkerSource | None,
-    profile: DeviceProfile | None,
+    recording: Recording, contents: Contents | None, profile: DeviceProfile | None
 ) -> Recording:
     """Add the trigger lines' markers, and honour what all the markers say of the signal."""
     header, count = recording.header, len(recording.raw)
+    contents = contents or Contents(header, recording.raw)
+    lines, table, stored = contents.lines, contents.table, count + contents.padding
     if lines is None:
+        stored = count
         labels = (profile and profile.labels) or header.labels
         lines = lines_in(replace(header, labels=labels, rate_hz=recording.rate_hz), recording.raw)
-    decoded = [decode_line(line, line.rate_hz * count / line.length) for line in lines]
+    decoded = [decode_line(line, line.rate_hz * stored / line.length) for line in lines]
     sources = list(recording.sources)
     for source in (source for line in decoded for source in line.sources):
         is_taken = any(other.name == source.name for other in sources)
@@ -270,7 +271,7 @@ def _with_markers(
     if table:
         sources = [table, *(replace(source, declared=False) for source in sources)]
     found = find_interruptions(preferred(sources), recording.rate_hz)
-    for sample in (sample for line in decoded for sample in line.resumed):
+    for sample in (*contents.joins, *(sample for line in decoded for sample in line.resumed)):
         found.join_at(sample)
     inside = [
         replace(source, markers=[it for it in source.markers if 0 <= it.sample < count])

@@ -4,13 +4,13 @@ import re
 import tempfile
 from dataclasses import replace
 from datetime import UTC, datetime
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from acquisition.errors import InputError
-from acquisition.files.formats.contents import ANNOTATIONS, Contents, real_date
+from acquisition.files.formats.contents import ANNOTATIONS, Contents, companion, real_date
 from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading, raw_contents
 from acquisition.files.markers.sources import Marker, MarkerSource
-from acquisition.text import decode, printable
+from acquisition.text import decode
 
 _MARKER = re.compile(r"^Mk\d+=([^,\n]*),(.*?), *(\d+) *(?:, *(\d*)|$)", re.MULTILINE)
 _DATE = re.compile(r",(\d{14})\d{6}")
@@ -26,8 +26,9 @@ def read_brainvision(path: Path) -> Contents:
         if _SEGMENTED.search(header):
             raise InputError(f"{path} holds epochs, not a recording. {EPOCHS_REMEDY}")
         notices: list[str] = []
-        data = _companion(path, header, "DataFile", (".eeg", ".dat"), notices)
-        marks = _companion(path, header, "MarkerFile", (".vmrk", ".amrk"), notices)
+        data_name, marks_name = (_named(path, header, key) for key in ("DataFile", "MarkerFile"))
+        data = companion(path, "DataFile", data_name, data_name, (".eeg", ".dat"), notices)
+        marks = companion(path, "MarkerFile", marks_name, data_name, (".vmrk", ".amrk"), notices)
         if data is None:
             raise InputError(
                 f"{path} has no data file: {path.with_suffix('.eeg').name} is not beside it. "
@@ -45,32 +46,9 @@ def read_brainvision(path: Path) -> Contents:
     return replace(contents, sources=sources, notices=notices + warned, started=_started(text))
 
 
-def _companion(
-    path: Path, header: str, key: str, suffixes: tuple[str, ...], notices: list[str]
-) -> Path | None:
-    """The file of the header's own name, or else the one that it names.
-
-    In that order if it was renamed, since the old name may have gone to another recording.
-    """
-    named = _named(path, header, key)
-    is_renamed = PureWindowsPath(_named(path, header, "DataFile")).stem != path.stem
-    if not is_renamed and (path.parent / named).is_file():
-        return path.parent / named
-    beside = {file.name.casefold(): file for file in sorted(path.parent.iterdir())}
-    own = [path.stem + suffix for suffix in (PureWindowsPath(named).suffix, *suffixes) if suffix]
-    found = next((beside[it.casefold()] for it in (*own, named) if it.casefold() in beside), None)
-    if found and (exact := path.with_name(path.stem + found.suffix)).exists():
-        found = exact
-    if named and found is None:
-        notices.append(f"Its {key}, {printable(named)}, is not beside it.")
-    elif named and found and found.name.casefold() != named.casefold():
-        notices.append(f"{found.name} is read, though the header names {printable(named)}.")
-    return found
-
-
 def _named(path: Path, header: str, key: str) -> str:
     line = re.search(rf"(?m)^{key}=(.*)", header)
-    return PureWindowsPath(line[1].strip().replace("$b", path.stem)).name if line else ""
+    return line[1].strip().replace("$b", path.stem) if line else ""
 
 
 def _markers(text: str) -> list[Marker]:

@@ -3,70 +3,99 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from acquisition.errors import InputError
-from acquisition.files.formats import mne_files
+from acquisition.files.formats import bci2000, mne_files
 from acquisition.files.formats.brainvision import read_brainvision
 from acquisition.files.formats.contents import Contents
 from acquisition.files.formats.edf import read_edf
+from acquisition.files.formats.neuroscan import read_neuroscan
+from acquisition.files.formats.persyst import read_persyst
 from acquisition.files.formats.text_files import read_table, written_by
 from acquisition.files.formats.text_tables import find_table
 from acquisition.text import unreadable
 from acquisition.xdf.format import MAGIC
 from acquisition.xdf.reader import XDF_SUFFIX, XdfFile, read_xdf
 
-FORMATS_READ = "XDF, EDF, BDF, GDF, FIF, BrainVision, EEGLAB, OpenBCI, BrainFlow or OpenViBE CSV"
+FORMATS_READ = (
+    "XDF, EDF, BDF, GDF, FIF, BrainVision, EEGLAB, BCI2000, Neuroscan, OpenBCI, BrainFlow or "
+    "OpenViBE CSV"
+)
 
 
-def _mne(reader: str, **options: Any) -> Callable[[Path], Any]:
+Reader = Callable[[Path], Contents]
+
+
+def _through_mne(kind: str, opener: str | Callable[[Path], Any], **options: Any) -> Reader:
+    """`opener` gives a Raw, or is the end of the name of MNE's function that does."""
+
     def open_raw(path: Path) -> Any:
         import mne
 
-        return getattr(mne.io, f"read_raw{reader}")(path, verbose="warning", **options)
+        if callable(opener):
+            return opener(path)
+        return getattr(mne.io, f"read_raw_{opener}")(path, verbose="warning", **options)
 
-    return open_raw
+    return lambda path: mne_files.read_with_mne(path, kind, open_raw)
 
 
-_THROUGH_MNE: dict[str, tuple[str, Callable[[Path], Any]]] = {
-    ".gdf": ("GDF", mne_files.open_gdf),
-    ".fif": ("FIF", mne_files.open_fif),
-    ".fif.gz": ("FIF", mne_files.open_fif),
-    ".set": ("an EEGLAB data set", mne_files.open_eeglab),
-    ".cnt": ("Neuroscan CNT", _mne("_cnt")),
-    ".nedf": ("Neuroelectrics NEDF", _mne("_nedf")),
-    ".nxe": ("Nexstim eXimia", _mne("_eximia")),
-    ".lay": ("Persyst", _mne("_persyst")),
-    ".ns3": ("Blackrock NSx", _mne("_nsx")),
-    ".sqd": ("KIT", _mne("_kit")),
-    ".con": ("KIT", _mne("_kit")),
-    ".ds": ("CTF", _mne("_ctf")),
+def _with_package(package: str, kind: str, opener: str) -> Reader:
+    def read(path: Path) -> Contents:
+        if not find_spec(package):
+            raise InputError(
+                f"{path} cannot be read here. MNE reads {kind} only with the package {package}. "
+                f"Run `pip install {package}` where bcicoach is installed, or export the recording "
+                "as EDF+ from the program that made it."
+            )
+        return _through_mne(kind, opener)(path)
+
+    return read
+
+
+_read_curry = _with_package("curryreader", "Curry", "curry")
+_BY_SUFFIX: dict[str, Reader] = {
+    **dict.fromkeys((".edf", ".bdf"), read_edf),
+    **dict.fromkeys((".vhdr", ".ahdr"), read_brainvision),
+    **dict.fromkeys((".fif", ".fif.gz"), _through_mne("FIF", mne_files.open_fif)),
+    **dict.fromkeys((".sqd", ".con"), _through_mne("KIT", "kit")),
+    ".gdf": _through_mne("GDF", mne_files.open_gdf),
+    ".set": _through_mne("an EEGLAB data set", mne_files.open_eeglab),
+    ".cnt": read_neuroscan,
+    ".lay": read_persyst,
+    ".nedf": _through_mne("Neuroelectrics NEDF", "nedf"),
+    ".nxe": _through_mne("Nexstim eXimia", "eximia"),
+    ".ns3": _through_mne("Blackrock NSx", "nsx"),
+    ".ds": _through_mne("CTF", "ctf"),
+    ".cdt": _read_curry,
+    ".mff": _with_package("mffpy", "EGI's MFF", "egi"),
+    ".mefd": _with_package("pymef", "MEF", "mef"),
 }
-# Other files have these suffixes too, so a recording must also start as its format does.
-_BY_THEIR_START: dict[str, tuple[bytes, str, Callable[[Path], Any]]] = {
-    ".dat": (rb"(BCI2000V|HeaderLen)=", "BCI2000", _mne("_bci2k", preload=True)),
-    ".eeg": (rb"(EEG|QI|DAE)-\d", "Nihon Kohden", _mne("_nihon")),
-    ".raw": (rb"\0\0\0[\2\4\6]", "EGI simple binary", _mne("_egi")),
+# Other files have these suffixes too, so a recording is known by how it starts,
+_BY_START: dict[str, tuple[bytes, Reader]] = {
+    ".dat": (bci2000.START, bci2000.read_bci2000),
+    ".cnt": (rb"RIFF|RF64", _with_package("antio", "ANT's CNT", "ant")),
+    ".eeg": (rb"(EEG|QI|DAE)-\d", _through_mne("Nihon Kohden", "nihon")),
+    ".raw": (rb"\0\0\0[\2\4\6]", _through_mne("EGI simple binary", "egi")),
+}
+# or else by the header beside it.
+_BY_HEADER: dict[str, tuple[str, Reader]] = {
+    ".dat": (".dap", _read_curry),
+    ".data": (".head", _through_mne("Nicolet", "nicolet", ch_type="eeg")),
 }
 _EDF_START = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}\d\d\D\d\d\D", re.DOTALL)
-_EDF_SUFFIXES, _HEADER_SUFFIXES = (".edf", ".bdf"), (".vhdr", ".ahdr")
+_HEADER_SUFFIXES = (".vhdr", ".ahdr")
 _FOLDER_SUFFIXES = (".ds", ".mff", ".mefd")
+_CURRY_PARTS = (".dap", ".rs3", ".cef", ".ceo", ".dpa", ".dpo")
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv")
 # For each part of a recording that people pick, the files that stand for the whole.
 _MAIN_SUFFIXES = {
     **dict.fromkeys((".eeg", ".vmrk", ".amrk"), _HEADER_SUFFIXES),
     ".dat": (*_HEADER_SUFFIXES, ".lay"),
     ".fdt": (".set",),
-}
-_WITH_PACKAGE = (
-    "MNE reads this format only with the package {0}. Run `pip install {0}` where bcicoach is "
-    "installed, or export the recording as EDF+ from the program that made it."
-)
-_PACKAGES = {
-    ".mff": "mffpy",
-    ".mefd": "pymef",
-    **dict.fromkeys((".cdt", ".dap", ".rs3", ".cef", ".dpa"), "curryreader"),
+    **dict.fromkeys(_CURRY_PARTS, (".cdt", ".dat")),
 }
 _AS_RAW = "make an mne.io.RawArray of its signal, add the cues as annotations, and save that as FIF"
 _CONVERSIONS = {
@@ -85,12 +114,11 @@ _CONVERSIONS = {
 def is_recording(path: Path) -> bool:
     """Whether a file met in a folder is a recording, and not a part of one or something else."""
     suffix = _suffix(path)
-    known = (*_EDF_SUFFIXES, *_HEADER_SUFFIXES, *_FOLDER_SUFFIXES, *_THROUGH_MNE, ".cdt")
-    if XDF_SUFFIX.search(path.name) or suffix in known:
+    if XDF_SUFFIX.search(path.name) or suffix in _BY_SUFFIX:
         return True
     with suppress(OSError):
-        if suffix in _BY_THEIR_START:
-            return bool(re.match(_BY_THEIR_START[suffix][0], _start(path)))
+        if _by_start(path) or _by_header(path):
+            return True
         if suffix in _TEXT_SUFFIXES and (table := find_table(path)):
             return written_by(table) is not None
     return False
@@ -126,9 +154,11 @@ def _continues_another(name: str, names: set[str]) -> bool:
 
 def main_file(path: Path) -> Path:
     """The file that stands for a recording of several files, since people pick any of them."""
-    suffixes = _MAIN_SUFFIXES.get(_suffix(path), ())
-    names = (path.with_suffix(it) for suffix in suffixes for it in (suffix, suffix.upper()))
-    return next((name for name in names if name.is_file()), path)
+    with suppress(OSError):
+        if _by_start(path):
+            return path
+    stem = path.with_suffix("") if path.stem.lower().endswith(".cdt") else path  # As in a.cdt.dpa.
+    return _beside(stem, _MAIN_SUFFIXES.get(_suffix(path), ())) or path
 
 
 def read_file(path: Path) -> XdfFile | Contents:
@@ -143,12 +173,10 @@ def read_file(path: Path) -> XdfFile | Contents:
             )
         if start.startswith(MAGIC) or XDF_SUFFIX.search(path.name):
             return read_xdf(path)
-        if _EDF_START.match(start) or suffix in _EDF_SUFFIXES:
+        if _EDF_START.match(start):
             return read_edf(path)
-        if suffix in _HEADER_SUFFIXES:
-            return read_brainvision(path)
-        if opener := _mne_opener(path, suffix, start):
-            return mne_files.read_with_mne(path, *opener)
+        if read := _by_start(path) or _by_header(path) or _BY_SUFFIX.get(suffix):
+            return read(path)
         if suffix not in _CONVERSIONS and (table := find_table(path)):
             return read_table(table)
     except OSError as error:
@@ -156,24 +184,29 @@ def read_file(path: Path) -> XdfFile | Contents:
     raise InputError(f"{path} is not a recording that bcicoach reads. {_conversion(suffix, start)}")
 
 
-def _mne_opener(path: Path, suffix: str, start: bytes) -> tuple[str, Callable[[Path], Any]] | None:
-    from importlib.util import find_spec
+def _by_start(path: Path) -> Reader | None:
+    pattern, read = _BY_START.get(_suffix(path), (b"", None))
+    return read if read and re.match(pattern, _start(path)) else None
 
-    is_ant = suffix == ".cnt" and start.startswith((b"RIFF", b"RF64"))
-    if package := "antio" if is_ant else _PACKAGES.get(suffix):
-        if not find_spec(package):
-            raise InputError(f"{path} cannot be read here. {_WITH_PACKAGE.format(package)}")
-        return suffix, _mne("_ant" if is_ant else "")
-    if suffix in _BY_THEIR_START and re.match(_BY_THEIR_START[suffix][0], start):
-        return _BY_THEIR_START[suffix][1:]
-    if suffix == ".data" and path.with_suffix(".head").is_file():
-        return "Nicolet", _mne("_nicolet", ch_type="eeg")
-    return _THROUGH_MNE.get(suffix)
+
+def _by_header(path: Path) -> Reader | None:
+    suffix, read = _BY_HEADER.get(_suffix(path), ("", None))
+    return read if read and _beside(path, (suffix,)) else None
+
+
+def _beside(path: Path, suffixes: tuple[str, ...]) -> Path | None:
+    names = (path.with_suffix(it) for suffix in suffixes for it in (suffix, suffix.upper()))
+    return next((name for name in names if name.is_file()), None)
 
 
 def _conversion(suffix: str, start: bytes) -> str:
     if not start:
         return "It is empty: check that it was copied or downloaded whole."
+    if suffix in (".dat", *_CURRY_PARTS):
+        return (
+            "It does not start as BCI2000's files do. Put the rest of the recording beside it: "
+            "Curry's .dat, .dap and .rs3 (or .cdt), Persyst's .lay, or BrainVision's .vhdr."
+        )
     if suffix in _TEXT_SUFFIXES:
         return (
             "A recording in text is a table of numbers with a row for each sample, under a line "

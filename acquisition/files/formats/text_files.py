@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from acquisition.channels.columns import declared_kind
 from acquisition.errors import InputError
 from acquisition.files.formats.contents import Contents, real_date
-from acquisition.files.formats.text_tables import SampleStore, Table
-from acquisition.files.markers.lines import Line, possible_lines, surviving
+from acquisition.files.formats.text_tables import Table
+from acquisition.files.markers.lines import Line, port_of, possible_lines, surviving
 from acquisition.files.markers.sources import Marker, MarkerSource, marker_text
 from acquisition.header import StreamHeader
+from acquisition.on_disk import SampleStore
 from acquisition.timing.gaps import measured_rate_hz
 from acquisition.timing.rates import stamps_are_milliseconds
 
@@ -31,11 +33,19 @@ _BOARDS = {
     25: ("Ganglion with the WiFi shield", range(1, 5), (1600,)),
     32: ("Cyton with Daisy", range(1, 17), (125, 250, 1000)),
 }
+# What follows a Cyton's EEG and accelerometer: the packet's last byte, six bytes that are these
+# pins in digital mode, and three analogue inputs.
+_CYTON_PINS = {1: "D11", 2: "D12", 3: "D13", 4: "D17", 6: "D18"}
+_CYTON_INPUTS = (7, 8, 9)
+_PORT = "digital pins"
 
 
 @dataclass
 class _Columns:
-    """What each column of a table is for. `lines` only look like markers, if anything."""
+    """What each column of a table is for. `lines` only look like markers, if anything.
+
+    Among those, `pins` are a board's digital inputs, and `inputs` its analogue ones.
+    """
 
     signal: dict[int, str]
     unit: str = ""
@@ -45,6 +55,40 @@ class _Columns:
     lines: dict[int, str] = field(default_factory=dict)
     openvibe_events: int | None = None
     notices: list[str] = field(default_factory=list)
+    pins: list[int] = field(default_factory=list)
+    inputs: list[int] = field(default_factory=list)
+
+    def with_cyton_inputs(self, first: int) -> "_Columns":
+        """With a Cyton's inputs, which start at this column."""
+        pins, inputs = ([first + it for it in places] for places in (_CYTON_PINS, _CYTON_INPUTS))
+        return replace(self, pins=pins, inputs=inputs)
+
+
+class _Words:
+    """The words in a marker column, each once for as long as it is held."""
+
+    def __init__(self) -> None:
+        self._markers: list[Marker] = []
+        self._last = ""
+
+    def codes(self, cells: Any, first_sample: int) -> np.ndarray:
+        """Take the next cells, and give back their numbers."""
+        import pandas as pd
+
+        codes = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
+        texts = np.append(self._last, cells.fillna("").str.strip().to_numpy(object))
+        for row in np.flatnonzero(np.isnan(codes) & (texts[1:] != "") & (texts[1:] != texts[:-1])):
+            self._markers.append(Marker(first_sample + int(row), marker_text(texts[row + 1])))
+        self._last = texts[-1]
+        return codes
+
+    def source(self, line: Line) -> MarkerSource | None:
+        """If there were any words: those, with the numbers of the column's `line` among them."""
+        if not self._markers:
+            return None
+        changes = zip(*(column.tolist() for column in line.changes()), strict=True)
+        numbers = [Marker(sample, marker_text(code)) for sample, code in changes if code]
+        return MarkerSource(line.name, sorted(self._markers + numbers, key=lambda it: it.sample))
 
 
 def written_by(table: Table) -> str | None:
@@ -72,12 +116,15 @@ def read_table(table: Table) -> Contents:
     )
     lines = {places[index]: line for index, line in possible_lines(header).items()}
     lines |= {it: Line(name, True, 0.0) for it, name in columns.markers.items()}
-    lines |= {it: Line(name, False, 0.0) for it, name in columns.lines.items()}
-    words: dict[int, list[Marker]] = {column: [] for column in columns.markers}
+    lines |= {
+        it: Line(name, False, 0.0, is_input=it in columns.inputs)
+        for it, name in columns.lines.items()
+    }
+    words = {column: _Words() for column in columns.markers}
     events: list[tuple[str, str, str]] = []
     first = columns.openvibe_events
     event_columns = [] if first is None else [first, first + 1, first + 2]
-    blanks, latest_s = 0, -np.inf
+    blanks, latest_s = np.zeros(len(places), int), -np.inf
     for frame in table.pieces([*columns.markers, *event_columns]):
         if event_columns:
             events += frame[event_columns].dropna(subset=first).fillna("").to_numpy().tolist()
@@ -86,27 +133,32 @@ def read_table(table: Table) -> Contents:
             reached_s = np.fmax.accumulate(np.append(latest_s, times_s))
             frame, latest_s = frame[~(times_s <= reached_s[:-1])], reached_s[-1]
         store.extend(samples := frame[places].to_numpy(float))
-        blanks += int(np.isnan(samples[:, np.isfinite(samples).any(axis=0)]).sum())
+        blanks += np.isnan(samples).sum(axis=0)
         if columns.time is not None:
             times.append(frame[columns.time].to_numpy(float))
         for column, line in lines.items():
             line.extend(
-                _codes(frame[column], line, words[column])
+                words[column].codes(frame[column], line.length)
                 if column in words
                 else frame[column].to_numpy()
             )
-    if blanks:
-        columns.notices.append(f"{blanks} cell(s) of the signal are not numbers.")
+    raw = store.samples()
+    if blank_count := blanks[blanks < len(raw)].sum():
+        columns.notices.append(f"{blank_count} cell(s) of the signal are not numbers.")
     stamps, rate_hz = _timing(np.concatenate(times), columns.rates_hz)
     for line in lines.values():
         line.rate_hz = rate_hz or measured_rate_hz(stamps if stamps is not None else []) or 250.0
-    sources = [MarkerSource(columns.markers[it], found) for it, found in words.items() if found]
+    worded = {it: source for it in words if (source := words[it].source(lines[it]))}
+    sources = list(worded.values())
+    is_marked = worded or any(lines[it].length and lines[it].changes()[1].any() for it in words)
+    port = port_of(_PORT, [lines[it] for it in columns.pins if it in lines], not is_marked)
+    kept = surviving([line for column, line in lines.items() if column not in worded])
     sources += [_stimulations(events, np.concatenate(times), rate_hz)] if event_columns else []
     return Contents(
         replace(header, rate_hz=rate_hz),
-        store.samples(),
+        raw,
         sources,
-        surviving([line for column, line in lines.items() if not words.get(column)]),
+        [port, *kept] if port else kept,
         stamps=stamps,
         notices=columns.notices,
         started=_started(stamps),
@@ -122,18 +174,31 @@ def _openbci_columns(table: Table) -> _Columns:
         fitting = [count for count in (4, 8, 16) if count < len(table.first_row)]
         count = min(int(stated[1]) if stated else max(fitting, default=1), len(table.first_row) - 1)
         names = ["Sample Index", *(f"EXG Channel {number}" for number in range(count))]
-        others = [cell for cell in table.first_row[len(names) :][:3] if ":" not in cell]
+        # Three values follow, or in digital mode the five pins, and then the time of day.
+        cells = table.first_row[len(names) : _unix_time_column(table)][:5]
+        others = list(takewhile(lambda cell: cell and ":" not in cell, cells))
         names += [f"Aux {number}" for number in range(1, len(others) + 1)]
     eeg = {it: name for it, name in enumerate(names) if name.startswith(("EXG", "EEG"))}
     named = _by_name(names)
-    return _Columns(
+    lines = {
+        it: f"{name} (column {it + 1})" if name == "Other" else name
+        for it, name in named.signal.items()
+        if declared_kind(name) == "auxiliary" or name == "Other"
+    }
+    columns = _Columns(
         eeg or named.signal,
         "microvolts",
         (float(rate[1]),) if rate else (),
         _unix_time_column(table) if named.time is None else named.time,
         named.markers,
-        {it: name for it, name in named.signal.items() if declared_kind(name) == "auxiliary"},
+        lines,
     )
+    if "Analog Channel 0" not in names:
+        return replace(columns, pins=[] if table.names else list(lines))
+    first = names.index("Analog Channel 0") - _CYTON_INPUTS[0]
+    if first > 0 and names[first] == "Other":  # As version 5 calls all seven.
+        lines |= {first + place: pin for place, pin in _CYTON_PINS.items()}
+    return columns.with_cyton_inputs(first)
 
 
 def _openvibe_columns(table: Table) -> _Columns:
@@ -166,7 +231,8 @@ def _brainflow_columns(table: Table) -> _Columns:
         f"{eeg.start + 1} to {eeg.stop}."
     )
     signal = dict.fromkeys(eeg, "")
-    return _Columns(signal, "microvolts", rates_hz, time, markers, others, notices=[notice])
+    columns = _Columns(signal, "microvolts", rates_hz, time, markers, others, notices=[notice])
+    return columns.with_cyton_inputs(eeg.stop + 3) if board.startswith("Cyton") else columns
 
 
 def _named_columns(table: Table) -> _Columns:
@@ -207,21 +273,6 @@ def _unix_time_column(table: Table) -> int | None:
 
 def _is_unix_time(seconds: float) -> bool:
     return 1e9 < seconds < 4e9
-
-
-def _codes(cells: Any, line: Line, words: list[Marker]) -> np.ndarray:
-    """A marker column's numbers. Any words in it go to `words`, once where they are held."""
-    import pandas as pd
-
-    codes = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(float)
-    texts = cells.fillna("").str.strip().to_numpy(object)
-    is_word = np.isnan(codes) & (texts != "")
-    if words or is_word.any():
-        for row in np.flatnonzero(
-            (is_word | (np.nan_to_num(codes) != 0)) & (texts != np.append("", texts[:-1]))
-        ):
-            words.append(Marker(line.length + int(row), marker_text(texts[row])))
-    return codes
 
 
 def _timing(times: np.ndarray, rates_hz: tuple[float, ...]) -> tuple[np.ndarray | None, float]:

@@ -4,17 +4,14 @@ import csv
 import io
 import itertools
 import re
-import tempfile
-import weakref
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 import numpy as np
 
-from acquisition.on_disk import PAGE_VALUES, samples_from
+from acquisition.on_disk import page_samples
 from acquisition.text import encoding_of
 
 _HEAD_BYTES = 2**16
@@ -53,7 +50,7 @@ class Table:
         width = self.width
         with self.path.open(encoding=self.encoding, errors="replace") as file:
             lines = itertools.islice(file, self.lines_before, None)
-            while some := list(itertools.islice(lines, max(256, PAGE_VALUES // width))):
+            while some := list(itertools.islice(lines, page_samples(width))):
                 if not some[-1].endswith("\n") and self._is_cut(some[-1]):
                     some.pop()
                 text = "".join(line for line in some if not _COMMENT.match(line))
@@ -117,33 +114,6 @@ def find_table(path: Path) -> Table | None:
         rows[first],
         is_indexed,
     )
-
-
-class SampleStore:
-    """Parsed samples in a temporary file, which goes when the samples are no longer used."""
-
-    def __init__(self, column_count: int) -> None:
-        self._column_count = column_count
-        self._count = 0
-        self._lock = Lock()
-        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it outlives this call)
-        weakref.finalize(self, self._file.close)
-
-    def extend(self, rows: np.ndarray) -> None:
-        """Append (samples, columns)."""
-        with np.errstate(over="ignore"):
-            self._file.write(rows.astype(np.float32).tobytes())
-        self._count += len(rows)
-
-    def samples(self) -> np.ndarray:
-        """All that was appended, as float32."""
-        return samples_from(self._read, (self._count, self._column_count), np.float32)
-
-    def _read(self, start: int, stop: int) -> np.ndarray:
-        with self._lock:
-            self._file.seek(4 * start * self._column_count)
-            content = self._file.read(4 * (stop - start) * self._column_count)
-        return np.frombuffer(content, np.float32).reshape(stop - start, self._column_count)
 
 
 def _separator(row: str) -> str:

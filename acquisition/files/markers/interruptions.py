@@ -13,7 +13,13 @@ from acquisition.timing.gaps import Gap
 GDF_TRIAL_START, GDF_UNKNOWN_CUE, _GDF_REJECTED, _GDF_NEW_RUN = "768", "783", "1023", "32766"
 _GDF_TRIAL_CODES = {GDF_TRIAL_START, GDF_UNKNOWN_CUE, "769", "770", "771", "772"}
 OWN_GAP, OWN_VOID = "BAD_gap", "BAD_void"
-_JOIN = re.compile(r"((bad|edge)[ _]|\w+/)?boundary|new segment/.*|break cnt", re.IGNORECASE)
+# EEGLAB's and MNE's; BrainVision's; ERPLAB's and ANT's.
+_JOIN = re.compile(
+    r"((bad|edge)[ _]|\w+/)?boundary|(new segment|dc correction)(/.*)?|break cnt"
+    r"|amplifier reconnected",
+    re.IGNORECASE,
+)
+_FILLED_IN = ("bad_acq_skip", "bad_disconnection")  # Spans that stand for a pause.
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,8 @@ class Interruptions:
 
     def join_at(self, sample: int, lost_s: float = 0.0) -> None:
         """Note that recording stopped and resumed. No trial can be trusted across that."""
+        if not lost_s and Gap(sample, 0.0, long=True) in self.gaps:
+            return  # MNE marks each join twice.
         self.gaps.append(Gap(sample, lost_s, long=True))
         self.bad_spans.append(BadSpan(sample, sample, "the recording was paused or cut in it"))
 
@@ -47,7 +55,7 @@ def bare_text(text: str) -> str:
 
 def is_break(text: str) -> bool:
     """Whether a marker says that the recording stopped and resumed."""
-    return bool(_JOIN.fullmatch(bare_text(text))) or text.lower() == "bad_acq_skip"
+    return bool(_JOIN.fullmatch(bare_text(text))) or text.lower() in _FILLED_IN
 
 
 def find_interruptions(sources: Sequence[MarkerSource], rate_hz: float) -> Interruptions:
@@ -71,7 +79,7 @@ def find_interruptions(sources: Sequence[MarkerSource], rate_hz: float) -> Inter
             elif text.lower().startswith("bad"):
                 reason = f"the file marks it as {printable(text[:60])}"
                 found.bad_spans.append(BadSpan(start, stop, reason, text))
-                if text.lower() == "bad_acq_skip":
+                if text.lower() in _FILLED_IN:
                     found.gaps.append(Gap(stop, 0.0, long=True))
     return found
 

@@ -8,22 +8,26 @@ import numpy as np
 from acquisition.channels.columns import declared_kind
 from acquisition.channels.labels import POSITIONS, canonical_labels, unique_labels
 from acquisition.header import StreamHeader
-from acquisition.on_disk import PAGE_VALUES
+from acquisition.on_disk import page_samples
 
 BUSY_SHARE = 0.2  # Of samples that differ from the one before. EEG is far above it.
+# A pin that is high for longer is pulled down by its cues. One held through its trials is below.
+_IDLE_HIGH_SHARE = 0.6
 
 
 @dataclass(eq=False)
 class Line:
     """One signal at its own rate, gathered a piece at a time.
 
-    `scale` is the gain and offset that turn stored integers into physical values.
+    `scale` is the gain and offset that turn stored integers into physical values. `is_input`
+    says that it is an analogue input of the device, which may be noisy and still carry triggers.
     """
 
     name: str
     declared: bool
     rate_hz: float
     scale: tuple[float, float] | None = None
+    is_input: bool = False
     length: int = 0
     _starts: list[np.ndarray] = field(default_factory=list)
     _levels: list[np.ndarray] = field(default_factory=list)
@@ -38,7 +42,7 @@ class Line:
     @property
     def is_ruled_out(self) -> bool:
         """Whether it has shown itself to be an ordinary signal."""
-        return self.is_busy and not self.declared
+        return self.is_busy and not (self.declared or self.is_input)
 
     def extend(self, values: np.ndarray) -> None:
         """Take the next samples. A blank is no code."""
@@ -83,11 +87,29 @@ def lines_in(header: StreamHeader, raw: np.ndarray) -> list[Line]:
     return surviving(list(lines.values()))
 
 
+def port_of(name: str, pins: Sequence[Line], declared: bool) -> Line | None:
+    """The digital pins as the bits of one line, the first lowest, if several of them are in use."""
+    changes = [pin.changes() for pin in pins if pin.length]
+    if not all(np.isin(levels, (0, 1)).all() for _, levels in changes):
+        return None
+    used = [bit for bit, (at, _) in enumerate(changes) if len(at) > 1 and not pins[bit].is_busy]
+    if len(used) < 2:
+        return None
+    port = Line(name, declared, pins[used[0]].rate_hz)
+    codes = np.zeros(pins[used[0]].length, np.uint8)
+    for bit in used:
+        starts, levels = changes[bit]
+        is_high = np.repeat(levels > 0, np.diff(starts, append=len(codes)))
+        codes[is_high != (is_high.mean() > _IDLE_HIGH_SHARE)] += 1 << bit
+    port.extend(codes)
+    return port
+
+
 def surviving(lines: Sequence[Line]) -> list[Line]:
     """The lines that have samples and were not ruled out."""
     return [line for line in lines if line.length and not line.is_ruled_out]
 
 
 def _pages(raw: np.ndarray) -> Iterator[np.ndarray]:
-    size = max(256, PAGE_VALUES // max(1, raw.shape[1]))
+    size = page_samples(raw.shape[1])
     return (raw[start : start + size] for start in range(0, len(raw), size))

@@ -79,8 +79,12 @@ def decode_line(line: Line, rate_hz: float) -> DecodedLine:
             decoded.sources.append(MarkerSource(name, markers, declared))
 
     if _is_analogue(steps):
-        add(line.name, line.declared, _analogue_codes(steps) if line.declared else [])
-        if decoded.sources and decoded.sources[0].markers:
+        add(
+            line.name,
+            line.declared,
+            _analogue_codes(steps) if line.declared or line.is_input else [],
+        )
+        if line.declared and decoded.sources[0].markers:
             decoded.notices.append(
                 f"The trigger line '{printable(line.name)}' is noisy or was filtered, so its codes "
                 "are estimated from the heights of its pulses. Check their counts."

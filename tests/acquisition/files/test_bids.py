@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from datetime import date
 
@@ -8,6 +9,7 @@ import pytest
 from acquisition.errors import InputError
 from acquisition.files.cues import find_cues, parse_events
 from acquisition.files.recording import read_recording
+from acquisition.files.sidecar_tables import cell_numbers
 from analysis.runs.catalogue import find_recordings
 from tests.acquisition.files import writers
 from tests.acquisition.files.writers import Take, pulses
@@ -62,6 +64,41 @@ def test_the_table_outranks_the_files_own_markers_and_answers_to_its_values(run)
     assert cues(run, "1=left,2=right", markers="Trigger") == [500, 2000, 3500]
 
 
+def test_a_trial_type_with_several_values(run):
+    rows = ["2 4 left 11", "6 4 right 21", "10 4 left 12", "13 0 boundary n/a", "14 0 boundary 0"]
+    table = "\n".join(["onset duration trial_type value", *rows])
+    beside(run, "events.tsv").write_text(table.replace(" ", "\t"))
+    assert cues(run, "left=left,right=right") == [500, 1500, 2500]
+    assert cues(run, "left/12=left,right=right") == cues(run, "12=left,21=right") == [1500, 2500]
+    assert [gap.sample for gap in read_recording(run).gaps] == [3250, 3500]
+
+
+RETYPED = {
+    "semicolons": lambda text: text.replace(".", ",").replace("\t", ";"),
+    "commas": lambda text: "sep=,\n" + text.replace("\t", ", "),
+    "spaces": lambda text: text.replace("\t", "   "),
+    "quotes": lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text),
+    "title": lambda text: f"The onset of each cue\n\t\t\n{text}\t\t\t\n\n",
+    "capitals": lambda text: text.replace("onset", " Onset ").replace("name", "NAME"),
+    "blanks": lambda text: text.replace("n/a", "").replace("\n", "\t\r"),
+}
+
+
+@pytest.mark.parametrize("retype", RETYPED.values(), ids=RETYPED)
+def test_tables_as_people_type_them(run, retype):
+    beside(run, "events.tsv").write_text(retype(EVENTS))
+    beside(run, "channels.tsv").write_text(retype("name\ttype\tstatus\nC4\tEEG\tbad\n"))
+    assert cues(run, "left=left,right=right") == cues(run, "7=left,9=right") == [625, 2125]
+    assert [dead.label for dead in read_recording(run).layout.dead] == ["C4"]
+
+
+@pytest.mark.parametrize(
+    "cells", ["2.5|1,234.5", "2,5|1.234,5", "2,500|1 234,500", "2.500|1234.500"]
+)
+def test_either_decimal_mark_with_or_without_thousands(cells):
+    assert cell_numbers(cells.split("|")) == [2.5, 1234.5]
+
+
 def test_events_are_inherited_from_the_root(run, tmp_path):
     shutil.move(beside(run, "events.tsv"), tmp_path / "task-mi_events.tsv")
     assert cues(run, "left=left,right=right") == [625, 2125]
@@ -87,6 +124,15 @@ def test_the_class_may_be_in_another_column(run):
 
 
 def test_faulty_sidecars_are_named(run):
+    beside(run, "channels.tsv").write_text("label\tstatus\nC4\tbad\n")
+    scans = f"filename\tacq_time\neeg/{run.name}\t06/05/2022 10:00\n"
+    (run.parent.parent / "sub-07_ses-pre_scans.tsv").write_text(scans)
+    channels, dates, *_ = read_recording(run).notices
+    assert "no column called name" in channels
+    assert "'06/05/2022 10:00', is ignored" in dates
+    beside(run, "events.tsv").write_text(EVENTS.replace("8.5", "8.May"))
+    with pytest.raises(InputError, match=r"the onset '8\.May', which is not a number"):
+        read_recording(run)
     beside(run, "events.tsv").write_text("start\tname\n1\tleft\n")
     with pytest.raises(InputError, match=r"events\.tsv cannot be read.*onset, duration"):
         read_recording(run)

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from acquisition.errors import InputError
-from acquisition.files.formats.kinds import is_recording
+from acquisition.files.formats.kinds import is_recording, recordings_in
+from acquisition.files.formats.mne_files import read_with_mne
 from acquisition.files.recording import read_recording
 from acquisition.timing.gaps import Gap
 from tests.acquisition.files import writers
@@ -76,15 +77,170 @@ def test_gdf_events_at_a_rate_of_their_own(tmp_path):
     assert assert_whole(tmp_path / "a.gdf").started.date() == date(2021, 3, 4)
 
 
-def test_one_of_mnes_other_readers_is_found_and_kept_quiet(tmp_path, capsys):
-    fields = {"start_ts": "2010-01-01 10:00:00.000", "sample_freq": 250, "num_samples": 3000}
-    fields |= {"conversion_factor": 0.01, "elec_names": f"[{','.join(LABELS)}]"}
-    (tmp_path / "a.head").write_text("".join(f"{key}={it}\n" for key, it in fields.items()))
-    np.rint(100 * SIGNAL).astype("<i2").tofile(tmp_path / "a.data")
-    np.testing.assert_allclose(
-        read_recording(tmp_path / "a.data").microvolts(), SIGNAL.T, atol=0.01
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [("a.data", writers.nicolet), ("a.raw", writers.egi), ("a.nxe", writers.eximia)],
+)
+def test_the_headers_gain_is_used_and_not_guessed(tmp_path, name, write):
+    write(tmp_path / name, EVENTS)
+    recording = read_recording(tmp_path / name)
+    np.testing.assert_allclose(recording.microvolts()[-8:], SIGNAL.T, atol=0.04)
+    assert not any("amplitude" in notice for notice in recording.notices)
+
+
+def test_nihon_kohdens_midline_is_eeg(tmp_path):
+    writers.nihon_kohden(tmp_path / "a.eeg", EVENTS)
+    assert read_recording(tmp_path / "a.eeg").layout.labels[-2:] == ("Fz", "Cz")
+
+
+@pytest.mark.parametrize(
+    ("gain", "gain_uv"), [("0.0625", 0.0625), ("0.01muV", 0.01), ("2e-5mV", 0.02), ("1e-8V", 0.01)]
+)
+def test_bci2000s_gains_offsets_and_names(tmp_path, gain, gain_uv):
+    names = " ".join(LABELS).replace("Pz", "left%20ear")
+    parameters = [
+        f"SourceChGain= 8 {f'{gain} ' * 8}1 % %",
+        "SourceChOffset= { a b c d e f g h } 0 100 200 300 400 500 600 700 0 % %",
+        f"ChannelNames= 8 {names} % % %",
+        "StorageTime= Thu%20Mar%20%204%2009:30:00%202021 % % %",
+    ]
+    take = Take(np.rint(SIGNAL / gain_uv) + 100 * np.arange(8), CUES)
+    writers.bci2000(tmp_path / "a.dat", take, parameters=parameters, stored="int16")
+    recording = read_recording(tmp_path / "a.dat")
+    np.testing.assert_allclose(recording.microvolts(), SIGNAL.T, atol=0.51 * gain_uv)
+    assert recording.layout.labels == (*LABELS[:-1], "left ear")
+    assert (recording.notices, recording.started.date()) == ([], date(2021, 3, 4))
+
+
+@pytest.mark.parametrize("name", ["TargetCode", "StimulusCode", "OurOwnCue"])
+def test_bci2000s_cues_may_be_in_any_state(tmp_path, name):
+    states = {
+        "Running": (1, np.ones(3000, int)),
+        "SourceTime": (16, (60_000 + np.arange(3000) // 10 * 40) % 2**16),
+        "StimulusCode": (16, np.zeros(3000, int)),
+        name: (5, pulses(3000, CUES, 600)),
+    }
+    if name != "OurOwnCue":
+        states["ResultCode"] = (8, pulses(3000, [(at + 550, 3 - it) for at, it in CUES], 50))
+    writers.bci2000(tmp_path / "a.dat", EVENTS, states)
+    assert_whole(tmp_path / "a.dat")
+
+
+def test_bci2000s_stimuli_with_no_interval_between_them(tmp_path):
+    cues = [(300, 1), (1300, 1), (2300, 2)]
+    begins = pulses(3000, [(at, 1) for at, _ in cues], 10)
+    states = {"StimulusCode": (16, pulses(3000, cues, 1000)), "StimulusBegin": (1, begins)}
+    writers.bci2000(tmp_path / "a.dat", EVENTS, states)
+    assert [(it.sample, int(it.text)) for it in read_recording(tmp_path / "a.dat").markers] == cues
+
+
+@pytest.mark.parametrize("stated", [None, 0, 77, 10**6])
+@pytest.mark.parametrize("block", [1, 40])
+@pytest.mark.parametrize("dtype", ["<i2", "<i4"])
+def test_neuroscan_whatever_its_width_blocks_and_count(tmp_path, dtype, block, stated):
+    writers.neuroscan(tmp_path / "a.cnt", EVENTS, dtype, block, stated)
+    assert assert_whole(tmp_path / "a.cnt").notices == []
+
+
+def test_neuroscan_and_persyst_are_read_as_by_mne(tmp_path):
+    writers.neuroscan(tmp_path / "a.cnt", EVENTS, block=40, flagged=[(500, 0xC), (750, 0xD)])
+    patient = ["Sex=f", "Hand=r", "BirthDate=01/02/90", "TestDate=03/04/2021", "TestTime=09:30:00"]
+    writers.persyst(tmp_path / "a.lay", EVENTS, ["[Patient]", *patient])
+    for name, read in (("a.cnt", mne.io.read_raw_cnt), ("a.lay", mne.io.read_raw_persyst)):
+        ours = read_recording(tmp_path / name)
+        theirs = read_recording(read(tmp_path / name, preload=True, verbose="error"))
+        assert (ours.layout.labels, ours.markers) == (theirs.layout.labels, theirs.markers)
+        assert ours.started.date() == date(2021, 3, 4)
+        np.testing.assert_allclose(ours.microvolts(), theirs.microvolts(), atol=1e-4)
+
+
+def test_neuroscan_with_long_labels_that_was_cut_short(tmp_path):
+    labels = ("FCC3h", "FCC4h", *LABELS[2:])
+    writers.neuroscan(path := tmp_path / "a.cnt", EVENTS, labels=labels)
+    path.write_bytes(path.read_bytes()[: 1500 + 16 * 2000 + 3])
+    recording = read_recording(path)
+    assert (recording.layout.labels, "cut short" in recording.notices[0]) == (labels, True)
+    np.testing.assert_allclose(recording.microvolts(), SIGNAL[:2000].T, atol=0.01)
+
+
+def test_persyst_from_another_computer_with_a_header_and_no_patient(tmp_path):
+    writers.persyst(path := tmp_path / "a.lay", EVENTS, header_bytes=6)
+    text = path.read_text().replace("File=", "File=D:\\EEG\\")
+    path.write_text(text.replace("FC3-Ref=1\nFC4-Ref=2", "FC4-Ref=2\nFC3-Ref=1"), "utf-8-sig")
+    assert assert_whole(path).layout.labels == LABELS
+
+
+def test_the_kinds_of_dat_are_told_apart(tmp_path, monkeypatch):
+    monkeypatch.setattr("acquisition.files.formats.kinds.find_spec", lambda package: None)
+    writers.persyst(tmp_path / "persyst.lay", EVENTS)
+    writers.through_mne(tmp_path / "bci2000.vhdr", Take(-SIGNAL, CUES))  # Converted from it.
+    writers.bci2000(tmp_path / "bci2000.dat", EVENTS)
+    for name in ("curry.dat", "curry.dap", "alone.dat"):
+        (tmp_path / name).write_bytes(bytes(400))
+    assert_whole(tmp_path / "persyst.dat")
+    assert_whole(tmp_path / "bci2000.dat")
+    for name in ("curry.dat", "curry.dap"):
+        with pytest.raises(InputError, match="pip install curryreader"):
+            read_recording(tmp_path / name)
+    with pytest.raises(InputError, match=r"BCI2000.*Curry.*Persyst"):
+        read_recording(tmp_path / "alone.dat")
+    found = {path.name for path in recordings_in(tmp_path)}
+    assert found == {"persyst.lay", "bci2000.vhdr", "bci2000.dat", "curry.dat"}
+
+
+@pytest.mark.parametrize("name", ["a.cnt", "a.dat", "a.lay", "a.nedf", "a.ns3", "a.con", "a.fif"])
+def test_a_damaged_file_is_named(tmp_path, name):
+    (tmp_path / name).write_bytes(b"BCI2000V= 1.1" + bytes(range(256)) * 2)
+    with pytest.raises(InputError, match=rf"{name} (cannot be read as|has no data file)"):
+        read_recording(tmp_path / name)
+
+
+def test_a_traceback_in_a_librarys_error_is_left_out(tmp_path):
+    writers.neuroscan(path := tmp_path / "a.cnt", EVENTS, stated=0)
+    with pytest.raises(InputError, match=r"as CNT \(Could not automatically compute") as raised:
+        read_with_mne(path, "CNT", mne.io.read_raw_cnt)
+    assert 'File "' in str(raised.value.__cause__)
+
+
+def cyton(path, program, pins, analogue=0):
+    """A Cyton in digital mode. `pins` holds the levels of D11, D12, D13, D17 and D18."""
+    table = np.zeros((3000, 24))
+    table[:, 0], table[:, 1:9], table[:, 12] = np.arange(3000) % 256, SIGNAL, 193
+    table[:, [13, 14, 15, 16, 18]], table[:, 20], table[:, 22] = (
+        pins,
+        analogue,
+        1.7e9 + EVENTS.times,
     )
-    assert capsys.readouterr().out == ""
+    between = ["Other"] * 7
+    if program == "GUI 6":
+        named = [f"Digital Channel {n} (D{pin})" for n, pin in enumerate((11, 12, 13, 17, 18))]
+        between = ["Not Used", *named[:4], "Not Used", named[4]]
+    names = ["Sample Index", *(f"EXG Channel {n}" for n in range(8))]
+    names += [*(f"Accel Channel {n}" for n in range(3)), *between]
+    names += [*(f"Analog Channel {n}" for n in range(3)), "Timestamp", "Other"]
+    head = "%OpenBCI Raw EEG Data\n%Number of channels = 8\n%Sample Rate = 250 Hz"
+    if program == "GUI 4":
+        table = table[:, [*range(9), 13, 14, 15, 16, 18, 22]]
+    else:
+        head = "" if program == "BrainFlow" else f"{head}\n{', '.join(names)}"
+    np.savetxt(path, table, "%.3f", ", ", header=head, comments="")
+    return path
+
+
+@pytest.mark.parametrize("idle", [0, 1])
+@pytest.mark.parametrize("program", ["GUI 4", "GUI 5", "GUI 6", "BrainFlow"])
+def test_a_cytons_pins_are_the_bits_of_a_code(tmp_path, program, idle):
+    pins = (pulses(3000, CUES, 20)[:, None] >> np.arange(5) & 1) ^ idle
+    assert_whole(cyton(tmp_path / "a.txt", program, pins))
+
+
+@pytest.mark.parametrize("source", ["D17", "Analog Channel 1"])
+def test_one_input_of_a_cyton_may_mark_every_cue(tmp_path, source):
+    line = pulses(3000, [(at, 1) for at, _ in CUES], 20)
+    photodiode = 700 * line + np.random.default_rng(0).integers(20, 26, 3000)
+    inputs = (np.outer(line, [0, 0, 0, 1, 0]), 0) if source == "D17" else (0, photodiode)
+    (found,) = read_recording(cyton(tmp_path / "a.txt", "GUI 5", *inputs)).sources
+    assert (found.name, [it.sample for it in found.markers]) == (source, [300, 1300, 2300])
 
 
 def test_a_raw_object_is_read_and_left_as_it_was():

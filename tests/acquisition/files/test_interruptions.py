@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from edfio import EdfAnnotation
 
@@ -62,10 +63,49 @@ def test_a_bad_span_in_a_one_hot_stream_holds_whichever_source_has_the_cues(tmp_
     assert voided(read_recording(path, markers="cues")) == [2500]
 
 
-def test_what_eeglab_cut_out_is_a_gap_of_that_length(tmp_path):
-    writers.eeglab(tmp_path / "a.set", TAKE, [("boundary", 0.5, 9.0), ("boundary", 3000.5, 500.0)])
+@pytest.mark.parametrize("mark", ["boundary", -99.0, "-99"])
+def test_what_eeglab_cut_out_is_a_gap_of_that_length(tmp_path, mark):
+    writers.eeglab(tmp_path / "a.set", TAKE, [(mark, 0.5, 9.0), (mark, 3000.5, 500.0)])
     recording = read_recording(tmp_path / "a.set")
     assert (recording.gaps, voided(recording)) == ([Gap(3000, 2, long=True)], [2500])
+
+
+def brainvision_with(kind):
+    def write(path):
+        writers.through_mne(path, TAKE)
+        with path.with_suffix(".vmrk").open("a") as file:
+            file.write(f"Mk9={kind},,3001,1,0\n")
+
+    return write
+
+
+RUNNING = {"Running": (1, abs(np.arange(10_000) - 2990) > 9)}
+JOINED = {
+    "paused.cnt": lambda path: writers.neuroscan(path, TAKE, flagged=[(3000, 0xE)]),
+    "reset.cnt": lambda path: writers.neuroscan(path, TAKE, flagged=[(3000, 0xB)]),
+    "a.gdf": lambda path: writers.gdf(path, Take(TAKE.signal, sorted([*CUES, (3000, 32766)]))),
+    "a.raw": lambda path: writers.egi(path, TAKE, epochs=(0, 3000)),
+    "a.eeg": lambda path: writers.nihon_kohden(path, TAKE, pause_at=3000),
+    "a.dat": lambda path: writers.bci2000(path, TAKE, RUNNING),
+    "paused.vhdr": brainvision_with("New Segment"),
+    "reset.vhdr": brainvision_with("DC Correction"),
+}
+
+
+@pytest.mark.parametrize("name", JOINED)
+def test_each_formats_own_mark_for_a_cut_is_a_gap(tmp_path, name):
+    JOINED[name](tmp_path / name)
+    recording = read_recording(tmp_path / name)
+    assert (recording.gaps, voided(recording)) == ([Gap(3000, 0, long=True)], [2500])
+
+
+def test_persysts_and_bci2000s_clocks_say_how_long_they_paused(tmp_path):
+    writers.persyst(tmp_path / "a.lay", TAKE, ["[SampleTimes]", "0=86390", "3000=9", "5000=17.01"])
+    blocks = np.arange(10_000) // 10
+    clock_ms = (50_000 + 40 * blocks + 7000 * (blocks >= 300)) % 2**16
+    writers.bci2000(tmp_path / "b.dat", TAKE, {"SourceTime": (16, clock_ms)})
+    for path in (tmp_path / "a.lay", tmp_path / "b.dat"):
+        assert read_recording(path).gaps == [Gap(3000, pytest.approx(7, abs=0.05), long=True)]
 
 
 @pytest.mark.parametrize("suffix", ["edf", "bdf"])

@@ -110,7 +110,7 @@ def xdf_with_one_hot(path, take):
     xdf(path, take, [(header, [sample / RATE_HZ for sample, _ in take.cues], rows)])
 
 
-def eeglab(path, take, more_events=(), trials=1):
+def eeglab(path, take, more_events=(), trials=1, one_file=False):
     """`more_events` holds (type, latency from 1, duration)."""
     labels, values = list(LABELS), take.signal.T
     events = list(more_events)
@@ -129,7 +129,11 @@ def eeglab(path, take, more_events=(), trials=1):
         "chanlocs": np.array([(label,) for label in labels], [("labels", object)]),
         "event": np.array(sorted(events, key=lambda event: event[1]), fields),
     }
-    savemat(path, {"EEG": stored}, appendmat=False)
+    savemat(
+        path,
+        stored | {"data": values.astype("f4")} if one_file else {"EEG": stored},
+        appendmat=False,
+    )
 
 
 def gdf(path, take, event_rate_hz=RATE_HZ):
@@ -171,25 +175,133 @@ def gdf(path, take, event_rate_hz=RATE_HZ):
     path.write_bytes(b"".join([fixed, *channels, records.tobytes(), events]))
 
 
-def bci2000(path, take):
-    lines = [
-        "[ State Vector Definition ]",
-        "StimulusCode 16 0 0 0",
-        "[ Parameter Definition ]",
-        f"Source int SamplingRate= {RATE_HZ}Hz",
-    ]
-    first = f"BCI2000V= 1.1 HeaderLen= 256 SourceCh= {len(LABELS)} StatevectorLen= 2"
-    header = "\r\n".join([f"{first} DataFormat= float32", *lines]).ljust(254) + "\r\n"
-    frames = np.zeros(len(take.signal), [("eeg", "<f4", len(LABELS)), ("state", "<u2")])
-    frames["eeg"], frames["state"] = take.signal, take.line
+def bci2000(path, take, states=None, parameters=(), stored="float32"):
+    """`states` holds (bits, values) by name, packed one after another with no regard for bytes."""
+    count = len(take.signal)
+    states = states or {"StimulusCode": (16, pulses(count, take.cues, 50))}
+    lines, columns = ["[ State Vector Definition ] "], []
+    for name, (bits, values) in states.items():
+        lines.append(f"{name} {bits} 0 {len(columns) // 8} {len(columns) % 8}")
+        columns += [np.asarray(values) >> bit & 1 for bit in range(bits)]
+    vectors = np.packbits(np.transpose(columns), axis=1, bitorder="little")
+    lines += ["[ Parameter Definition ] ", f"Source int SamplingRate= {RATE_HZ}Hz 256 1 % // rate"]
+    lines += [f"Source:Signal%20Properties list {it} // a comment" for it in parameters]
+    first = f"BCI2000V= 1.1 HeaderLen= 2048 SourceCh= 8 StatevectorLen= {vectors.shape[1]}"
+    header = "\r\n".join([f"{first} DataFormat= {stored}", *lines, ""]).ljust(2046) + "\r\n"
+    frames = np.hstack([take.signal.astype(stored, order="C").view("u1"), vectors])
     path.write_bytes(header.encode() + frames.tobytes())
 
 
+def _counts(take, dtype):
+    """Hundredths of a microvolt."""
+    return np.rint(100 * take.signal).astype(dtype, order="C")
+
+
+def neuroscan(path, take, dtype="<i2", block=1, stated=None, flagged=(), labels=LABELS):
+    """`flagged` holds (sample, the high half of an event's flags). Each baseline is 7 counts."""
+    counts = _counts(take, dtype) + 7
+    head = bytearray(900 + 75 * len(labels))
+    struct.pack_into("10s12s", head, 225, b"03/04/21", b"09:30:00")
+    struct.pack_into("<H4xH", head, 370, len(labels), RATE_HZ)
+    struct.pack_into("<i", head, 864, len(counts) if stated is None else stated)
+    block_bytes = block * counts.itemsize if block > 1 else 1
+    struct.pack_into("<I4xi", head, 886, len(head) + counts.nbytes, block_bytes)
+    for index, label in enumerate(labels):
+        entry = (label.encode(), index % 3, index // 3, 7, 1.024, 2)
+        struct.pack_into("<10s9x2f20xh10xf8xf", head, 900 + 75 * index, *entry)
+    events = sorted([(*cue, 0) for cue in take.cues] + [(at, 0, it << 4) for at, it in flagged])
+    table = b"".join(
+        struct.pack("<HxBI11x", code, flags, len(head) + (sample + 1) * counts[0].nbytes)
+        for sample, code, flags in events
+    )
+    body = counts.reshape(-1, block, len(labels)).swapaxes(1, 2).tobytes()
+    path.write_bytes(head + body + struct.pack("<BII", 2, len(table), 0) + table)
+
+
+def persyst(path, take, more=(), header_bytes=0):
+    data = path.with_suffix(".dat")
+    data.write_bytes(bytes(header_bytes) + _counts(take, "<i2").tobytes())
+    lines = ["[FileInfo]", f"File={data.name}", "FileType=Interleaved", f"SamplingRate={RATE_HZ}"]
+    lines += [f"HeaderLength={header_bytes}", "Calibration=0.01", "WaveformCount=8", "DataType=0"]
+    lines += ["[ChannelMap]", *(f"{it}-Ref={number}" for number, it in enumerate(LABELS, 1))]
+    lines += ["[Comments]", *(f"{at / RATE_HZ},0,0,100,{code}" for at, code in take.cues), *more]
+    path.write_text("\n".join(lines))
+
+
+def nicolet(path, take):
+    fields = {"start_ts": "2010-01-01 10:00:00.000", "sample_freq": RATE_HZ}
+    fields |= {"num_samples": len(take.signal), "conversion_factor": 0.01}
+    fields |= {"elec_names": f"[{','.join(LABELS)}]"}
+    path.with_suffix(".head").write_text("".join(f"{key}={it}\n" for key, it in fields.items()))
+    _counts(take, "<i2").tofile(path)
+
+
+def nedf(path, take):
+    """Samples of three bytes and a trigger of four, in blocks of five."""
+    montage = "".join(f"<Channel>{label}</Channel>" for label in LABELS)
+    xml = (
+        "<nedf><NEDFversion>1.4</NEDFversion><EEGSettings><TotalNumberOfChannels>8"
+        f"</TotalNumberOfChannels><EEGSamplingRate>{RATE_HZ}</EEGSamplingRate><EEGMontage>{montage}"
+        f"</EEGMontage><NumberOfRecordsOfEEG>{len(take.signal)}</NumberOfRecordsOfEEG>"
+        "</EEGSettings><NumberOfChannelsOfAccelerometer>3</NumberOfChannelsOfAccelerometer></nedf>"
+    )
+    counts = np.rint(take.signal * 1e-6 * 6 * 8388607 / 2.4).astype(">i4", order="C")
+    eeg = counts.view("u1").reshape(-1, 8, 4)[..., 1:].reshape(-1, 24)
+    rows = np.hstack([eeg, take.line.astype(">i4").view("u1").reshape(-1, 4)])
+    blocks = (bytes(6) + rows[start : start + 5].tobytes() for start in range(0, len(rows), 5))
+    path.write_bytes(xml.encode().ljust(10240, b"\0") + b"".join(blocks))
+
+
+def nihon_kohden(path, take, pause_at=500):
+    """Two blocks, of the electrodes F3 to P4, FZ and CZ."""
+    content = bytearray(0x1800)
+    struct.pack_into("<16s113x16sBI", content, 0, *[b"EEG-1100A V01.00"] * 2, 1, 0x400)
+    content[0x17FE], content[0x400 + 17] = 1, 2
+    for index, part in enumerate(np.split(take.signal, [pause_at])):
+        struct.pack_into("<I", content, 0x400 + 18 + 20 * index, len(content))
+        content += struct.pack("<26xHI6xB", RATE_HZ, len(part) * 10 // RATE_HZ, 8)
+        content += b"".join(struct.pack("B9x", code) for code in (2, 3, 4, 5, 6, 7, 16, 17))
+        counts = np.pad(np.rint(part * 10.24), ((0, 0), (0, 1))) + 0x8000
+        content += counts.astype("<u2").tobytes()
+    path.write_bytes(content)
+
+
+def blackrock(path, take, pause_at=500):
+    """Two packets, with 20 samples' time between them."""
+    fixed = (b"NEURALCD", 2, 3, 314 + 66 * 8, 30_000 // RATE_HZ, 30_000, 2021, 3, 4, 4, 8)
+    content = struct.pack("<8s2BI272x2I4H8xI", *fixed)
+    for number, label in enumerate(LABELS):
+        ranges = (-30_000, 30_000, -300, 300)
+        content += struct.pack("<2sH16s2x4h16s20x", b"CC", number, label.encode(), *ranges, b"uV")
+    for first, part in zip(
+        (0, pause_at + 20), np.split(_counts(take, "<i2"), [pause_at]), strict=True
+    ):
+        content += struct.pack("<B2I", 1, first * 30_000 // RATE_HZ, len(part)) + part.tobytes()
+    path.write_bytes(content)
+
+
+def egi(path, take, epochs=(0,)):
+    """Simple binary of 16 bits, with a column for each event's code."""
+    count = len(take.signal)
+    events = {f"DIN{code}": [at for at, it in take.cues if it == code] for _, code in take.cues}
+    events["epoc"] = list(epochs)
+    columns = [np.isin(np.arange(count), samples) for samples in events.values()]
+    fixed = (2, 2021, 3, 4, 9, 30, 0, 0, RATE_HZ, 8, 1, 16, 512, count, len(events))
+    head = struct.pack(">i6hi5hih", *fixed) + "".join(events).encode()
+    rows = np.column_stack([np.rint(take.signal * 128), *columns])
+    path.write_bytes(head + rows.astype(">i2").tobytes())
+
+
+def eximia(path, take):
+    """Its 60 electrodes repeat the take's eight."""
+    counts = np.tile(take.signal / 0.07629510948348212, 8)
+    counts[:, :4] = 0
+    np.rint(counts).astype("<i2").tofile(path)
+
+
 def _rows(columns, separator):
-    cells = [
-        np.char.mod("%.4f", column) if column.dtype.kind == "f" else column for column in columns
-    ]
-    return [separator.join(row) for row in np.column_stack(cells).astype(str).tolist()]
+    form = separator.join("%.4f" if column.dtype.kind == "f" else "%s" for column in columns)
+    return [form % row for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
 def openbci(path, take):
