@@ -4,12 +4,14 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Annotated, TextIO
 
 import typer
 
 from acquisition.errors import InputError
 from app.cli import doctor, files, live, montage, options, protocols, replay, reports, streams
+from app.cli.output import discard, remark, stdout_for_json
 
 cli = typer.Typer(
     add_completion=False,
@@ -107,11 +109,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")
     _prepare_output()
+    words = sys.argv[1:] if arguments is None else arguments
+    wants_json = "--json" in words and not {"--help", "-h"}.intersection(words)
     try:
-        cli(arguments, prog_name="bcicoach")
+        with stdout_for_json() if wants_json else nullcontext():
+            cli(arguments, prog_name="bcicoach")
     except Exception as error:
         from analysis.errors import BAD_INPUT
-        from app.cli.output import discard, remark
         from app.runtime.failures import describe_failure
         from app.runtime.storage.paths import is_disk_full
 

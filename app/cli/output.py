@@ -5,10 +5,13 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
 from typing import Any, TextIO
 
 from acquisition.text import printable, printable_lines
+
+_json_output: ContextVar[TextIO] = ContextVar("json_output")
 
 
 def say(text: str) -> None:
@@ -31,9 +34,32 @@ def discard(stream: TextIO) -> None:
     os.close(nowhere)
 
 
+@contextmanager
+def stdout_for_json() -> Iterator[None]:
+    """Keep stdout for `print_json`. All else that is printed there goes to stderr."""
+    document = sys.stdout
+    if document is sys.__stdout__:
+        # For good, as native code and child processes may still write while this one exits.
+        document.flush()
+        own = os.dup(document.fileno())
+        os.dup2(sys.stderr.fileno(), document.fileno())
+        document = open(own, "w", encoding="utf-8", closefd=False)  # noqa: SIM115
+    token = _json_output.set(document)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _json_output.reset(token)
+
+
 def print_json(document: Any) -> None:
     """Print one JSON document, with null for numbers that are not finite."""
-    print(json.dumps(_without_nan(document), indent=2), flush=True)
+    stream = _json_output.get(sys.stdout)
+    try:
+        print(json.dumps(_without_nan(document), indent=2), file=stream, flush=True)
+    except OSError:
+        discard(stream)
+        raise
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
