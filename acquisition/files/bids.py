@@ -15,8 +15,8 @@ from acquisition.files.formats.contents import Contents, annotation_source, real
 from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading
 from acquisition.files.markers.interruptions import is_break
 from acquisition.files.markers.sources import MarkerSource, in_order, marker_text
-from acquisition.files.sidecar_tables import Row, cell_numbers, table_rows
-from acquisition.text import decode, listed, printable, read_text, unreadable
+from acquisition.files.sidecar_tables import Row, cell_numbers, keyword, table_rows
+from acquisition.text import counted, decode, listed, printable, read_text, unreadable
 
 EVENTS = "events.tsv"
 EXPORT_KEY = "bcicoach"
@@ -108,7 +108,7 @@ def _with_description(path: Path, contents: Contents, sidecar: Path) -> Contents
     except (ValueError, TypeError, RecursionError):
         notice = f"{sidecar.name} is ignored: it is not a JSON object."
         return replace(contents, notices=[*contents.notices, notice])
-    if described.get("RecordingType") == "epoched":
+    if keyword(described.get("RecordingType")) == "EPOCHED":
         raise InputError(f"{path} holds epochs, as {sidecar.name} says. {EPOCHS_REMEDY}")
     header = replace(contents.header, simulated=is_simulated(path))
     return replace(contents, header=header, exported=exported)
@@ -127,13 +127,13 @@ def _with_channels(contents: Contents, sidecar: Path) -> Contents:
         row = rows.pop(label_key(label), {})
         if len(units) == header.channel_count:
             units[column] = units[column] or row.get("units", "")
-        if kind := row.get("type", "").upper():
+        if kind := keyword(row.get("type", "")):
             types[column] = (
                 kind.lower() if kind in _KEPT_TYPES else _TYPES.get(kind, "other sensor")
             )
         if kind == "TRIG":
             triggers.add(label)
-        elif row.get("status", "").lower() == "bad":
+        elif keyword(row.get("status")) == "BAD":
             types[column] = "bad"
     notices = list(contents.notices)
     if absent := [row["name"] for row in rows.values() if row.get("name")]:
@@ -150,7 +150,12 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
 
     Its other columns, in which some data sets keep the class, are sources that can be chosen.
     """
-    if not (rows := _event_rows(sidecar)):
+    table = _event_rows(sidecar)
+    rows = [row for row in table if row["onset"]]
+    if untimed := len(table) - len(rows):
+        notice = f"{sidecar.name} has {counted(untimed, 'event')} without an onset, left out."
+        contents = replace(contents, notices=[*contents.notices, notice])
+    if not rows:
         return contents
     rate_hz = contents.header.rate_hz
     onsets_s, durations_s = (_seconds(sidecar, rows, key) for key in ("onset", "duration"))
@@ -193,7 +198,7 @@ def _event_rows(sidecar: Path) -> list[Row]:
             f"{sidecar} cannot be read, as no line names a column onset. It needs the columns "
             "onset, duration and trial_type, with a tab between the cells of each line."
         )
-    return [row for row in rows if row["onset"]]
+    return rows
 
 
 def _seconds(sidecar: Path, rows: list[Row], column: str) -> list[float]:

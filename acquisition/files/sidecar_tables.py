@@ -8,7 +8,8 @@ Row = dict[str, str]
 
 _SEPARATORS = "\t;,| "
 _BLANKS = ("n/a", "#n/a", "nan")
-_INVISIBLE = re.compile("[\ufeff\u200b\x1a]")
+_NOT_CONTENT = re.compile("[\ufeff\u200b\x1a]|^```.*", re.MULTILINE)
+_QUOTED = re.compile(r'\t"[^"\t]*"(?![^\t\r\n])')  # A cell, which may have line breaks in it.
 _GROUPING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
 
 
@@ -17,7 +18,8 @@ def table_rows(text: str, key: str) -> list[Row] | None:
 
     The names are in lower case, and a cell that says n/a is empty.
     """
-    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = unicodedata.normalize("NFC", _NOT_CONTENT.sub("", text))
+    text = _QUOTED.sub(lambda cell: re.sub(r"[\r\n]+", " ", cell[0]), text)
     lines = [line for line in re.split(r"[\r\n]+", text) if line.strip(_SEPARATORS + '"')]
     for index, line in enumerate(lines):
         for separator in _SEPARATORS:
@@ -30,6 +32,11 @@ def table_rows(text: str, key: str) -> list[Row] | None:
     return None if lines else []
 
 
+def keyword(value: object) -> str:
+    """One of BIDS's fixed words, in capitals, however it was typed."""
+    return unicodedata.normalize("NFKC", str(value)).strip(" .").upper()
+
+
 def cell_numbers(cells: list[str]) -> list[float]:
     """A column's numbers, with either decimal mark. A ValueError holds the cell that is none."""
     # In 1.234,5 and 1,234.5 the last mark is the decimal one. Otherwise any point is.
@@ -37,7 +44,7 @@ def cell_numbers(cells: list[str]) -> list[float]:
     is_comma = both.rfind(",") > both.rfind(".") if both else not any("." in it for it in cells)
     numbers = []
     for cell in cells:
-        plain = _GROUPING.sub("", cell).replace("\u2212", "-")
+        plain = _GROUPING.sub("", unicodedata.normalize("NFKC", cell)).replace("\u2212", "-")
         plain = re.sub(rf"(?<=\d)[{'.' if is_comma else ','}](?=\d{{3}}(?!\d))", "", plain)
         try:
             numbers.append(float(plain.replace(",", ".")))

@@ -80,6 +80,8 @@ RETYPED = {
     "quotes": lambda text: re.sub(r"[^\t\n]+", r'"\g<0>"', text),
     "title": lambda text: f"The onset of each cue\n\t\t\n{text}\t\t\t\n\n",
     "capitals": lambda text: text.replace("onset", " Onset ").replace("name", "NAME"),
+    "keywords": lambda text: text.replace("\tbad", "\tBad.").replace("EEG", "eeg"),
+    "notes": lambda text: text.replace("\n", '\t"two\nlines"\n').replace('"two\nlines"', "note", 1),
     "blanks": lambda text: text.replace("n/a", "").replace("\n", "\t\r"),
 }
 
@@ -130,6 +132,8 @@ def test_faulty_sidecars_are_named(run):
     channels, dates, *_ = read_recording(run).notices
     assert "no column called name" in channels
     assert "'06/05/2022 10:00', is ignored" in dates
+    beside(run, "events.tsv").write_text(EVENTS.replace("8.5", "#N/A"))
+    assert "1 event without an onset" in read_recording(run).notices[1]
     beside(run, "events.tsv").write_text(EVENTS.replace("8.5", "8.May"))
     with pytest.raises(InputError, match=r"the onset '8\.May', which is not a number"):
         read_recording(run)
