@@ -3,15 +3,11 @@
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from threading import Lock
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
-
-from acquisition.errors import InputError
-from acquisition.text import unreadable
 
 PAGE_VALUES = 2**18
 MOST_VALUES_IN_MEMORY = 2**21
@@ -81,35 +77,6 @@ class SamplesOnDisk:
             if held[0] != first:
                 self._held = held = (first, self._read(first, min(first + size, len(self))))
             yield held[1][max(start - first, 0) : stop - first]
-
-
-class Frames:
-    """The whole frames of one `dtype` in a file, from a byte on, up to another or to its end."""
-
-    def __init__(self, path: Path, first: int, dtype: np.dtype, end: int | None = None) -> None:
-        self.dtype = dtype
-        self._path, self._first = path, first
-        self._count = max((end or path.stat().st_size) - first, 0) // dtype.itemsize
-
-    def __len__(self) -> int:
-        return self._count
-
-    def read(self, start: int, stop: int) -> np.ndarray:
-        """The frames in this range."""
-        offset = self._first + start * self.dtype.itemsize
-        try:
-            frames = np.fromfile(self._path, self.dtype, stop - start, offset=offset)
-        except OSError as error:
-            raise unreadable(self._path, error) from error
-        if len(frames) < stop - start:
-            raise InputError(f"{self._path} has become shorter since it was opened. Open it again.")
-        return frames
-
-    def pages(self) -> Iterator[tuple[int, np.ndarray]]:
-        """All the frames, a page at a time, each with the number of its first."""
-        size = page_samples(self.dtype.itemsize // 4)
-        for start in range(0, len(self), size):
-            yield start, self.read(start, min(start + size, len(self)))
 
 
 class SampleStore:

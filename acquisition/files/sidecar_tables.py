@@ -55,10 +55,12 @@ def cell_numbers(cells: list[str]) -> list[float]:
 
 def _cells(line: str, separator: str) -> list[str]:
     # A quote that is never closed would swallow the rest of the line.
-    quoting = csv.QUOTE_NONE if line.count('"') % 2 else csv.QUOTE_MINIMAL
-    line = line.strip() if separator == " " else line
+    is_open = line.count('"') % 2
     reader = csv.reader(
-        [line[:100_000]], delimiter=separator, skipinitialspace=True, quoting=quoting
+        [(line.strip() if separator == " " else line)[:100_000]],
+        delimiter=separator,
+        skipinitialspace=True,
+        quoting=csv.QUOTE_NONE if is_open else csv.QUOTE_MINIMAL,
     )
     return [cell.strip() for cell in next(reader)]
 

@@ -37,12 +37,12 @@ def discard(stream: TextIO) -> None:
 @contextmanager
 def stdout_for_json() -> Iterator[None]:
     """Keep stdout for `print_json`. All else that is printed there goes to stderr."""
-    document = sys.stdout
+    document: TextIO = sys.stdout
     if document is sys.__stdout__:
         # For good, as native code and child processes may still write while this one exits.
-        document.flush()
-        own = os.dup(document.fileno())
-        os.dup2(sys.stderr.fileno(), document.fileno())
+        sys.stdout.flush()
+        own = os.dup(sys.stdout.fileno())
+        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
         document = open(own, "w", encoding="utf-8", closefd=False)  # noqa: SIM115
     token = _json_output.set(document)
     try:

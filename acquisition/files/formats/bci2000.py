@@ -15,9 +15,10 @@ import numpy as np
 
 from acquisition.channels.units import SCALES_TO_UV, voltage_unit
 from acquisition.files.formats.contents import Contents, naming_damage, real_date
+from acquisition.files.formats.frames import Frames
 from acquisition.files.markers.sources import Marker, MarkerSource
 from acquisition.header import StreamHeader
-from acquisition.on_disk import Frames, samples_from
+from acquisition.on_disk import samples_from
 from acquisition.text import decode
 from acquisition.timing.gaps import Gap, find_gaps
 

@@ -19,9 +19,10 @@ from acquisition.files.formats.contents import (
     naming_damage,
     real_date,
 )
+from acquisition.files.formats.frames import Frames
 from acquisition.files.markers.sources import Marker, MarkerSource
 from acquisition.header import StreamHeader
-from acquisition.on_disk import Frames, samples_from
+from acquisition.on_disk import samples_from
 from acquisition.text import decode
 
 # Date, time, channels, rate, samples, the event table's place, and a channel's bytes in a block.

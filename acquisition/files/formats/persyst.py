@@ -19,8 +19,9 @@ from acquisition.files.formats.contents import (
     naming_damage,
     real_date,
 )
+from acquisition.files.formats.frames import Frames
 from acquisition.header import StreamHeader
-from acquisition.on_disk import Frames, samples_from
+from acquisition.on_disk import samples_from
 from acquisition.text import decode, printable
 from acquisition.timing.gaps import LONG_GAP_S, Gap
 

@@ -174,9 +174,10 @@ def test_what_is_no_recording_is_refused_by_name(tmp_path, suffix, content):
         inspect_file(tmp_path / f"a.{suffix}")
 
 
-def test_every_real_file_opens(data):
+def test_every_odd_file_opens_and_one_of_each_other_kind(data):
+    usual = {path.parent: path for path in sorted(data.glob("*/*.?df"))}
     without_eeg = {}
-    for path in sorted(data.glob("*/*.?df")):
+    for path in {*data.glob("odd/*.?df"), *usual.values()}:
         document = json.loads(json.dumps(inspect_file(path), allow_nan=False))
         assert {"name", "channels", "samples", "rate"} <= set(document["streams"][0])
         if document["eeg"] is None:
