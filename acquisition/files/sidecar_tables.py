@@ -8,7 +8,7 @@ Row = dict[str, str]
 
 _SEPARATORS = "\t;,| "
 _BLANKS = ("n/a", "#n/a", "nan")
-_NOT_CONTENT = re.compile("[\ufeff\u200b\x1a]|^```.*", re.MULTILINE)
+_NOT_CONTENT = re.compile("[\ufeff\u200b\x1a]|^(```|# ).*", re.MULTILINE)
 _QUOTED = re.compile(r'\t"[^"\t]*"(?![^\t\r\n])')  # A cell, which may have line breaks in it.
 _GROUPING = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
 
@@ -27,7 +27,7 @@ def table_rows(text: str, key: str) -> list[Row] | None:
             # A title may have the word in it too, but then the next line does not match.
             widths = [len(_cells(it, separator)) for it in lines[index + 1 : index + 2]]
             if key in names and (separator != " " or widths in ([], [len(names)])):
-                rows = (_cells(it, separator) for it in lines[index + 1 :] if it[0] != "#")
+                rows = (_cells(it, separator) for it in lines[index + 1 :])
                 return [_row(names, cells) for cells in rows if cells != _cells(line, separator)]
     return None if lines else []
 
