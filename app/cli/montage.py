@@ -1,6 +1,5 @@
 """`bcicoach montage`: which regions of the brain a set of electrodes can tell apart."""
 
-import json
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -13,7 +12,7 @@ from acquisition.errors import InputError
 from acquisition.new_paths import free_name
 from acquisition.text import printable
 from app.cli import options
-from app.cli.output import remark
+from app.cli.output import print_json, remark
 
 if TYPE_CHECKING:
     from analysis.head.resolution import Resolution
@@ -59,7 +58,7 @@ def montage(
     if as_json:
         several = {"version": summaries[0]["version"], "montages": summaries}
         document = summaries[0] if len(summaries) == 1 else several
-        print(json.dumps(document | {"files": [str(path) for path in files]}, indent=2))
+        print_json(document | {"files": [str(path) for path in files]})
     else:
         _print_table(summaries)
         if out is None:
