@@ -7,6 +7,7 @@ import numpy as np
 from acquisition.channels.layout import describe_columns
 from acquisition.channels.profiles import DeviceProfile
 from acquisition.channels.units import SCALES_TO_UV
+from acquisition.errors import InputError
 from acquisition.files.formats.contents import Contents
 from acquisition.on_disk import first_samples, page_samples
 
@@ -23,9 +24,12 @@ def without_padding(contents: Contents, profile: DeviceProfile | None) -> Conten
     Our own exports stay whole, since what is flat in them was recorded so.
     """
     raw, rate_hz = contents.raw, (profile and profile.rate_hz) or contents.header.rate_hz
-    if contents.exported or not len(raw):
+    if contents.exported or not len(raw) or not contents.header.is_numeric:
         return contents
-    columns = describe_columns(contents.header, raw, profile)
+    try:
+        columns = describe_columns(contents.header, raw, profile)
+    except InputError:  # The profile does not fit, which is told when the layout is made.
+        return contents
     eeg = [index for index, column in enumerate(columns) if column.is_eeg]
     still = np.array([_STILL_UV / SCALES_TO_UV[columns[index].unit] for index in eeg])
     count = _signal_length(raw, eeg, still)
@@ -45,7 +49,8 @@ def without_padding(contents: Contents, profile: DeviceProfile | None) -> Conten
 
 def _signal_length(raw: np.ndarray, columns: list[int], still: np.ndarray) -> int:
     """The samples up to the last at which any column is further than `still` from its end."""
-    final, size = np.nan_to_num(raw[len(raw) - 1 :][0, columns]), page_samples(raw.shape[1])
+    final = np.nan_to_num(raw[len(raw) - 1 :][0, columns].astype(float))
+    size = page_samples(raw.shape[1])
     for start in reversed(range(0, len(raw), size)):
         moving = (np.abs(raw[start : start + size][:, columns] - final) > still).any(axis=1)
         if moving.any():

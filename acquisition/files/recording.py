@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from acquisition.channels.labels import label_key
 from acquisition.channels.layout import ChannelLayout, infer_layout
 from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
@@ -28,7 +29,7 @@ from acquisition.files.markers.sources import (
 )
 from acquisition.files.markers.streams import is_markers, is_own, stream_sources
 from acquisition.files.markers.triggers import decode_line
-from acquisition.files.own_runs import logged_layout, lost_log_notices
+from acquisition.files.own_runs import MARKERS, logged_layout, lost_log_notices
 from acquisition.files.padding import without_padding
 from acquisition.files.stream_choice import choose_eeg, eeg_choices, joined
 from acquisition.header import StreamHeader
@@ -146,6 +147,7 @@ def build_recording(
             recording = _from_xdf(path, contents, stream, profile)
             recording = _with_markers(recording, None, profile)
         else:
+            profile = profile and _fitted(profile, contents)
             contents = without_padding(contents, profile)
             recording = _with_markers(_from_contents(path, contents, profile), contents, profile)
     sources = recording.sources
@@ -156,6 +158,22 @@ def build_recording(
             raise InputError(f"{path} {error}") from None
     notices = [*contents.notices, *recording.layout.notices, *recording.notices]
     return replace(recording, sources=sources, notices=notices + _gap_notices(recording))
+
+
+def _fitted(profile: DeviceProfile, contents: Contents) -> DeviceProfile:
+    """A profile in terms of the file's own columns, if it was written for those that MNE gives."""
+    count, theirs = contents.header.channel_count, contents.mne_labels
+    if theirs and len(profile.labels) == len(theirs):
+        profile = replace(profile, labels=profile.labels[:count])
+    if theirs and profile.eeg_channels and not profile.labels:
+        numbers = {label_key(label): number for number, label in enumerate(theirs[:count], 1)}
+        own = {label_key(label) for label in contents.header.labels}
+        chosen = (
+            numbers.get(key, it) if (key := label_key(str(it))) not in own else it
+            for it in profile.eeg_channels
+        )
+        profile = replace(profile, eeg_channels=tuple(chosen))
+    return profile
 
 
 def _layout(
@@ -188,7 +206,12 @@ def _from_xdf(
         stamps = stamps / 1000
         notices.append("The EEG's stamps are in milliseconds and are converted to seconds.")
     notices += lost_log_notices(file.streams)
-    layout = logged or _layout(path, eeg.header, eeg.values, profile, stamps)
+    signal = Contents(eeg.header, eeg.values, stamps=stamps)
+    # What is flat in a run of ours was recorded so, and its log counts every sample.
+    if not own and all(it.header.name != MARKERS for it in file.streams):
+        signal = without_padding(signal, profile)
+    notices += signal.notices
+    layout = logged or _layout(path, eeg.header, signal.raw, profile, signal.stamps)
     gaps = find_gaps(stamps, layout.rate_hz)
     times = SampleTimes(eeg, stamps, gaps, layout.rate_hz)
     sources: dict[str, MarkerSource] = {}
@@ -203,11 +226,11 @@ def _from_xdf(
     return Recording(
         path,
         eeg.header,
-        eeg.values,
-        stamps,
+        signal.raw,
+        signal.stamps,
         layout,
         list(sources.values()),
-        gaps,
+        [gap for gap in gaps if not signal.padding or gap.sample < len(signal.raw)],
         notices,
         own,
         started=real_date(file.started),

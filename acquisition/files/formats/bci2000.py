@@ -24,11 +24,12 @@ from acquisition.timing.gaps import Gap, find_gaps
 
 START = rb"(BCI2000V|HeaderLen)="
 _FORMATS = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
-_STATE = re.compile(r"^ *(\S+) +(\d+) +\S+ +(\d+) +(\d+) *$", re.MULTILINE)
-_PARAMETER = re.compile(r"^\S+ +\S+ +(\w+)= (.*?)(?: //.*)?$", re.MULTILINE)
+_STATE = re.compile(r"^ *(\S+) +(\d+) +\S+ +(\d+) +(\d+)\b", re.MULTILINE)
+_PARAMETER = re.compile(r"^(?:[^=\n]* )?(\w+) *=(.*?)(?: //.*)?$", re.MULTILINE)
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(\D*)", re.IGNORECASE)
-# Where the stimulus presentation and the cursor task keep their cues.
+# Where the stimulus presentation and the cursor task keep their cues. The first in use is taken.
 _CUE_STATES = ("StimulusCode", "TargetCode")
+_MNE_LINE = "STI 014"  # MNE's name for StimulusCode, which it gives as one more channel.
 _MOST_CODES = 64  # Any other state with more values is a clock or a position.
 _CLOCK_WRAP_MS = 2**16
 
@@ -47,8 +48,9 @@ def read_bci2000(path: Path) -> Contents:
         with path.open("rb") as file:
             first = dict(re.findall(r"(\w+)= *(\S+)", file.readline(256).decode("latin-1").lower()))
             size = min(int(first["headerlen"]), path.stat().st_size)
-            text = file.read(max(size - file.tell(), 0)).decode("latin-1").replace("\r", "")
-        definitions, _, rest = text.partition("[ Parameter Definition ]")
+            text = file.read(max(size - file.tell(), 0)).decode("latin-1")
+        text = text.replace("\r", "").replace("\t", " ")
+        definitions, _, rest = text.partition("Parameter Definition")
         parameters = {name: value.split() for name, value in _PARAMETER.findall(rest)}
         count = int(first["sourcech"])
         header = StreamHeader(path.name, "EEG", count, _rate_hz(parameters["SamplingRate"]))
@@ -62,6 +64,7 @@ def read_bci2000(path: Path) -> Contents:
         offsets = [_quantity(it)[0] or 0.0 for it in _list(parameters, "SourceChOffset", count)]
         scales = [1.0 if gain is None else gain for gain in gains_uv]
         states = _states(frames, definitions)
+        numbered = tuple(f"EEG{number}" for number in range(1, count + 1))
 
         def read(start: int, stop: int) -> np.ndarray:
             with np.errstate(over="ignore", invalid="ignore"):
@@ -70,7 +73,7 @@ def read_bci2000(path: Path) -> Contents:
         return Contents(
             replace(
                 header,
-                labels=tuple(name or f"EEG{number}" for number, name in enumerate(names, 1)),
+                labels=tuple(name or other for name, other in zip(names, numbered, strict=True)),
                 units=tuple("" if gain is None else "microvolts" for gain in gains_uv),
             ),
             samples_from(read, (len(frames), count), np.float32),
@@ -78,6 +81,7 @@ def read_bci2000(path: Path) -> Contents:
             gaps=_clock_gaps(states.get("SourceTime"), header.rate_hz),
             joins=_resumed(states.get("Running")),
             started=_started(_text("".join(parameters.get("StorageTime", [])[:1]))),
+            mne_labels=(*numbered, _MNE_LINE) if "StimulusCode" in states else numbered,
         )
 
 
@@ -143,6 +147,7 @@ def _states(frames: Frames, definitions: str) -> dict[str, _State]:
 def _sources(states: dict[str, _State]) -> list[MarkerSource]:
     """A marker wherever a state takes a value other than 0."""
     sources = []
+    cued = next((it for it in _CUE_STATES if it in states and states[it].values.any()), None)
     for name, state in states.items():
         has_codes = len(state.values) > 1 and len(np.unique(state.values)) <= _MOST_CODES
         if name not in _CUE_STATES and (not has_codes or name.endswith(("Time", "Running"))):
@@ -154,7 +159,9 @@ def _sources(states: dict[str, _State]) -> list[MarkerSource]:
             state = _State(values, starts, np.diff(starts, append=state.lengths.sum()))
         rows = zip(*(column[state.values > 0].tolist() for column in state), strict=True)
         markers = [Marker(start, str(value), length) for value, start, length in rows]
-        sources.append(MarkerSource(name, markers, name in _CUE_STATES))
+        sources.append(MarkerSource(name, markers, name == cued))
+        if name == cued == "StimulusCode":
+            sources.append(MarkerSource(_MNE_LINE, markers, False))
     return sources
 
 

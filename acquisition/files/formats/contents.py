@@ -31,7 +31,8 @@ class Contents:
     are evenly spaced. `table` is a BIDS events.tsv, which outranks the file's own markers. `gaps`
     are those that the file gives the length of, and `joins` the samples after any other cuts that
     are not among its markers. `exported` is what bcicoach noted in a BIDS dataset that it wrote.
-    `padding` is how many samples the file and its `lines` have beyond `raw`.
+    `padding` is how many samples the file and its `lines` have beyond `raw`. `mne_labels` are the
+    channels as MNE gives them, where those differ, since a device profile may go by them.
     """
 
     header: StreamHeader
@@ -46,6 +47,7 @@ class Contents:
     started: datetime | None = None
     exported: dict[str, Any] = field(default_factory=dict)
     padding: int = 0
+    mne_labels: tuple[str, ...] = ()
 
 
 @contextmanager

@@ -26,7 +26,7 @@ from acquisition.text import decode, printable
 from acquisition.timing.gaps import LONG_GAP_S, Gap
 
 _DATA_TYPES = {"0": "<i2", "4": ">i2", "6": "i1", "7": "<i4"}
-_COMMENT = re.compile(r"([\d.]+),([\d.]+),[^,]*,[^,]*,(.*)")
+_COMMENT = re.compile(r"([\d.e+-]+) *, *([\d.e+-]+) *,[^,]*,[^,]*,(.*)", re.IGNORECASE)
 _DATE_FORMS = ("%m/%d/%Y", "%m/%d/%y", "%d-%m-%Y", "%Y.%m.%d", "%Y-%m-%d", "%Y/%m/%d")
 _DAY_S = 86_400
 

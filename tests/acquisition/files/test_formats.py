@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from acquisition.channels.profiles import DeviceProfile
 from acquisition.errors import InputError
 from acquisition.files.formats.kinds import is_recording, recordings_in
 from acquisition.files.formats.mne_files import read_with_mne
@@ -124,6 +125,34 @@ def test_bci2000s_cues_may_be_in_any_state(tmp_path, name):
         states["ResultCode"] = (8, pulses(3000, [(at + 550, 3 - it) for at, it in CUES], 50))
     writers.bci2000(tmp_path / "a.dat", EVENTS, states)
     assert_whole(tmp_path / "a.dat")
+
+
+def test_bci2000s_stimulus_code_outranks_its_targets_and_answers_to_mnes_name(tmp_path):
+    targets = pulses(3000, [(700, 2), (1900, 1)], 50)
+    states = {"TargetCode": (8, targets), "StimulusCode": (8, pulses(3000, CUES, 50))}
+    writers.bci2000(path := tmp_path / "a.dat", EVENTS, states)
+    assert read_recording(path, markers="STI 014").markers == assert_whole(path).markers
+    assert [it.sample for it in read_recording(path, markers="TargetCode").markers] == [700, 1900]
+
+
+def test_bci2000_with_a_profile_for_its_own_channels_or_for_mnes(tmp_path):
+    names = f"ChannelNames= 8 {' '.join(LABELS)}"
+    writers.bci2000(path := tmp_path / "a.dat", EVENTS, parameters=[names])
+    for profile, labels in [
+        (DeviceProfile(labels=LABELS[::-1]), LABELS[::-1]),
+        (DeviceProfile(labels=(*LABELS[::-1], "STI 014")), LABELS[::-1]),
+        (DeviceProfile(eeg_channels=("EEG2", 3, LABELS[3])), LABELS[1:4]),
+    ]:
+        assert read_recording(path, profile=profile).layout.labels == labels
+    with pytest.raises(InputError, match=f"{re.escape(str(path))}: .*labels has 7 entries"):
+        read_recording(path, profile=DeviceProfile(labels=LABELS[1:]))
+
+
+def test_bci2000s_header_however_it_is_spaced(tmp_path):
+    writers.bci2000(path := tmp_path / "a.dat", EVENTS)
+    content = path.read_bytes().replace(b"[ Parameter Definition ]", b"[Parameter Definition]  ")
+    path.write_bytes(content.replace(b"int SamplingRate= ", b"int\tSamplingRate =", 1))
+    assert_whole(path)
 
 
 def test_bci2000s_stimuli_with_no_interval_between_them(tmp_path):
