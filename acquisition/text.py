@@ -60,7 +60,7 @@ class _Guess(NamedTuple):
     is_sure: bool = True
 
 
-def read_text(path: str | os.PathLike[str], most_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a typed file, with "\\n" line ends and composed accents, however it was saved.
 
     What is not Unicode is read in the code page that its words point to. If they leave that in
@@ -68,12 +68,12 @@ def read_text(path: str | os.PathLike[str], most_bytes: int = MAX_TEXT_BYTES) ->
     """
     try:
         with Path(path).open("rb") as file:
-            content = file.read(most_bytes + 1)
+            content = file.read(MAX_TEXT_BYTES + 1)
     except OSError as error:
         raise unreadable(path, error) from error
-    if len(content) > most_bytes:
+    if len(content) > MAX_TEXT_BYTES:
         raise InputError(
-            f"{path} is larger than {most_bytes // 2**20} MB, too large for a typed file. "
+            f"{path} is larger than {MAX_TEXT_BYTES // 2**20} MB, too large for a typed file. "
             "Check that it is the file you meant."
         )
     if line := _stray_byte_line(content):

@@ -16,6 +16,7 @@ from acquisition.files.formats.mne_files import EPOCHS_REMEDY, mne_reading
 from acquisition.files.markers.interruptions import is_break
 from acquisition.files.markers.sources import MarkerSource, in_order, marker_text
 from acquisition.files.sidecar_tables import Row, cell_numbers, keyword, table_rows
+from acquisition.limits import MAX_TEXT_BYTES
 from acquisition.text import counted, decode, listed, printable, read_text, unreadable
 
 EVENTS = "events.tsv"
@@ -23,7 +24,6 @@ EXPORT_KEY = "bcicoach"
 _NAME = re.compile(r"sub-([^_]+)(?:_ses-([^_]+))?(?:_[a-z]+-[^_]+)*_(?:eeg|ieeg|meg)\.[\w.]+")
 _TYPES = {"TRIG": "stim", "HEOG": "eog", "VEOG": "eog", "SEEG": "eeg", "ECOG": "eeg", "DBS": "eeg"}
 _KEPT_TYPES = ("EEG", "EOG", "ECG", "EMG", "MISC")
-_MOST_EVENTS_BYTES = 2**26  # Programs write some of these tables, with a line for every frame.
 _NAMING_COLUMNS = ("trial_type", "stim_type", "value")
 
 
@@ -150,11 +150,11 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
 
     Its other columns, in which some data sets keep the class, are sources that can be chosen.
     """
-    table = _event_rows(sidecar)
+    table, notices = _event_rows(sidecar), [*contents.notices, *_encoding_notices(sidecar)]
     rows = [row for row in table if row["onset"]]
     if untimed := len(table) - len(rows):
-        notice = f"{sidecar.name} has {counted(untimed, 'event')} without an onset, left out."
-        contents = replace(contents, notices=[*contents.notices, notice])
+        notices += [f"{sidecar.name} has {counted(untimed, 'event')} without an onset, left out."]
+    contents = replace(contents, notices=notices)
     if not rows:
         return contents
     rate_hz = contents.header.rate_hz
@@ -168,6 +168,8 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
     columns = {name: [_code(row[name]) for row in rows] for name in sorted(rows[0])}
     values = columns.get("value", [""] * len(rows))
     texts = next((columns[it] for it in _NAMING_COLUMNS if any(columns.get(it, ()))), values)
+    # EEGLAB's export puts its boundaries among the values, and gives them no type.
+    texts = [text or (it if is_break(it) else "") for text, it in zip(texts, values, strict=True)]
     texts = _with_values(texts, values)
     aliases = dict(zip(texts, values, strict=True))
     markers = [replace(it, alias=aliases.get(it.text, "")) for it in source(EVENTS, texts).markers]
@@ -192,13 +194,22 @@ def _with_events(contents: Contents, sidecar: Path) -> Contents:
 
 
 def _event_rows(sidecar: Path) -> list[Row]:
-    text = read_text(sidecar, _MOST_EVENTS_BYTES)
-    if (rows := table_rows(text, "onset")) is None:
+    if (rows := table_rows(_text(sidecar), "onset")) is None:
         raise InputError(
             f"{sidecar} cannot be read, as no line names a column onset. It needs the columns "
             "onset, duration and trial_type, with a tab between the cells of each line."
         )
     return rows
+
+
+def _encoding_notices(sidecar: Path) -> list[str]:
+    """A doubt about a table's words leaves its times and codes sure, so it is no refusal."""
+    try:
+        if sidecar.stat().st_size <= MAX_TEXT_BYTES:
+            read_text(sidecar)
+    except InputError as error:
+        return [f"The names of some events may be misread. {error}"]
+    return []
 
 
 def _seconds(sidecar: Path, rows: list[Row], column: str) -> list[float]:

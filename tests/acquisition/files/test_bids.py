@@ -73,6 +73,19 @@ def test_a_trial_type_with_several_values(run):
     assert [gap.sample for gap in read_recording(run).gaps] == [3250, 3500]
 
 
+def test_a_boundary_that_has_only_a_value(run):
+    table = "onset duration trial_type value\n2 4 left 1\n3 n/a n/a boundary\n8 4 right 2\n"
+    beside(run, "events.tsv").write_text(table.replace(" ", "\t"))
+    assert [gap.sample for gap in read_recording(run).gaps] == [750]
+
+
+def test_a_word_of_doubtful_encoding_is_told_of_and_the_cues_are_read(run):
+    table = "onset duration trial_type note\n2 4 left \xe8\xf8\n8 4 right n/a\n"
+    beside(run, "events.tsv").write_bytes(table.replace(" ", "\t").encode("latin-1"))
+    assert cues(run, "left=left,right=right") == [500, 2000]
+    assert "may be misread" in read_recording(run).notices[0]
+
+
 RETYPED = {
     "semicolons": lambda text: text.replace(".", ",").replace("\t", ";"),
     "commas": lambda text: "sep=,\n" + text.replace("\t", ", "),
