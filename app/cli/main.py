@@ -112,7 +112,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     words = sys.argv[1:] if arguments is None else arguments
     wants_json = "--json" in words and not {"--help", "-h"}.intersection(words)
     try:
-        with stdout_for_json() if wants_json else nullcontext():
+        with stdout_for_json(until_exit=arguments is None) if wants_json else nullcontext():
             cli(arguments, prog_name="bcicoach")
     except Exception as error:
         from analysis.errors import BAD_INPUT

@@ -35,10 +35,13 @@ def discard(stream: TextIO) -> None:
 
 
 @contextmanager
-def stdout_for_json() -> Iterator[None]:
-    """Keep stdout for `print_json`. All else that is printed there goes to stderr."""
+def stdout_for_json(until_exit: bool) -> Iterator[None]:
+    """Keep stdout for `print_json`. All else that is printed there goes to stderr.
+
+    `until_exit` is for a command that has the process to itself, and takes in native code too.
+    """
     document: TextIO = sys.stdout
-    if document is sys.__stdout__:
+    if until_exit and document is sys.__stdout__:
         # For good, as native code and child processes may still write while this one exits.
         sys.stdout.flush()
         own = os.dup(sys.stdout.fileno())

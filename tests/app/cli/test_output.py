@@ -1,7 +1,11 @@
 import json
+import os
 import subprocess
 import sys
 
+import pytest
+
+from app.cli.main import main
 from tests.app.commands import call
 
 NOISY_COMMAND = """
@@ -32,3 +36,14 @@ def test_a_caller_in_the_same_process_has_its_stdout_back(capsys, monkeypatch):
     monkeypatch.setattr("protocols.definition.loading.to_document", lambda _: print("noise") or {})
     assert call(capsys, "protocols", "coach", "--json") == (0, "{}\n", "noise\n")
     assert "coach" in call(capsys, "protocols")[1]
+
+
+def test_a_script_that_calls_twice_gets_both_documents_on_its_real_stdout(capfd, monkeypatch):
+    with os.fdopen(os.dup(1), "w") as real:
+        monkeypatch.setattr(sys, "stdout", real)
+        monkeypatch.setattr(sys, "__stdout__", real)
+        for _ in range(2):
+            with pytest.raises(SystemExit):
+                main(["protocols", "--json"])
+            assert json.loads(capfd.readouterr().out)["protocols"]
+        monkeypatch.undo()
