@@ -24,6 +24,7 @@ from app.runtime.listening import LOOKS_S, listen_for_layout
 from benchmarks.amplifier import header_for, simulated_signal
 from benchmarks.isolation import isolated
 from benchmarks.recordings import DATA
+from benchmarks.speed.results import SIZES
 from protocols.definition.loading import builtin
 from protocols.engine.engine import Engine
 from protocols.engine.trainer import Trainer
@@ -96,7 +97,7 @@ def live(minutes: float) -> None:
 
 def cost() -> None:
     """Print the watch's mean processor time for an update, beside the engine's."""
-    for channels, rate_hz in ((8, 250), (30, 250), (64, 1000), (128, 1000)):
+    for channels, rate_hz in ((8, 250), *SIZES):
         header, signal = header_for(channels, rate_hz), simulated_signal(channels, rate_hz, 120)
         layout = infer_layout(header, signal)
         protocol = builtin("coach")

@@ -15,6 +15,8 @@ LOW_BAND_HZ, HIGH_BAND_HZ = (4, 12), (22, 45)
 LEAST_SLOPE = 1.5
 # Each electrode shares some of its signal with another. Separate noises reach about 0.2 by chance.
 LEAST_CORRELATION = 0.3
+# But with a floating reference, all of them hold nearly the same signal.
+MOST_CORRELATION = 0.95
 
 
 def why_not_eeg(
@@ -68,5 +70,6 @@ def _has_shape_of_eeg(signal_uv: np.ndarray, rate_hz: float) -> bool:
     phases = np.exp(1j * np.angle(spectra[..., (hz >= LOW_BAND_HZ[0]) & (hz <= 30)]))
     phases = phases.reshape(len(signal_uv), -1)
     shared = np.abs((phases @ phases.conj().T).real) / phases.shape[1]
+    is_one_signal = np.median(shared.min(axis=1)) > MOST_CORRELATION
     np.fill_diagonal(shared, 0)
-    return bool(np.median(shared.max(axis=1)) > LEAST_CORRELATION)
+    return bool(np.median(shared.max(axis=1)) > LEAST_CORRELATION and not is_one_signal)

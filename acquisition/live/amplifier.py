@@ -19,6 +19,8 @@ BURST_MEMORY_S = 5.0
 STALL_BURSTS = 1.5
 SEARCH_S = 0.7
 OFFSET_INTERVAL_S = 1.0
+# Source IDs that home-made programs copy from well-known examples.
+_COPIED_ID = re.compile("openbci|myuid", re.IGNORECASE)
 _OWN_NUMBER = re.compile(r"serial|address|(^|[/_-])(sn|s_n|mac|uuid)$|id$", re.IGNORECASE)
 
 
@@ -94,11 +96,9 @@ def is_identified(header: StreamHeader) -> bool:
 
     Some programs give every device one source ID: a fixed word, or the computer's name.
     """
-    shared = (header.hostname, header.name)
-    return any(
-        _OWN_NUMBER.search(tag) and re.search("[1-9]", text) and text not in shared
-        for tag, text in header.device.items()
-    )
+    numbers = [text for tag, text in header.device.items() if _OWN_NUMBER.search(tag)]
+    own = set(numbers) - {header.hostname, header.name}
+    return any(re.search("[1-9]", text) and not _COPIED_ID.match(text) for text in own)
 
 
 class Amplifier:
@@ -230,7 +230,7 @@ class Amplifier:
 
     def _signs_of_another(self, stream: lsl.FoundStream, header: StreamHeader) -> list[str]:
         signs = signs_of_another_device(self.header, header)
-        if not is_identified(header) and self.clock_offset_s is not None:
+        if self.clock_offset_s is not None:
             age_s = lsl.local_clock() - stream.created_at - self.clock_offset_s
             if age_s > time.monotonic() - self._heard_s + MIN_STALL_S:
                 signs.append("it was there while this participant's was still sending")
@@ -249,7 +249,7 @@ class Amplifier:
                 f"'{header.name}' has come back, and its header cannot tell whether it is the same "
                 "device. Check that it is this participant's."
             )
-        self.watch.timing.reconnected()
+        self.watch.reconnected()
         self.header, self.spares = header, []
         self._inlet, self._uid, self._heard_s = inlet, stream.uid, time.monotonic()
 

@@ -4,7 +4,6 @@ Whose it is can only change when it reconnects, so `amplifier.py` sees to that.
 """
 
 import math
-import statistics
 from collections import deque
 from collections.abc import Callable
 
@@ -32,21 +31,25 @@ FOREIGN_CLOCK_S = 60.0
 RATE_TOLERANCE = 0.15
 # One dropout or stall spoils one frame, and the catching up another.
 WRONG_RATE_FRAMES = 4
-FIRST_FRAMES = 5
+# A stream that comes this much too fast in its first seconds is a recording that is being played.
+PLAYED_TIMES, FIRST_S = 1.3, 8.0
 
 # Closed eyes or a clenched jaw change the level by less. A change of gain or unit changes it more.
-SCALE_TIMES = 6.0
+# Once it has been seen, less is enough to show that it lasts.
+SCALE_TIMES, STILL_TIMES = 6.0, 3.5
 # Movement can raise the level for a moment, but not this much. Nothing in a person lowers it.
 MOVEMENT_TIMES, MOVEMENT_S = 200.0, 1.5
-TYPICAL_UV = 5.0
+# A level that comes into this range from outside it is a cap that settles, and no fault.
+EEG_LEVELS_UV = (0.5, 40.0)
 LEVEL_BAND_HZ = (4, 30)
 # The usual level moves this share of the way to each sound frame's.
 LEVEL_STEP = 0.02
 # A program that has lost its board may send its last packet or buffer again and again.
 LONGEST_LOOP_S = 2.5
+# Or it fills lost packets with zeros or the last value. A trial may lose a quarter by default.
+MOST_FILLED_SHARE, FILLED_FRAMES = 0.25, 4
 # A few channels at a low rate tell as much as all, and cost next to nothing.
 MOST_CHANNELS, ENOUGH_HZ = 8, 250
-_LOG_SCALE_TIMES, _LOG_TYPICAL_UV = math.log(SCALE_TIMES), math.log(TYPICAL_UV)
 
 
 class StreamWatch:
@@ -71,6 +74,15 @@ class StreamWatch:
         if content is None:
             return self.not_ready or self.timing.late.problem
         return content.alarm.problem or self.timing.late.problem or self.timing.rate.problem
+
+    @property
+    def doubt(self) -> str | None:
+        """What seems wrong with the newest samples, and has not yet lasted long enough."""
+        return self._content.alarm.doubt if self._content else None
+
+    def reconnected(self) -> None:
+        """Time the stream afresh, since its stamps may count from another start."""
+        self.timing, self._start_is_untold = Timing(self._name, self.timing.rate_hz), True
 
     def expect(self, layout: ChannelLayout) -> None:
         """Take the last seconds for sound EEG in this layout, and hold the rest to them."""
@@ -100,11 +112,12 @@ class StreamWatch:
 class Alarm:
     """A `problem` that is raised once it has lasted, and dropped once it has been over a while.
 
-    `raised` is its kind.
+    `raised` is its kind, and `doubt` its wording until then.
     """
 
     def __init__(self, mended_s: float) -> None:
         self.problem: str | None = None
+        self.doubt: str | None = None
         self._mended_s = mended_s
         self.raised = self._kind = ""
         self._since_s = 0.0
@@ -112,14 +125,14 @@ class Alarm:
     def wrong(self, now_s: float, kind: str, patience_s: float, problem: str) -> None:
         """Note a fault. While its `kind` lasts, its first wording stands."""
         if kind != self._kind:
-            self._kind, self._since_s = kind, now_s
+            self._kind, self._since_s, self.doubt = kind, now_s, problem
         if kind != self.raised and now_s - self._since_s >= patience_s:
             self.problem, self.raised = problem, kind
 
     def right(self, now_s: float) -> None:
         """Note that there is no fault now."""
         if self._kind:
-            self._kind, self._since_s = "", now_s
+            self._kind, self._since_s, self.doubt = "", now_s, None
         if self.raised and now_s - self._since_s >= self._mended_s:
             self.problem, self.raised = None, ""
 
@@ -137,42 +150,36 @@ class Timing:
         self.clock_offset_s: float | None = None
         self.late, self.rate = Alarm(0.0), Alarm(MENDED_S / 2)  # Its rate looks back as well.
         self._name = name
-        self._stamp = -math.inf
+        self._stamp, self._lag_s = -math.inf, math.inf
         self._least_lag_s = self._floor_s = math.inf
         self._delay_s = 0.0
         self._frame_start_s, self._frame_samples, self._least_late_s = -math.inf, 0, math.inf
         self._frames = 0
-        self._first_rates_hz: list[float] = []
-        self._first_rate_hz, self._first_delay_s = math.inf, math.nan
+        self._first_samples, self._first_s = 0, 0.0
         self._recent = deque[tuple[int, float]](maxlen=WRONG_RATE_FRAMES)
-        self._streak, self._last_side = (0, 0.0), ""
+        self._streak, self._last_side = (0, 0.0, 0.0), ""
 
     @property
     def is_live(self) -> bool:
         """Whether it keeps to the clock. A recording that is played fast never did."""
-        return self._first_rate_hz < (1 + RATE_TOLERANCE) * self.rate_hz
+        return self._first_samples < PLAYED_TIMES * self.rate_hz * self._first_s
 
     @property
     def has_begun(self) -> bool:
         """Whether enough has come to say how it began."""
-        return self._frames >= FIRST_FRAMES
-
-    def reconnected(self) -> None:
-        """Take the next chunk for prompt, since its stamps may count from another start."""
-        self._stamp = math.inf
+        return self._first_s >= FIRST_S
 
     def take(self, arrived_s: float, first_stamp: float, last_stamp: float, count: int) -> float:
         """Judge a chunk, and return how old its newest sample is."""
         lag_s = arrived_s - last_stamp
-        # Stamps that stand still, or jump back or ahead, say nothing of how late the chunk is.
-        if last_stamp < self._stamp or not lag_s > self._floor_s - LATE_S:
+        # Stamps that jump back or ahead, or are no numbers, say nothing of how late the chunk is.
+        if last_stamp < self._stamp - LATE_S / 2 or not lag_s > self._floor_s - LATE_S:
             self._least_lag_s = self._floor_s = lag_s
             first_stamp, self._delay_s = last_stamp, 0.0
-        elif lag_s < self._floor_s or last_stamp == self._stamp:
-            self._floor_s = lag_s
-        self._stamp, late_s = last_stamp, lag_s - self._floor_s
-        if not late_s >= 0:  # The stamp is no number.
-            late_s = 0.0
+        elif lag_s < self._floor_s and self._lag_s < self._floor_s:  # One wild stamp is no floor.
+            self._floor_s = max(lag_s, self._lag_s)
+        self._stamp, self._lag_s = last_stamp, lag_s
+        late_s = lag_s - self._floor_s if lag_s > self._floor_s else 0.0
         if late_s > (LATE_S / 2 if self.late.problem else LATE_S):
             self.late.wrong(arrived_s, "late", LATE_FOR_S, self._lateness(late_s))
         else:
@@ -198,8 +205,9 @@ class Timing:
                 self._floor_s += min(self._least_late_s, CLOCK_DRIFT * length_s)
             self._frames += 1
             self._note_delay()
-            if self._frames <= FIRST_FRAMES:
-                self._note_start(self._frame_samples / length_s)
+            if self._frames > 1 and not self.has_begun:  # The first may hold a sender's buffer.
+                self._first_samples += self._frame_samples
+                self._first_s += length_s
             if self.is_live:
                 self._judge_rate(self._frame_samples, length_s)
         self._frame_start_s, self._frame_samples, self._least_late_s = now_s, 0, math.inf
@@ -210,24 +218,18 @@ class Timing:
             delay_s = self._least_lag_s - self.clock_offset_s
             self._delay_s = delay_s if 0 < delay_s < LATE_S else 0.0
 
-    def _note_start(self, rate_hz: float) -> None:
-        """What was so from the start may be meant, or be the fault of a clock, so it only tells."""
-        self._first_rates_hz.append(rate_hz)
-        self._first_rate_hz = statistics.median(self._first_rates_hz)
-        offset_s = math.nan if self.clock_offset_s is None else self.clock_offset_s
-        self._first_delay_s = self._least_lag_s - offset_s
-
     def start_notice(self) -> str | None:
-        """What to say of how the stream began, if anything."""
+        """What to say of how it began. That may be meant, or a clock's fault, so it only tells."""
         if not self.is_live:
             return (
                 f"'{self._name}' should have {self.rate_hz:g} samples a second, and delivers about "
-                f"{self._first_rate_hz:.0f}. It is taken for a recording that is played fast. If "
-                "it is a live amplifier, stop and correct the rate in its program."
+                f"{self._first_samples / self._first_s:.0f}. It is taken for a recording that is "
+                "played fast. If it is a live amplifier, stop and correct the rate in its program."
             )
-        if LATE_S <= self._first_delay_s < FOREIGN_CLOCK_S:
+        offset_s = math.nan if self.clock_offset_s is None else self.clock_offset_s
+        if LATE_S <= (delay_s := self._least_lag_s - offset_s) < FOREIGN_CLOCK_S:
             return (
-                f"By its stamps, '{self._name}' has been {self._first_delay_s:.1f} s late from the "
+                f"By its stamps, '{self._name}' has been {delay_s:.1f} s late from the "
                 "start. If its clock is right, feedback and cues are that far out: restart its "
                 "program."
             )
@@ -236,12 +238,13 @@ class Timing:
     def _judge_rate(self, samples: int, length_s: float) -> None:
         self._recent.append((samples, length_s))
         side = self._side(samples / length_s)
-        frames, excess_s = self._streak if side == self._last_side else (0, 0.0)
-        frames, excess_s = frames + 1, excess_s + samples / self.rate_hz - length_s
-        self._streak, self._last_side = (frames, excess_s), side
+        frames, excess_s, longest_s = self._streak if side == self._last_side else (0, 0.0, 0.0)
+        frames, longest_s = frames + 1, max(longest_s, length_s)
+        excess_s += samples / self.rate_hz - length_s
+        self._streak, self._last_side = (frames, excess_s, longest_s), side
         now_s = self._frames * FRAME_S  # So that one long silence is only one frame.
-        # Catching up after a bad patch looks fast for a while, so that takes more to prove.
-        if side and frames >= WRONG_RATE_FRAMES and not -LATE_S < excess_s < 2 * LATE_S:
+        # Uneven bursts can put a frame's worth in the next frame. Catching up looks fast too.
+        if side and frames >= WRONG_RATE_FRAMES and not -longest_s < excess_s < 2 * longest_s:
             self.rate.wrong(now_s, side, 0.0, self._wrong_rate(side))
         elif not self.rate.problem or self._side(self._recent_rate_hz()) != self.rate.raised:
             self.rate.right(now_s)
@@ -283,17 +286,23 @@ class Content:
         self._waves = _waves(samples, layout.rate_hz / self._stride)
         self._mix = np.sqrt(np.arange(2.0, count + 2))  # Under an average reference, sums are 0.
         self._past = deque[bytes](maxlen=1 + round(LONGEST_LOOP_S / FRAME_S))
+        self._filled_shares = deque([0.0], maxlen=FILLED_FRAMES)
         self.due = ring.written + self._length
         stops = range(ring.written, self._length - 1, -self._length)[:8]
         levels = [self._levels(self._frame(stop)) for stop in stops]
-        low, high = np.median(levels or [(_LOG_TYPICAL_UV,) * 2], axis=0).tolist()
+        low, high = np.median(levels or [(0.0, 0.0)], axis=0).tolist()
         self._usual: tuple[float, float] = (low, high)
 
     def judge_frame(self) -> None:
         """Judge the frame that ends at `due`, which the ring must hold."""
         frame, now_s = self._frame(self.due), self.due / self._rate_hz
         self.due += self._length
-        if self._repeats(frame):
+        # Summed in one order for every row, which a matrix product does not promise.
+        sums = (frame * self._mix).sum(axis=1)
+        # Three alike, since some programs send every sample twice.
+        self._filled_shares.append(np.count_nonzero(sums[2:] == sums[:-2]) / len(sums))
+        is_patchy = sum(self._filled_shares) > MOST_FILLED_SHARE * FILLED_FRAMES
+        if self._repeats(sums.tobytes()) or (is_patchy and self._filled_shares[-1]):
             problem = (
                 f"'{self._name}' holds no EEG: its values are missing, flat or repeating. Switch "
                 "the amplifier on, and check its battery, its link and the reference."
@@ -304,19 +313,22 @@ class Content:
 
     def _judge_levels(self, now_s: float, low: float, high: float) -> None:
         usual_low, usual_high = self._usual
-        rise, fall, limit = low - usual_low, usual_high - high, _LOG_SCALE_TIMES
-        # A level that has come nearer to that of EEG is the cap settling, and no fault.
-        if rise > limit and low + usual_low > 2 * _LOG_TYPICAL_UV:
-            patience_s = MOVEMENT_S if rise < math.log(MOVEMENT_TIMES) else FRAME_S
-            self.alarm.wrong(now_s, "large", patience_s, self._resized(rise))
-        elif fall > limit and high + usual_high < 2 * _LOG_TYPICAL_UV:
-            self.alarm.wrong(now_s, "small", FRAME_S, self._resized(-fall))
-        else:
+        rise, fall = low - usual_low, usual_high - high
+        limit = math.log(STILL_TIMES if self.alarm.doubt else SCALE_TIMES)
+        if rise < limit and fall < limit:
             self.alarm.right(now_s)
             self._usual = (
-                usual_low + LEVEL_STEP * max(-limit, min(rise, limit)),
-                usual_high - LEVEL_STEP * max(-limit, min(fall, limit)),
+                usual_low + LEVEL_STEP * max(-limit, rise),
+                usual_high - LEVEL_STEP * max(-limit, fall),
             )
+        elif _is_eeg_sized(low, high) and not _is_eeg_sized(usual_low, usual_high):
+            self.alarm.right(now_s)
+            self._usual = (low, high)
+        elif rise >= limit:
+            patience_s = MOVEMENT_S if rise < math.log(MOVEMENT_TIMES) else FRAME_S
+            self.alarm.wrong(now_s, "large", patience_s, self._resized(rise))
+        else:
+            self.alarm.wrong(now_s, "small", FRAME_S, self._resized(-fall))
 
     def _resized(self, log_times: float) -> str:
         times = float(f"{math.exp(abs(log_times)):.1g}")
@@ -333,10 +345,9 @@ class Content:
         frame = raw.take(self._columns, axis=1).astype(np.float64)
         return frame if np.vdot(frame, frame) < 1e60 else filled(frame.T).T
 
-    def _repeats(self, frame: NDArray[np.float64]) -> bool:
+    def _repeats(self, newest: bytes) -> bool:
         """Whether the whole frame has come before, be it only one sample earlier."""
-        # Summed in one order for every row, which a matrix product does not promise.
-        self._past.append(newest := (frame * self._mix).sum(axis=1).tobytes())
+        self._past.append(newest)
         past = b"".join(self._past)
         at = past.rfind(newest[:32], 0, len(past) - len(newest) + 24)
         return at >= 0 and past.startswith(newest, at)
@@ -349,6 +360,10 @@ class Content:
         logs = np.log(parts[:bins] + parts[bins:] + 1e-60).sum(axis=0)
         levels = sorted((logs / (2 * bins) + self._log_scales).tolist())
         return levels[self._quartile], levels[-1 - self._quartile]
+
+
+def _is_eeg_sized(low: float, high: float) -> bool:
+    return math.log(EEG_LEVELS_UV[0]) < low and high < math.log(EEG_LEVELS_UV[1])
 
 
 def _waves(samples: int, rate_hz: float) -> NDArray[np.float64]:

@@ -72,6 +72,7 @@ class LiveRun:
         self._marker_sample = 0
         self._clock = SampleClock(layout.rate_hz, source.ring.recent(4.0).stamps)
         self._problem: str | None = None
+        self._doubt: str | None = None
         self._sound_output: SoundOutput | None = None
         self._awaits_refit = False
 
@@ -155,6 +156,9 @@ class LiveRun:
             else:
                 self._apply(Command("signal_lost" if problem else "signal_back", problem or ""))
             self._problem = problem
+        if (doubt := self._source.watch.doubt) != self._doubt:
+            self._apply(Command("signal_doubt", doubt or ""))
+            self._doubt = doubt
 
     def _sample_at(self, moment_s: float) -> int:
         return self._source.watch.position_at(moment_s) - self._start
@@ -166,12 +170,15 @@ class LiveRun:
         """
         while self._unplaced and self._unplaced[0][2] <= given_before_s and self.recorder:
             mark, trial, given_s = self._unplaced.popleft()
-            sample = self._sample_at(given_s) if self._source.watch.timing.is_live else mark.sample
+            is_timed = self._source.watch.timing.is_live and not self._problem
+            sample = self._sample_at(given_s) if is_timed else mark.sample
             if sample - mark.sample < PROMPT_S * self._layout.rate_hz or not mark.sample:
                 sample = mark.sample
             elif mark.text.startswith("cue/") and not is_over:
                 self._apply(CueShown(trial, sample, on_screen=False))
-            self._marker_sample = max(sample, self._marker_sample)
+            # Neighbours keep their order. One given in a dropout must not hold the later ones up.
+            if not 0 < self._marker_sample - sample < 2 * PROMPT_S * self._layout.rate_hz:
+                self._marker_sample = sample
             self.recorder.row(MARKERS, self._marker_sample, (mark.text,))
 
     def _take_samples(self) -> None:

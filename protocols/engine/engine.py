@@ -38,6 +38,7 @@ class Engine:
         self._opening_run = self._run.model_copy(update={"bar": "none", "output_sound": False})
         self._events: list[Event] = []
         self._is_distrusted = False
+        self._doubt: str | None = None
         self._unsettled: tuple[Update, Array, Trial | None] | None = None
 
         keep_s = protocol.timing.end_s - protocol.timing.cue_s
@@ -197,6 +198,7 @@ class Engine:
     def _score_ended_trials(self) -> None:
         while self._timeline.ended:
             trial = self._timeline.ended.popleft()
+            trial.void = trial.void or self._doubt
             rest_s = min(self.setup.protocol.signal.rest_s[0], 0)
             since = (trial.anchor or trial.start) + self.setup.samples_in(rest_s)
             bad_rows = self._watch.at_fault_in(trial.number, since)
@@ -237,6 +239,9 @@ class Engine:
 
     def _obey(self, command: Command) -> None:
         timeline, now = self._timeline, self.sample
+        if command.action == "signal_doubt":
+            self._doubt = _cause(command.text) or None
+            return
         if command.action != "signal_notice":
             self._mark(f"note/{command.text}" if command.action == "note" else command.action)
         if command.text and command.action != "note":
@@ -249,8 +254,7 @@ class Engine:
             case "resume":
                 timeline.carry_on(now, "paused")
             case "signal_lost":
-                cause = command.text.partition(". ")[0] or "the signal stopped"
-                timeline.interrupt(now, "no_signal", cause[0].lower() + cause[1:])
+                timeline.interrupt(now, "no_signal", _cause(command.text) or "the signal stopped")
                 self._is_distrusted = bool(command.text)
             case "signal_back":
                 if self._is_distrusted:
@@ -338,6 +342,11 @@ class Engine:
         begun, over = (timeline.has_reached(s, trial, self.sample) for s in sound.period_s)
         in_period = timeline.phase == "hold" or (begun and not over)
         return in_period and self._features.is_above(sound.feature, powers)
+
+
+def _cause(problem: str) -> str:
+    """A problem's first sentence, as the reason for which a trial is void."""
+    return problem[:1].lower() + problem[1:].partition(". ")[0]
 
 
 def _timeline_for(setup: RunSetup, mark: Callable[[str], None]) -> Timeline:

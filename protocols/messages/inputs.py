@@ -6,7 +6,15 @@ from typing import Literal
 from processing.decoders.base import Model
 
 Action = Literal[
-    "pause", "resume", "void", "stop", "note", "signal_lost", "signal_back", "signal_notice"
+    "pause",
+    "resume",
+    "void",
+    "stop",
+    "note",
+    "signal_lost",
+    "signal_back",
+    "signal_notice",
+    "signal_doubt",
 ]
 
 
@@ -15,7 +23,8 @@ class Command:
     """An order from the experimenter, or word from the watch on the stream.
 
     `text` is a note's, or what the experimenter is told of the signal. Up to format 2, a lost
-    signal was always a silence, and has no text.
+    signal was always a silence, and has no text. A `signal_doubt` stands until one with no text,
+    and voids any trial that ends meanwhile.
     """
 
     action: Action

@@ -19,6 +19,7 @@ from acquisition.timing.repair import StampRepairer
 RATE = 160
 ONSET_S, END_S, LENGTH_S = 10, 20, 32
 RNG = np.random.default_rng
+TIMES_S = np.arange(LENGTH_S * RATE) / RATE
 
 
 @cache
@@ -65,6 +66,7 @@ FAULTS = {
     "not numbers": (lambda part: part * np.nan, "holds no EEG", 1.1),
     "one packet for ever": (lambda part: np.resize(part[:12], part.shape), "holds no EEG", 1.1),
     "one second for ever": (lambda part: np.resize(part[:RATE], part.shape), "holds no EEG", 2.1),
+    "lost packets held": (lambda part: part[np.arange(len(part)) // 5 * 5], "holds no EEG", 2.1),
     "volts": (lambda part: part * 1e-6, "too small", 1.6),
     "less gain": (lambda part: part / 12, "too small", 1.6),
     "more gain": (lambda part: part * 12, "too large", 2.1),
@@ -92,6 +94,28 @@ def test_what_a_person_an_electrode_or_a_lost_packet_does_is_no_alarm(eeg):
     for start in range(22 * RATE, 30 * RATE, 2 * RATE):
         raw[start : start + 40] = np.nan
     assert not any(problem for _, problem, _ in watched(raw)[1])
+
+
+@pytest.mark.parametrize("person", ["S001", "S003", "S015"])
+@pytest.mark.parametrize("gain", [1 / 12, 12])
+def test_another_gain_is_named_however_large_the_persons_eeg_is(data, person, gain):
+    raw = _recording(data / "eegmmidb" / f"{person}R04.edf").microvolts()[::4].T
+    raw[ONSET_S * RATE :] *= gain
+    assert all(problem for now_s, problem, _ in watched(raw)[1] if now_s > ONSET_S + 2.6)
+
+
+def test_a_backlog_is_not_forgiven_for_jitter_in_the_stamps(eeg):
+    stamps = TIMES_S + np.repeat(RNG(0).normal(0, 0.02, len(TIMES_S) // 8), 8)
+    _, seen = watched(eeg, stamps=stamps, arrival=lambda s: s + np.interp(s, [10, 20], [0, 2]))
+    assert all("is late" in problem for now_s, problem, _ in seen if now_s > 16)
+
+
+def test_ragged_bursts_stamped_on_arrival_are_no_alarm(eeg):
+    for seed in range(20):
+        ends_s = RNG(seed).uniform(0.05, 0.9, 200).cumsum()
+        stamps = ends_s[ends_s.searchsorted(TIMES_S[7::8])].repeat(8)
+        notices, seen = watched(eeg, stamps, stamps)
+        assert not notices and not any(problem for _, problem, _ in seen)
 
 
 def test_a_cap_that_settles_is_no_change_of_scale(eeg):
@@ -136,7 +160,6 @@ def in_bursts(length_s):
     return lambda s: np.ceil(s / length_s + 1e-9) * length_s
 
 
-TIMES_S = np.arange(LENGTH_S * RATE) / RATE
 HARMLESS = {
     "bursts": {"arrival": in_bursts(0.5)},
     "long bursts": {"arrival": in_bursts(2.0)},
@@ -175,7 +198,8 @@ def test_a_unit_is_guessed_from_eeg_and_from_no_noise(eeg, unit_uv):
     white = RNG(1).normal(0, 8000, real.shape)
     hum = 30_000 * np.sin(2 * np.pi * 50 * TIMES_S[: 4 * RATE, np.newaxis])
     assert verdict(real) is None
-    for noise in (white, white + hum, lfilter([0.3], [1, -0.95], white, axis=0), white / 20):
+    slow = lfilter([0.3], [1, -0.95], white, axis=0)
+    for noise in (white, white + hum, slow, slow[:, :1], white / 20):
         assert "no EEG yet" in verdict(real + noise)
 
 
@@ -211,8 +235,10 @@ def test_only_what_names_a_device_tells_two_apart(desc, names_a_device):
 
 
 def test_a_source_id_that_every_device_gets_identifies_none():
-    told = [is_identified(described("", it)) for it in ("", "openbcigui", "pc7", "SN-4711")]
-    assert told == [False, False, False, True]
+    told = [
+        is_identified(described("", it)) for it in ("", "openbcigui", "pc7", "myuid34234", "SN-47")
+    ]
+    assert told == [False, False, False, False, True]
 
 
 @pytest.mark.parametrize("pieces", [1, 7, 64])

@@ -82,6 +82,16 @@ def test_no_trial_counts_and_nothing_is_learnt_until_the_signal_is_sound(tmp_pat
     assert 0.7 < run.outcome.end.thresholds_uv2["muscle"] / usual_uv2 < 1.5
 
 
+def test_a_trial_that_ends_before_the_watch_is_sure_does_not_count(tmp_path):
+    source = Faulty(tiny_participant())
+    source.spoil((1, 2, "cue"), for_a_while(lambda raw: raw * 30, 1.25))
+    with session_on(source, tmp_path) as session:
+        do(session, "start_run")
+    run = open_run(session.status.done[0].path)
+    assert [(it.trial, "too large" in it.void) for it in run.outcome.voided] == [(2, True)]
+    assert "signal_lost" not in [mark.text for mark in run.outcome.marks] and verify(run).identical
+
+
 def test_short_runs_of_nan_are_short_drops(tmp_path):
     source = Faulty(tiny_participant())
     source.spoil((2, 1, "cross"), lambda raw, s: np.where(s % 0.8 < 0.025, np.nan, raw))
@@ -130,7 +140,12 @@ class Bursty(Faulty):
     def __init__(self, participant):
         self.now_s, self.sent_stamps, self.given = 0.0, [], []
         super().__init__(participant)
-        self.watch.position_at = lambda _: self.ring.written
+        self.ahead = []
+        self.watch.position_at = lambda _: self.ring.written + (self.ahead or [0]).pop()
+
+    def note_in_a_dropout(self, session):
+        self.ahead.append(20 * RATE)
+        session.note("New battery")
 
     def _make(self, count):
         for _ in range(-(-count // 80)):
@@ -140,6 +155,7 @@ class Bursty(Faulty):
             self.watch.take(self.now_s, self.sent_stamps[-1])
 
     def follow(self, scene):
+        super().follow(scene)
         if scene.cues > len(self.given):
             self.given.append(self.ring.written)
 
@@ -148,6 +164,7 @@ def test_in_pyxdf_a_cue_lies_where_it_was_given_and_the_raw_stamps_are_kept(tmp_
     monkeypatch.setattr("app.runtime.live_run.BURST_ARRIVES_S", 0)
     with session_on(source := Bursty(tiny_participant()), tmp_path, tiny(5)) as session:
         first = source.ring.written
+        source.prompts[1, 2, "cross"] = lambda: source.note_in_a_dropout(session)
         do(session, "start_run")
     run = open_run(path := session.status.done[0].path)
     streams = {it["info"]["name"][0]: it for it in pyxdf.load_xdf(path)[0]}

@@ -38,6 +38,7 @@ TICK_MS = 100
 TICKS_A_CHECK = 10
 _NO_SAMPLES = "Waiting for samples. If none come, start acquisition in the amplifier's program."
 
+_UNFIT = "The signal is not fit for a session: see “To fix”."
 SPECTRUM_TO_HZ = 80.0
 
 
@@ -114,7 +115,7 @@ class SignalPage(QWidget):
         return lambda answer: show(answer) if source is self._source else None
 
     def _show(self, source: Source, reading: SignalSnapshot | None) -> None:
-        if source.problem:
+        if source.problem and source.problem != source.watch.problem:
             self._show_nothing("There is no signal.", source.problem, "bad")
             return
         if reading is None:
@@ -128,8 +129,9 @@ class SignalPage(QWidget):
         delay_ms = 1e3 * reading.delay_s
         self.delay.value.say("unknown" if math.isnan(delay_ms) else f"{max(delay_ms, 0):.0f} ms")
         self.mains.value.say(f"at {check.mains_hz:g} Hz" if check.mains_hz else "none seen")
-        self.hint.say(*_verdict(reading))
-        self._advise([*(check.advice or ["Nothing to fix."]), *reading.layout.notices])
+        self.hint.say(*((_UNFIT, "bad") if source.problem else _verdict(reading)))
+        advice = [source.problem, *check.advice] if source.problem else check.advice
+        self._advise([*(advice or ["Nothing to fix."]), *reading.layout.notices])
         # A wireless link has bad moments, so the last word is the session's, which looks longer.
         self._offer_step("Begin anyway" if check.blocks_calibration else "Begin the session", True)
         self._offer_channels()
@@ -173,7 +175,7 @@ def _verdict(reading: SignalSnapshot) -> tuple[str, str]:
     check = reading.check
     poor = sum(channel.state != "good" for channel in check.channels)
     if check.blocks_calibration:
-        return "The signal is not fit for a session: see “To fix”.", "bad"
+        return _UNFIT, "bad"
     if poor:
         count = f"{poor} of {counted(len(check.channels), 'channel')}"
         needs = "needs" if poor == 1 else "need"
