@@ -10,7 +10,18 @@ from typing import Annotated, TextIO
 import typer
 
 from acquisition.errors import InputError
-from app.cli import doctor, files, live, montage, options, protocols, replay, reports, streams
+from app.cli import (
+    bridge,
+    doctor,
+    files,
+    live,
+    montage,
+    options,
+    protocols,
+    replay,
+    reports,
+    streams,
+)
 from app.cli.output import discard, remark, stdout_for_json
 
 cli = typer.Typer(
@@ -31,6 +42,7 @@ for _command in (
     protocols.protocols,
     streams.streams,
     streams.simulate,
+    bridge.bridge,
     montage.montage,
     doctor.doctor,
 ):

@@ -1,0 +1,189 @@
+"""The bridge: reads a board with BrainFlow, and serves it as an LSL stream."""
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from acquisition.boards import ports
+from acquisition.boards.models import LICENCE, Board
+from acquisition.boards.stamps import CounterClock
+from acquisition.boards.wiring import Wiring
+from acquisition.errors import InputError
+from acquisition.live import lsl
+from acquisition.text import counted, printable
+
+# BrainFlow cannot wake us, so half of this is added to each sample's delay.
+POLL_S = 0.001
+# Once a dongle is unplugged BrainFlow spins a core, so the port is looked for this soon.
+PORT_CHECK_S = 0.2
+# Longer than any board's bursts, and than a walk out of range and back that needs no new link.
+SILENCE_S = 3.0
+RETRY_S = 1.0
+BUFFER_S = 60
+
+# Is told how things stand: a sentence, and whether the signal is flowing.
+Tell = Callable[[str, bool], None]
+
+
+class Bridge:
+    """Serves one board, until `stopping` is set. Give it a process of its own.
+
+    The stream opens with the first sample, and stays open while the board is away, so that its
+    readers see a gap and nothing more.
+    """
+
+    def __init__(self, wiring: Wiring, tell: Tell, name: str = "") -> None:
+        self._brainflow = load_brainflow()
+        self._wiring = wiring
+        self._tell = tell
+        self._port = ports.identify(wiring.port) if wiring.port else ports.Port("")
+        self._outlet: lsl.Outlet | None = None
+        self.header = wiring.header(name, self._port.serial_number)
+        self.stopping = threading.Event()
+        self.sent = self.lost = 0
+
+    def run(self) -> None:
+        """Serve the board. Raises InputError if it cannot be reached; later it is waited for."""
+        problem = ""
+        with ExitStack() as resources:
+            while not self.stopping.is_set():
+                sent = self.sent
+                try:
+                    with self._connected() as (shim, port):
+                        self._relay(shim, port, resources)
+                except InputError as error:
+                    if not self._outlet:
+                        raise
+                    if self.sent > sent or str(error) != problem:
+                        self._tell(f"{error} The bridge reconnects by itself.", False)
+                    problem = str(error)
+                    self.stopping.wait(RETRY_S)
+        self._outlet = None
+
+    @contextmanager
+    def _connected(self) -> Iterator[tuple[Any, str]]:
+        brainflow, wiring, board = self._brainflow, self._wiring, self._wiring.board
+        if board.needs_port:
+            wiring = replace(wiring, port=ports.find_again(self._port)) if self._outlet else wiring
+            ports.check_port(wiring.port)
+        parameters = brainflow.BrainFlowInputParams()
+        vars(parameters).update(wiring.brainflow_parameters())
+        # Collecting an old BoardShim would end the session of a newer one for the same port.
+        shim_class = type("Shim", (brainflow.BoardShim,), {"__del__": lambda _: None})
+        shim = shim_class(brainflow.BoardIds[board.brainflow_id].value, parameters)
+        try:
+            shim.prepare_session()
+            with suppress(UnicodeDecodeError):  # Stray samples may come before the answer.
+                if board.command and "no daisy to attach" in shim.config_board(board.command):
+                    raise InputError(
+                        "This Cyton has no Daisy. Choose the plain Cyton, or switch it off and "
+                        "press the Daisy onto its pins."
+                    )
+            shim.start_stream(round(BUFFER_S * board.rate_hz))
+            yield shim, wiring.port
+        except brainflow.BrainFlowError as error:
+            code = brainflow.BrainFlowExitCodes(error.exit_code).name
+            raise InputError(explain(code, board, wiring.port)) from error
+        finally:
+            with suppress(brainflow.BrainFlowError):
+                shim.release_session()
+
+    def _relay(self, shim: Any, port: str, resources: ExitStack) -> None:
+        """Pass samples on until the bridge is stopped. Raises InputError when they cease."""
+        board = self._wiring.board
+        layout = shim.get_board_descr(shim.get_board_id())
+        eeg_rows = [layout["eeg_channels"][index] for index in self._wiring.inputs]
+        clock, sent, lost = CounterClock(board.counter, board.rate_hz), self.sent, self.lost
+        heard_s = checked_s = lsl.local_clock()
+        while not self.stopping.is_set():
+            if shim.get_board_data_count():
+                table = shim.get_board_data()
+                heard_s = checked_s = lsl.local_clock()
+                counts = table[layout["package_num_channel"]].tolist()
+                rows, stamps = clock.push(table[eeg_rows].T, counts, heard_s)
+                if stamps:
+                    outlet = self._outlet or self._open_outlet(resources)
+                    outlet.push(rows.astype(np.float32, order="C"), stamps)
+                    is_first = self.sent == sent
+                    self.sent, self.lost = self.sent + len(stamps), lost + clock.lost
+                    if is_first:
+                        self._tell(self._serving(port), True)
+            elif (now_s := lsl.local_clock()) - checked_s > PORT_CHECK_S:
+                checked_s = now_s
+                if port and not ports.is_present(port):
+                    raise ports.unplugged(self._port)
+                if now_s - heard_s > SILENCE_S:
+                    raise InputError(f"The {board.title} sends nothing. {_remedy(board)}")
+            time.sleep(POLL_S)
+
+    def _open_outlet(self, resources: ExitStack) -> lsl.Outlet:
+        self._outlet = lsl.Outlet(self.header)
+        resources.enter_context(lsl.announce_locally())
+        return self._outlet
+
+    def _serving(self, port: str) -> str:
+        header, where = self.header, f" on {printable(port)}" if port else ""
+        return (
+            f"Serving the {self._wiring.board.title}{where} as '{printable(header.name)}': "
+            f"{counted(header.channel_count, 'channel')}, {header.rate_hz:g} Hz."
+        )
+
+
+def load_brainflow() -> ModuleType:
+    """BrainFlow, with its log off. Raises InputError, with the remedy, if it cannot be had."""
+    try:
+        import brainflow
+        import serial  # noqa: F401
+
+        brainflow.BoardShim.disable_board_logger()
+    except ImportError as error:
+        raise InputError(
+            "Boards need the optional extra bcicoach[boards]. To get it, run: "
+            f'"{sys.executable}" -m pip install "bcicoach[boards]" (or, if pipx installed '
+            f"bcicoach: pipx inject bcicoach brainflow pyserial). {LICENCE}"
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"BrainFlow cannot be loaded ({error}). It is built for Windows, macOS and x86-64 "
+            "Linux; on one of those, reinstall it."
+        ) from error
+    return brainflow
+
+
+def explain(code: str, board: Board, port: str) -> str:
+    """The cause and the remedy for one of BrainFlow's exit codes."""
+    port = printable(port)
+    cannot_open = code in ("UNABLE_TO_OPEN_PORT_ERROR", "PORT_ALREADY_OPEN_ERROR")
+    if board.needs_port and cannot_open:
+        problem = f"{port} is busy. Close the program that uses it, such as the OpenBCI GUI."
+    elif board.needs_port and code == "SER_PORT_ERROR":
+        problem = f"{port} does not work as a serial port. Give the dongle's port."
+    elif board.link == "Bluetooth" and cannot_open:
+        problem = f"Bluetooth or the {board.title} cannot be opened. {_remedy(board)}"
+    else:
+        problem = f"The {board.title} does not answer. {_remedy(board)}"
+    return f"{problem} (BrainFlow: {code})"
+
+
+def _remedy(board: Board) -> str:
+    if board.link == "Bluetooth":
+        return (
+            "Switch it on, charge it and close any app that uses it. Check that Bluetooth is on "
+            "and permitted to this program, and that a Unicorn is paired."
+        )
+    if board.link == "Wi-Fi":
+        return (
+            "Switch it on, turn on OSC in its app, and put it on this computer's network. The "
+            "firewall must let UDP port 9000 in, and no other program may be using that port."
+        )
+    switches = (
+        " The board's switch goes to PC, and the dongle's to GPIO 6." if board.command else ""
+    )
+    return f"Switch it on, check its battery and the port, and keep it near its dongle.{switches}"
