@@ -17,8 +17,11 @@ def streams(
 ) -> None:
     """List the LSL streams in reach."""
     from acquisition.live import lsl
+    from acquisition.text import printable
+    from app.runtime.namesakes import namesakes_of, start_order, unique_id
 
     configure_lsl(peers, network)
+    in_reach = lsl.find_streams(wait)
     found = [
         {
             "name": stream.header.name,
@@ -31,7 +34,7 @@ def streams(
             "uid": stream.uid,
             "simulated": stream.is_simulator,
         }
-        for stream in lsl.find_streams(wait)
+        for stream in in_reach
     ]
     if not found:
         remark(f"No streams found. Start the amplifier's LSL program. {lsl.search_advice()}")
@@ -41,6 +44,12 @@ def streams(
         keys = ("name", "type", "channels", "rate", "format", "host")
         rows = ([*map(s.get, keys), "simulated" if s["simulated"] else ""] for s in found)
         print_table(("Name", "Type", "Channels", "Rate (Hz)", "Format", "Host", ""), rows)
+        if twins := [stream for stream in in_reach if namesakes_of(stream, in_reach)]:
+            say("Some streams share a name. Choose one by its ID:")
+        for stream in twins:
+            facts = (stream.header.type, stream.header.hostname, start_order(stream, in_reach))
+            about = f"'{stream.header.name}': {', '.join(filter(None, facts))}"
+            say(printable(f'  --stream "{unique_id(stream, in_reach)}"  for {about}'))
 
 
 def simulate(

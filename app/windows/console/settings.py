@@ -22,7 +22,7 @@ class Settings:
     """The choices of the last set-up.
 
     `screen` is None until one is chosen, and empty for a window. `audio` is empty for the system's
-    default.
+    default. `wirings` has what was typed for each model of board, and `board` names the last.
     """
 
     stream: str = ""
@@ -34,6 +34,8 @@ class Settings:
     publish: bool = False
     peers: tuple[str, ...] = ()
     whole_lab: bool = False
+    board: str = ""
+    wirings: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 class Preferences:
@@ -73,6 +75,12 @@ def _sound_values(stored: dict[str, Any]) -> dict[str, Any]:
     values = {key: stored[key] for key in kinds if isinstance(stored.get(key), kinds[key])}
     peers = stored.get("peers")
     is_sound = isinstance(peers, list) and all(isinstance(peer, str) for peer in peers)
+    wirings = stored["wirings"] if isinstance(stored.get("wirings"), dict) else {}
+    values["wirings"] = {
+        board: typed
+        for board, typed in wirings.items()
+        if isinstance(typed, dict) and all(isinstance(text, str) for text in typed.values())
+    }
     return {**values, "peers": tuple(stored["peers"]) if is_sound else ()}
 
 

@@ -66,6 +66,8 @@ class Console(QWidget):
         self._show(self.setup, "Set up")
         self.setup.chosen.connect(self._connect)
         self.setup.recordings_chosen.connect(self._open_recordings)
+        self.setup.streams.bridge.report_in(self.banner)
+        self.closed.connect(self.setup.streams.bridge.close)
         self._complained.connect(self.banner.tell, Qt.ConnectionType.QueuedConnection)  # type: ignore[call-arg]
         self._after(WARM_UP_AFTER_MS, self._warm_up)
 

@@ -1,7 +1,9 @@
-"""The live list of streams, and the setting for where to look."""
+"""The live list of streams, the button for a board, and the setting for where to look."""
 
 import re
+import socket
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 from PyQt5.QtCore import Qt, QTimer, pyqtSignal
@@ -12,7 +14,10 @@ from acquisition.live import lsl
 from acquisition.live.amplifier import is_signal
 from acquisition.live.lsl_config import config_text
 from acquisition.text import counted, printable
+from app.runtime.namesakes import namesakes_of, start_order, unique_id
 from app.windows.console.settings import Preferences
+from app.windows.console.setup.board_dialog import BoardDialog
+from app.windows.console.setup.bridge_process import BridgeProcess
 from app.windows.console.widgets.parts import Card, Dialog, Text, button, form
 from app.windows.console.workers import Workers
 
@@ -21,6 +26,7 @@ PAUSE_MS = 500
 # A busy network drops the odd answer, and the list should not flicker for that.
 MISSES_TO_VANISH = 2
 SIMULATOR = "bcicoach:simulator"
+_CONNECT_BOARD = "Connect a board…"
 _SIMULATOR_ROW = (
     "Simulated participant\nMade-up EEG in real time, to try bcicoach with no amplifier"
 )
@@ -38,13 +44,18 @@ class StreamList(Card):
         self.rows = QListWidget()
         self.hint = Text(f"{reach} Looking for streams…", "quiet")
         super().__init__("Amplifier", self.rows, self.hint)
+        self.bridge = BridgeProcess(self)
+        self.bridge.changed.connect(self._follow_bridge)
+        self._board_button = button(_CONNECT_BOARD, self._switch_board)
+        self.top.addWidget(self._board_button)
         self.top.addWidget(button("Look further…", self._ask_where))
         self._preferences = preferences
         self._workers = workers
         self._reach = reach
         self._streams: list[lsl.FoundStream] = []
         self._misses: dict[str, int] = {}
-        self._has_lost_choice = False
+        self._lost_choice: lsl.FoundStream | None = None
+        self._awaits_board = False
         self.rows.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.rows.addItem(_SIMULATOR_ROW)
         if preferences.saved.stream == SIMULATOR:
@@ -77,37 +88,82 @@ class StreamList(Card):
         found, searched = result
         signals = {stream.uid: stream for stream in found if is_signal(stream.header)}
         for index, stream in reversed(list(enumerate(self._streams))):
-            misses = 0 if signals.pop(stream.uid, None) else self._misses.get(stream.uid, 0) + 1
+            misses = 0 if stream.uid in signals else self._misses.get(stream.uid, 0) + 1
             self._misses[stream.uid] = misses
+            # The newest answer also knows of the namesakes that have come since.
+            latest = signals.pop(stream.uid, stream)
+            self._streams[index] = replace(latest, namesakes=latest.namesakes | stream.namesakes)
             if misses >= MISSES_TO_VANISH:
                 self._remove(index)
         for stream in signals.values():
             self._streams.append(stream)
-            self.rows.insertItem(len(self._streams) - 1, _describe(stream))
-        if not self.has_choice:
+            self.rows.insertItem(len(self._streams) - 1, "")
+        for index, stream in enumerate(self._streams):
+            if item := self.rows.item(index):
+                item.setText(_describe(stream, self._streams))
+        if self._awaits_board:
+            self._choose_board()
+        elif not self.has_choice:
             self._suggest()
         empty = (
-            " No amplifier yet: start its LSL program, and it will appear here.\n\n"
+            " No amplifier yet: start its LSL program, and it will appear here. For a board that "
+            f"has none, click “{_CONNECT_BOARD}”.\n\n"
             f"{searched} For an amplifier on another computer, click “Look further…”."
         )
-        self.hint.say(self._reach + ("" if self._streams else empty), "quiet")
+        self.hint.say(self._reach + ("" if self._streams or self._awaits_board else empty), "quiet")
 
     def _remove(self, index: int) -> None:
         if self.rows.currentRow() == index and self.has_choice:
             # Qt would move on to the next row, which may be the next room's amplifier.
-            self._preferences.change(stream=self._streams[index].header.name)
-            self._has_lost_choice = True
-            self.rows.setCurrentRow(-1)
-            self.rows.clearSelection()
-        del self._misses[self._streams.pop(index).uid]
+            self._lost_choice = self._streams[index]
+            self._clear_choice()
+        self._misses.pop(self._streams.pop(index).uid, None)
         self.rows.takeItem(index)
+
+    def _clear_choice(self) -> None:
+        self.rows.setCurrentRow(-1)
+        self.rows.clearSelection()
 
     def _suggest(self) -> None:
         names = [stream.header.name for stream in self._streams]
-        if names.count(last := self._preferences.saved.stream) == 1:
-            self.rows.setCurrentRow(names.index(last))
-        elif len(names) == 1 and not self._has_lost_choice:
-            self.rows.setCurrentRow(0)
+        if lost := self._lost_choice:
+            self._choose_only(lambda stream: _may_be(lost, stream))
+        elif (last := self._preferences.saved.stream) in names:
+            self._choose_only(lambda stream: stream.header.name == last)
+        else:
+            self._choose_only(lambda stream: True)
+
+    def _choose_only(self, fits: Callable[[lsl.FoundStream], bool]) -> bool:
+        """Choose the stream that fits, if just one does."""
+        indices = [index for index, stream in enumerate(self._streams) if fits(stream)]
+        if len(indices) == 1:
+            self.rows.setCurrentRow(indices[0])
+        return len(indices) == 1
+
+    def _switch_board(self) -> None:
+        if self.bridge.is_running:
+            self.bridge.stop()
+            return
+        dialog = BoardDialog(self, self._preferences, self._workers, self.bridge)
+        dialog.accepted.connect(self._await_board)
+        dialog.open()
+
+    def _await_board(self) -> None:
+        self._awaits_board = True
+        self._clear_choice()
+
+    def _choose_board(self) -> None:
+        ours = (self.bridge.source_id, socket.gethostname())
+        self._awaits_board = not (
+            self.has_choice
+            or self._choose_only(lambda it: (it.header.source_id, it.header.hostname) == ours)
+        )
+
+    def _follow_bridge(self) -> None:
+        bridge = self.bridge
+        self._awaits_board &= bridge.is_running
+        self._board_button.setText("Disconnect the board" if bridge.is_running else _CONNECT_BOARD)
+        self._board_button.setEnabled(not bridge.is_stopping)
 
     def _ask_where(self) -> None:
         def saved() -> None:
@@ -121,12 +177,24 @@ def _search() -> tuple[list[lsl.FoundStream], str]:
     return lsl.find_streams(SEARCH_S), lsl.searched()
 
 
-def _describe(stream: lsl.FoundStream) -> str:
+def _may_be(lost: lsl.FoundStream, stream: lsl.FoundStream) -> bool:
+    """Whether a stream could be the lost one, restarted. One that ran beside it cannot."""
+    old, new = ((it.header.name, it.header.hostname, it.header.source_id) for it in (lost, stream))
+    # Some programs make up a source ID at each start, so it decides only among namesakes.
+    compared = 3 if lost.namesakes or stream.namesakes else 2
+    return old[:compared] == new[:compared] and stream.uid not in lost.namesakes
+
+
+def _describe(stream: lsl.FoundStream, streams: list[lsl.FoundStream]) -> str:
     header = stream.header
     simulated = " (simulated)" if stream.is_simulator or header.simulated else ""
     facts = [header.type, counted(header.channel_count, "channel"), f"{header.rate_hz:g} Hz"]
     details = " · ".join(filter(None, [*facts, header.hostname]))
-    return f"{printable(header.name)[:80]}{simulated}\n{printable(details)}"
+    lines = [f"{printable(header.name)[:80]}{simulated}", printable(details)]
+    if namesakes_of(stream, streams):
+        marks = (start_order(stream, streams), f"ID {unique_id(stream, streams)}")
+        lines.append(printable(" · ".join(filter(None, marks))))
+    return "\n".join(lines)
 
 
 class ReachDialog(Dialog):
