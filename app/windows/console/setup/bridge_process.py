@@ -92,7 +92,7 @@ class BridgeProcess(QObject):
 
     def _read(self) -> None:
         while self._process.canReadLine():
-            line = self._process.readLine().data().decode(errors="replace").strip()
+            line = bytes(self._process.readLine()).decode(errors="replace").strip()
             if not line.startswith('{"text"'):
                 self._last_words = line.removeprefix("Error: ") or self._last_words
             elif not self.is_stopping:

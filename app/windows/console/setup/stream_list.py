@@ -2,7 +2,7 @@
 
 import re
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -185,7 +185,7 @@ def _may_be(lost: lsl.FoundStream, stream: lsl.FoundStream) -> bool:
     return old[:compared] == new[:compared] and stream.uid not in lost.namesakes
 
 
-def _describe(stream: lsl.FoundStream, streams: list[lsl.FoundStream]) -> str:
+def _describe(stream: lsl.FoundStream, streams: Sequence[lsl.FoundStream] = ()) -> str:
     header = stream.header
     simulated = " (simulated)" if stream.is_simulator or header.simulated else ""
     facts = [header.type, counted(header.channel_count, "channel"), f"{header.rate_hz:g} Hz"]
