@@ -1,16 +1,17 @@
 """A session from the console, on real EEG that an imitation Cyton plays. See benchmarks.bridge.
 
-The session is given the recording's order of cues. At each cross the Cyton moves to the same moment
-before that trial's cue, so each trial is played under its own cue, in real time. `evaluate` reads
-the same electrodes from the original files, and so shares nothing of the way through the bridge.
+The session draws its own cues. At each, the Cyton moves to the recording's next trial of that hand,
+and plays on in real time. `evaluate` gets the same trials in the same order, cut from the original
+files at their own rate, so it shares nothing of the way through the bridge. Since the decoder
+learns as it goes, the order matters; the files' own is shown for comparison.
 """
 
 import os
 import sys
 import time
 from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
-from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -20,6 +21,8 @@ from scipy.signal import resample_poly
 
 from acquisition.channels.labels import canonical_label
 from analysis.runs.evaluation import evaluate
+from analysis.runs.run_file import open_run
+from analysis.runs.verification import verify
 from analysis.statistics.classification import chance_bound
 from app.windows.console.settings import Preferences
 from app.windows.console.setup.board_dialog import BoardDialog
@@ -32,39 +35,55 @@ from protocols.messages.outcome import Outcome
 
 LABELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 OFFSETS_UV = np.linspace(-30_000, 30_000, len(LABELS))  # As a Cyton's electrodes have.
-# The recordings have 4.1 s of imagery and then 4.2 s of rest, of which a little is skipped.
+# A run has 7 or 8 trials of each hand: 4.1 s of imagery, then 4.2 s of rest. We cue every 8 s.
 PROTOCOL = amended(
-    resized(builtin("coach"), 8, 2), timing={"end_s": 7.0, "between_s": [1.0, 1.0], "break_s": 0}
+    resized(builtin("coach"), 7, 2), timing={"end_s": 7.0, "between_s": [1.0, 1.0], "break_s": 0}
 )
+TRIAL_S = 8
+MARKERS = {"left": "T1", "right": "T2"}
 FADE_PACKETS = 25
 MOST_DIFFERENCE = 0.02
 
 
 class Player:
-    """The recordings at a Cyton's rate, from whichever trial it was last told to go to."""
+    """The recordings at a Cyton's rate. `cued` has each run's cues so far: marker and onset."""
 
     def __init__(self, raws: list[mne.io.BaseRaw]) -> None:
-        self.orders, self._cues, parts = [], [], []
-        for raw in raws:
-            cues = [it for it in raw.annotations if it["description"] != "T0"]
-            start = sum(map(len, parts))
-            self.orders.append([("T1", "T2").index(it["description"]) for it in cues])
-            self._cues.append([start + round(it["onset"] * PACKET_RATE_HZ) for it in cues])
-            signal_uv = raw.get_data(units="uV").T
-            parts.append(resample_poly(signal_uv, PACKET_RATE_HZ, round(raw.info["sfreq"])))
+        self.cued: list[list[tuple[str, float]]] = [[] for _ in raws]
+        self.played: list[np.ndarray] = []
+        self._onsets_s = [
+            {it: cycle(marks.onset[marks.description == it]) for it in MARKERS.values()}
+            for marks in (raw.annotations for raw in raws)
+        ]
+        parts = [
+            resample_poly(raw.get_data(units="uV").T, PACKET_RATE_HZ, round(raw.info["sfreq"]))
+            for raw in raws
+        ]
+        self._starts = np.cumsum([0, *map(len, parts)]).tolist()
         self._signal_uv = np.concatenate(parts) + OFFSETS_UV
         self._move = (0, 0, 0)  # The packet at which it moved, and the shifts before and after.
-        self.played: list[np.ndarray] = []
 
-    def go_to(self, run: int, trial: int, packet: int) -> None:
-        cross = self._cues[run][trial] - round(PROTOCOL.timing.cue_s * PACKET_RATE_HZ)
-        self._move = (packet, self._move[2], cross - packet)
+    def cue(self, run: int, hand: str, packet: int) -> None:
+        onset_s = float(next(self._onsets_s[run][MARKERS[hand]]))
+        self.cued[run].append((MARKERS[hand], onset_s))
+        place = self._starts[run] + round(onset_s * PACKET_RATE_HZ)
+        self._move = (packet, self._move[2], place - packet)
 
     def __call__(self, packet: int) -> np.ndarray:
         moved, *shifts = self._move
         old, new = (self._signal_uv[(packet + shift) % len(self._signal_uv)] for shift in shifts)
         self.played.append(old + (new - old) * np.clip((packet - moved) / FADE_PACKETS, 0, 1))
         return self.played[-1]
+
+
+def rearranged(raw: mne.io.BaseRaw, cued: list[tuple[str, float]]) -> mne.io.BaseRaw:
+    """A recording's opening rest, and then these of its trials."""
+    rate_hz, lead_s = round(raw.info["sfreq"]), 4
+    trials = [round(onset_s * rate_hz) + np.arange(TRIAL_S * rate_hz) for _, onset_s in cued]
+    samples = np.concatenate([np.arange(lead_s * rate_hz), *trials]) % raw.n_times
+    marks = mne.Annotations(lead_s + TRIAL_S * np.arange(len(cued)), 0, [it for it, _ in cued])
+    cut = mne.io.RawArray(raw.get_data()[:, samples], raw.info, verbose="error")
+    return cut.set_annotations(marks)
 
 
 def record(cyton: Cyton, player: Player, folder: Path) -> tuple[list[Path], list[Outcome]]:
@@ -88,12 +107,9 @@ def record(cyton: Cyton, player: Player, folder: Path) -> tuple[list[Path], list
 
     def follow() -> None:
         scene = session.monitor.scene
-        if (
-            scene.phase == "cross"
-            and (trial := (scene.run_number - 1, scene.trial - 1)) not in seen
-        ):
+        if scene.cue and (trial := (scene.run_number, scene.trial)) not in seen:
             seen.add(trial)
-            player.go_to(*trial, cyton.index_now)
+            player.cue(scene.run_number - 1, scene.cue, cyton.index_now)
 
     app, seen = application(), set()
     console = Console(Preferences(), "")
@@ -114,10 +130,9 @@ def record(cyton: Cyton, player: Player, folder: Path) -> tuple[list[Path], list
         wait(lambda: console.session)
         session = console.session
         session.monitor.on_scene.append(follow)
-        for number, order in enumerate(player.orders, 1):
-            with patch("protocols.engine.timeline.trial_order", return_value=order):
-                click("Start run")
-                wait(lambda number=number: len(session.status.done) == number, 300)
+        for number in range(1, len(player.cued) + 1):
+            click("Start run")
+            wait(lambda number=number: len(session.status.done) == number, 300)
             if number == 1:
                 click("Accept")
         for notice in session.monitor.notices:
@@ -132,8 +147,6 @@ def record(cyton: Cyton, player: Player, folder: Path) -> tuple[list[Path], list
 
 def session(folder: Path, person: int = 2) -> None:
     """Print the two accuracies and the replay's verdicts, and exit with 1 if a check fails."""
-    from analysis.runs.run_file import open_run
-    from analysis.runs.verification import verify
 
     def accuracy(outcomes: list[Outcome]) -> float:
         trials = [trial for outcome in outcomes[1:] for trial in outcome.scored]
@@ -142,10 +155,13 @@ def session(folder: Path, person: int = 2) -> None:
     files = physionet(person, 4, 8, 12)
     raws = [mne.io.read_raw(DATA / path, preload=True, verbose="error") for path in files.paths]
     raws = [raw.rename_channels(canonical_label).pick(list(LABELS)) for raw in raws]
-    offline = [run.outcome for run in evaluate(raws, protocol=PROTOCOL, events=files.events).runs]
     player = Player(raws)
     with Cyton(folder / "port", player) as cyton:
         paths, live = record(cyton, player, folder)
+    offline, untouched = (
+        [run.outcome for run in evaluate(given, protocol=PROTOCOL, events=files.events).runs]
+        for given in (list(map(rearranged, raws, player.cued)), raws)
+    )
     played, runs = np.array(player.played), [open_run(path) for path in paths]
     errors_uv = []
     for raw in (run.recording.raw for run in runs):
@@ -153,8 +169,9 @@ def session(folder: Path, person: int = 2) -> None:
         errors_uv.append(np.abs(played[first : first + len(raw)] - raw).max())
     verdicts = [verify(run) for run in runs]
     print(f"{files.title}, at a load of {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
+    rows = {"Console": live, "evaluate": offline, "evaluate, the files as they are": untouched}
     print("| | Windows right | By run | Trials right | Chance bound | Void |")
-    for name, outcomes in (("Console", live), ("evaluate", offline)):
+    for name, outcomes in rows.items():
         trials = [trial for outcome in outcomes[1:] for trial in outcome.scored]
         bound = chance_bound(*([it.cue for it in outcome.scored] for outcome in outcomes[1:]))
         cells = (

@@ -103,7 +103,7 @@ class Bridge:
         clock, sent, lost = CounterClock(board.counter, board.rate_hz), self.sent, self.lost
         heard_s = checked_s = lsl.local_clock()
         while not self.stopping.is_set():
-            if shim.get_board_data_count():
+            if has_samples := shim.get_board_data_count():
                 table = shim.get_board_data()
                 heard_s = checked_s = lsl.local_clock()
                 counts = table[layout["package_num_channel"]].tolist()
@@ -121,7 +121,7 @@ class Bridge:
                     raise ports.unplugged(self._port)
                 if now_s - heard_s > SILENCE_S:
                     raise InputError(f"The {board.title} sends nothing. {_remedy(board)}")
-            time.sleep(POLL_S)
+            time.sleep(0.5 / board.rate_hz if has_samples else POLL_S)  # None is due sooner.
 
     def _open_outlet(self, resources: ExitStack) -> lsl.Outlet:
         self._outlet = lsl.Outlet(self.header)

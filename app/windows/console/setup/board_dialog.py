@@ -45,7 +45,7 @@ class BoardDialog(Dialog):
         untried = "bcicoach has not been tried with any real board."
         about = Text(f"{untried} {LICENCE} The board becomes an LSL stream. {OPEN_PORTS}", "quiet")
         super().__init__(parent, "Connect a board", "Connect", self._fields, STRETCH, about)
-        self.resize(760, 540)
+        self.resize(760, 500)
         self._preferences, self._workers, self._bridge = preferences, workers, bridge
         self._ports: list[Port] | None = None
         self._is_connecting = False
@@ -191,5 +191,6 @@ class BoardDialog(Dialog):
 def _captioned(caption: str, field: QWidget | QLayout) -> QLayout:
     """A form of one row, so that the row can be hidden."""
     layout = form((caption, field))
+    layout.setHorizontalSpacing(6)
     layout.setContentsMargins(0, 0, 0, 0)
     return layout
