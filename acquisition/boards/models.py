@@ -99,8 +99,8 @@ def board_named(name: str) -> Board:
     known = {key(board.name): board for board in BOARDS.values()} | {"daisy": BOARDS["cyton-daisy"]}
     if board := known.get(key(name)):
         return board
-    close = difflib.get_close_matches(key(name)[:40], known, n=1)
-    guess = f" Did you mean {known[close[0]].name}?" if close else ""
+    close = difflib.get_close_matches(key(name)[:40], known, cutoff=0.65)
+    guess = f" Did you mean {' or '.join(known[it].name for it in close)}?" if close else ""
     raise InputError(
         f"No board is called '{printable(name[:40])}'.{guess} The boards are: {', '.join(BOARDS)}."
     )

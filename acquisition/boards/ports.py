@@ -25,7 +25,7 @@ def usb_ports() -> list[Port]:
     except ImportError:
         return []
     found = (port for port in sorted(comports()) if port.vid is not None)
-    return [Port(port.device, port.description, port.serial_number or "") for port in found]
+    return [Port(port.device, port.description, _telling(port.serial_number)) for port in found]
 
 
 def identify(name: str) -> Port:
@@ -41,7 +41,7 @@ def find_again(port: Port) -> str:
         names = [it.name for it in usb_ports() if it.serial_number == port.serial_number]
     if _real(port.name) in map(_real, names):
         return port.name
-    if len(names) != 1:  # Some makes give every dongle one number.
+    if len(names) != 1:
         raise unplugged(port)
     return names[0]
 
@@ -79,6 +79,11 @@ def check_port(name: str) -> None:
             f"{shown} is busy: {holder} has it open. Close that program, such as the OpenBCI GUI "
             "or another bridge."
         )
+
+
+def _telling(serial_number: str | None) -> str:
+    """Some makes, such as the Ganglion's, give every dongle a number like 1."""
+    return serial_number if serial_number and len(serial_number.lstrip("0")) > 1 else ""
 
 
 def _real(name: str) -> str:

@@ -18,7 +18,7 @@ from app.interrupts import on_interrupt
 def bridge(
     board: Annotated[
         str | None,
-        typer.Argument(metavar="[BOARD]", help="Such as cyton. Without it, boards are listed."),
+        typer.Argument(metavar="BOARD", help="Such as cyton. Without it, boards are listed."),
     ] = None,
     port: Annotated[
         str,

@@ -1,6 +1,7 @@
 """Bluetooth and network boards are never started: they are tested by their parameters."""
 
 import pytest
+from serial.tools.list_ports_common import ListPortInfo
 
 from acquisition.boards import ports
 from acquisition.boards.bridge import load_brainflow
@@ -89,3 +90,12 @@ def test_a_dongle_is_followed_to_its_new_port_and_a_stranger_is_not_taken(monkey
         ports.find_again(Port("COM3", "", "DM01"))
     plugged.append(Port("COM4", "", "DM01"))
     assert ports.find_again(Port("COM3", "", "DM01")) == "COM4"
+
+
+def test_only_usb_ports_are_listed_and_a_number_that_all_dongles_share_is_none(monkeypatch):
+    found = [ListPortInfo(name, skip_link_detection=True) for name in ("COM1", "COM3", "COM4")]
+    for port, number in zip(found[1:], ("DM01", "1"), strict=True):
+        port.vid, port.description, port.serial_number = 1027, "dongle", number
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: found)
+    assert ports.usb_ports() == [Port("COM3", "dongle", "DM01"), Port("COM4", "dongle")]
+    assert ports.identify("COM3").serial_number == "DM01"

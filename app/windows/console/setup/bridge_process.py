@@ -11,7 +11,7 @@ from acquisition.live import lsl
 from acquisition.live.lsl_config import Reach, config_text
 from app.windows.console.widgets.parts import Banner
 
-# BrainFlow may be in a search of 6 s, which nothing but a kill can cut short.
+# Time for BrainFlow to let go of a Bluetooth board. Only a kill cuts short its search for one.
 STOP_TIMEOUT_MS = 7000
 
 
