@@ -31,11 +31,6 @@ def start_order(stream: FoundStream, streams: Sequence[FoundStream]) -> str:
     ]
     if not beside:
         return ""
-    place = 1 + sum(_created_s(it) < _created_s(stream) for it in beside)
+    place = 1 + sum(it.created_at < stream.created_at for it in beside)
     ending = {1: "st", 2: "nd", 3: "rd"}.get(place if place < 20 else place % 10, "th")
     return f"started {place}{ending}"
-
-
-def _created_s(stream: FoundStream) -> float:
-    """By the clock of the stream's own computer."""
-    return float(stream.info.created_at())
