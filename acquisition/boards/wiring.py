@@ -77,6 +77,7 @@ class Wiring:
         board, serial_number = self.board, self.device or dongle_serial
         labels = tuple(label for label in self.labels if label != UNUSED)
         count = len(self.inputs)
+        family = board.name.partition("-")[0]  # The 2 of a Muse 2 would pass for a unit's number.
         header = StreamHeader(
             name or board.title,
             "EEG",
@@ -85,7 +86,7 @@ class Wiring:
             labels=labels,
             units=("microvolts",) * count,
             channel_types=tuple(map(_channel_type, labels)) or ("EEG",) * count,
-            source_id=f"bcicoach-bridge:{board.name}:{serial_number or self.port}".rstrip(":"),
+            source_id=f"bcicoach-bridge:{family}:{serial_number or self.port}".rstrip(":"),
             simulated=board.link == "none",
         )
         info = parse_xml(header.to_xml())

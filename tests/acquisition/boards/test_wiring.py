@@ -10,6 +10,7 @@ from acquisition.boards.ports import Port
 from acquisition.boards.wiring import Wiring
 from acquisition.errors import InputError
 from acquisition.header import StreamHeader, parse_xml
+from acquisition.live.amplifier import is_identified
 
 MAC = "d2:b4:11:81:48:ad"
 AUTO = {"other_info": "fw:auto"}
@@ -81,6 +82,8 @@ def test_the_header_tells_two_boards_apart_and_knows_one_on_another_port():
     assert header("COM3").source_id != header("COM4").source_id
     facts = parse_xml(header("COM3", "DM01").to_xml()).find("desc/acquisition")
     assert [it.text for it in facts] == ["OpenBCI", "Cyton", "DM01"]
+    assert is_identified(Wiring(BOARDS["muse-2"], device="Muse-1A2B").header())
+    assert not is_identified(Wiring(BOARDS["muse-2"]).header())
 
 
 def test_a_dongle_is_followed_to_its_new_port_and_a_stranger_is_not_taken(monkeypatch):
