@@ -61,19 +61,25 @@ class Player:
         ]
         self._starts = np.cumsum([0, *map(len, parts)]).tolist()
         self._signal_uv = np.concatenate(parts) + OFFSETS_UV
-        self._move = (0, 0, 0)  # The packet at which it moved, and the shifts before and after.
+        self._moves = [(-(10**4), 0)] * 2  # The last two: at which packet, and to which sample.
 
     def cue(self, run: int, hand: str, packet: int) -> None:
         onset_s = float(next(self._onsets_s[run][MARKERS[hand]]))
         self.cued[run].append((MARKERS[hand], onset_s))
         place = self._starts[run] + round(onset_s * PACKET_RATE_HZ)
-        self._move = (packet, self._move[2], place - packet)
+        self._moves = [self._moves[1], (packet, place)]
 
     def __call__(self, packet: int) -> np.ndarray:
-        moved, *shifts = self._move
-        old, new = (self._signal_uv[(packet + shift) % len(self._signal_uv)] for shift in shifts)
+        moves = self._moves
+        moved = moves[1][0]
+        old, new = (self._sample(place, packet - since) for since, place in moves)
         self.played.append(old + (new - old) * np.clip((packet - moved) / FADE_PACKETS, 0, 1))
         return self.played[-1]
+
+    def _sample(self, place: int, elapsed: int) -> np.ndarray:
+        """Past a trial's end it plays backwards, or a cue could repeat what was just played."""
+        turn = round((TRIAL_S + 0.2) * PACKET_RATE_HZ)
+        return self._signal_uv[(place + turn - abs(turn - elapsed)) % len(self._signal_uv)]
 
 
 def rearranged(raw: mne.io.BaseRaw, cued: list[tuple[str, float]]) -> mne.io.BaseRaw:
