@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from acquisition.errors import InputError
-from acquisition.header import StreamHeader
+from acquisition.header import StreamHeader, parse_xml
 from acquisition.live.lsl_config import DEFAULT_RTT_S, Reach, config_text, is_known_host
 from acquisition.live.query_relay import QueryRelay
 
@@ -226,6 +226,10 @@ class Outlet:
         )
         if header.simulated:
             info.desc().append_child_value("simulated", "true")
+        if facts := parse_xml(header.to_xml()).findall("desc/acquisition/*"):
+            acquisition = info.desc().append_child("acquisition")
+            for fact in facts:
+                acquisition.append_child_value(fact.tag, fact.text or "")
         described = {"label": header.labels, "unit": header.units, "type": header.channel_types}
         channels = info.desc().append_child("channels")
         for column in range(max(map(len, described.values()))):

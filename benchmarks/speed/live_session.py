@@ -76,7 +76,7 @@ def run_in_console(stream: str, out: Path, length_s: float) -> None:
     def connect(participant: str, resources: ExitStack) -> LslSource:
         return resources.enter_context(closing(LslSource(find_amplifier(stream))))
 
-    app, steps = application(), ["Continue", "Connect", "Begin the session", "Start run"]
+    app, steps = application(), ["Continue", "Connect and", "Begin the session", "Start run"]
     console = Console(Preferences(), "", connect)
     console.closed.connect(app.quit)
     console.present()

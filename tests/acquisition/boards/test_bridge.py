@@ -66,6 +66,7 @@ def test_a_cyton_that_loses_packets_and_is_unplugged(cyton):
     with serving(wiring) as (inlet, told):
         assert inlet.header.labels == ("C3", "C4", "Cz") and b"c" in cyton.commands
         assert inlet.header.source_id == f"bcicoach-bridge:cyton:{cyton.port}"
+        assert "<model>Cyton</model>" in inlet.header.xml
         at = cyton.index_now + 25
         cyton.lost, cyton.burst = {at, *range(at + 10, at + 17)}, 20
         values, stamps = read_past(inlet, at + 30)

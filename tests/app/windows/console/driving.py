@@ -80,6 +80,7 @@ class Driver:
         return result
 
     def button(self, words):
+        words = "Connect and" if words == "Connect" else words  # Not “Connect a board…”.
         for it in (self.dialog or self.console).findChildren(QAbstractButton):
             if it.isVisible() and it.isEnabled() and it.text().startswith(words):
                 return it
