@@ -22,6 +22,7 @@ __all__ = [
     "ChannelLayout",
     "ColumnDescription",
     "DeadChannel",
+    "SpareChannel",
     "canonical_label",
     "describe_columns",
     "infer_layout",
@@ -38,6 +39,14 @@ class DeadChannel(NamedTuple):
     label: str
     scale_to_uv: float
     state: str
+
+
+class SpareChannel(NamedTuple):
+    """A sound EEG channel that is recorded and not used, as the model was made without it."""
+
+    column: int
+    label: str
+    scale_to_uv: float
 
 
 class ColumnDescription(NamedTuple):
@@ -68,6 +77,7 @@ class ChannelLayout:
     trigger_columns: tuple[int, ...] = ()
     trigger_labels: tuple[str, ...] = ()
     dead: tuple[DeadChannel, ...] = ()
+    spare: tuple[SpareChannel, ...] = ()
 
     def to_microvolts(self, raw: np.ndarray) -> np.ndarray:
         """The EEG of `raw` (samples, columns), as C-ordered float64 (channels, samples)."""
@@ -90,8 +100,11 @@ class ChannelLayout:
         return np.array(self.columns, dtype=np.intp), scales
 
     def matching(self, labels: Sequence[str]) -> "ChannelLayout":
-        """These channels in this order, as a model that was calibrated on them needs."""
-        usable = zip(self.columns, self.labels, self.scales_to_uv, strict=True)
+        """These channels in this order, as a model that was calibrated on them needs.
+
+        The other sound channels become `spare`.
+        """
+        usable = [*zip(self.columns, self.labels, self.scales_to_uv, strict=True), *self.spare]
         present = {label_key(label): (column, scale) for column, label, scale in usable}
         present |= {label_key(dead.label): (dead.column, dead.scale_to_uv) for dead in self.dead}
         if absent := [label for label in labels if label_key(label) not in present]:
@@ -118,6 +131,7 @@ class ChannelLayout:
             scales_to_uv=tuple(present[label_key(label)][1] for label in labels),
             notices=tuple(notices),
             dead=dead,
+            spare=tuple(SpareChannel(*it) for it in sorted(usable) if it[0] not in columns),
         )
 
     def to_json(self) -> dict[str, Any]:
@@ -125,7 +139,12 @@ class ChannelLayout:
             name: list(value) if isinstance(value, tuple) else value
             for name, value in asdict(self).items()
         }
-        return {"version": LAYOUT_VERSION, **fields, "dead": [dead._asdict() for dead in self.dead]}
+        return {
+            "version": LAYOUT_VERSION,
+            **fields,
+            "dead": [dead._asdict() for dead in self.dead],
+            "spare": [spare._asdict() for spare in self.spare],
+        }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "ChannelLayout":
@@ -138,6 +157,7 @@ class ChannelLayout:
                 rate_hz=float(stored["rate_hz"]),
                 rate_is_wrong=bool(stored["rate_is_wrong"]),
                 dead=tuple(DeadChannel(**dead) for dead in stored["dead"]),
+                spare=tuple(SpareChannel(**spare) for spare in stored.get("spare", ())),
             )
             layout._check()
         except (KeyError, TypeError, ValueError, OverflowError) as error:

@@ -14,11 +14,14 @@ import mne
 import mne_bids
 import numpy as np
 
+from acquisition.channels.labels import POSITIONS
+from acquisition.channels.layout import SpareChannel
+from acquisition.errors import InputError
 from acquisition.files.bids import EXPORT_KEY
 from acquisition.text import listed, printable
 from analysis.export.events import run_events
 from analysis.export.tables import as_text
-from analysis.runs.export_notes import export_note
+from analysis.runs.export_notes import export_note, mostly_at_fault
 from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.run_format import versions
 
@@ -27,8 +30,10 @@ MAPPING_FORMAT = 1
 _README = """Mental-imagery EEG, exported by bcicoach.
 
 The signal is as it was received, in microvolts and unfiltered. Lost samples are not filled in.
-Channels that were dead, railed or noisy at any time in a run are marked bad, as are any that were
-before. Positions were not measured.
+Every EEG and EOG channel that was recorded is here. In channels.tsv, an electrode is `bad` if it
+was left out from the start of the session, or was dead, railed or noisy for most of the run. One
+that was at fault for less than that, or that the model was made without, is `good`, and its
+`status_description` says so. Positions were not measured.
 
 In the events, `cue/NAME` is the moment at which the task NAME was asked for. `BAD_void` covers a
 voided trial, and `BAD_gap` is where the signal resumed after a long gap. The entry `bcicoach`
@@ -81,13 +86,13 @@ class BidsWriter:
         )
         sidecar = path.copy().update(extension=".json")
         mne_bids.update_sidecar_json(sidecar, _described(run), verbose="error")
-        if at_fault := [as_text(label) for label in run.outcome.bad_channels]:
-            # Marked bad, they would be left out of the whole run, and give other results.
+        if remarks := _channel_remarks(run):
+            statuses, descriptions = map(list, zip(*remarks.values(), strict=True))
             mne_bids.mark_channels(
                 path,
-                ch_names=at_fault,
-                status="good",
-                descriptions=["at fault for part or all of the run"] * len(at_fault),
+                ch_names=[*map(as_text, remarks)],
+                status=statuses,
+                descriptions=descriptions,
                 verbose="error",
             )
         if run.setup.simulated:
@@ -119,15 +124,43 @@ class BidsWriter:
         return list(dict.fromkeys(self._notices))
 
 
+def _channel_remarks(run: RecordedRun) -> dict[str, tuple[str, str]]:
+    """The status and its description, by label, of each channel that was not simply in use."""
+    return {
+        **{it.label: ("good", "recorded but not used") for it in _spare_channels(run)},
+        **dict.fromkeys(run.outcome.bad_channels, ("good", "at fault for part of the run")),
+        **dict.fromkeys(mostly_at_fault(run), ("bad", "at fault for most of the run")),
+        **{it.label: ("bad", it.state) for it in run.layout.dead},
+    }
+
+
+def _spare_channels(run: RecordedRun) -> tuple[SpareChannel, ...]:
+    """Runs of release 0.2 and before do not list theirs, so those are found as in any file.
+
+    That is trusted only where it finds the other channels as the run had them, with no profile.
+    """
+    layout, found = run.layout, run.recording.layout
+    if not run.log or "spare" in run.log.about["layout"]:
+        return layout.spare
+    with suppress(InputError):
+        found = found.matching(layout.labels)
+        if (found.columns, found.scales_to_uv) == (layout.columns, layout.scales_to_uv):
+            listed_already = {*layout.eog_columns, *(it.column for it in layout.dead)}
+            placed = (it for it in found.spare if it.label in POSITIONS)
+            return tuple(it for it in placed if it.column not in listed_already)
+    return ()
+
+
 def _raw(run: RecordedRun) -> Any:
     layout, samples = run.layout, run.recording.raw
     eeg = zip(layout.columns, layout.labels, layout.scales_to_uv, strict=True)
     eog = zip(layout.eog_columns, layout.eog_labels, layout.eog_scales_to_uv, strict=True)
     dead = [(dead.column, dead.label, dead.scale_to_uv) for dead in layout.dead]
-    columns, labels, scales_to_uv = zip(*sorted([*eeg, *dead, *eog]), strict=True)
+    columns, labels, scales_to_uv = zip(
+        *sorted([*eeg, *dead, *eog, *_spare_channels(run)]), strict=True
+    )
     kinds = ["eog" if column in layout.eog_columns else "eeg" for column in columns]
     info = mne.create_info([*map(as_text, labels)], layout.rate_hz, kinds, verbose="error")
-    info["bads"] = [as_text(label) for _, label, _ in dead]
     if len(mains_hz := run.setup.protocol.signal.mains_hz) == 1:
         info["line_freq"] = mains_hz[0]
     volts = samples.T[list(columns)] * (1e-6 * np.array(scales_to_uv))[:, None]

@@ -44,7 +44,7 @@ def _leanings(run: RecordedRun) -> list[tuple[str, bool]]:
     if given.bar == "sham" or not (is_seen or given.output_sound):
         return []
     toward, length = ("bar_class", "bar_length") if is_seen else ("output_class", "output_level")
-    # Where a donor was shown nothing, the yoked bar is recorded on the cued side with no length.
+    # A yoked bar may lie on the cued side with no length, where its donor was shown nothing.
     right = (steps[toward] == steps["cue"]) & (steps[length] > 0)
     in_feedback = steps["phase"] == PHASES.index("feedback")
     by_trial = (

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from acquisition.channels.columns import MARKED_BAD
+from acquisition.channels.layout import ChannelLayout
 from acquisition.errors import InputError
 from acquisition.text import listed
 from analysis.errors import blaming
@@ -16,6 +17,7 @@ from analysis.runs.cued_recordings import (
     status_of,
 )
 from analysis.runs.days import Day, find_days
+from analysis.runs.export_notes import read_export_note
 from analysis.runs.protocol_overrides import leadfields_for
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.reused_trials import TrainedTrials, reuse_notice
@@ -65,7 +67,7 @@ class Evaluator:
         self._cued = cued
         self._progress = progress
         self._doubted = _marked_bad(cued)
-        self._labels = tuple(it for it in cued[0].layout.labels if it not in self._doubted)
+        self._labels = tuple(it for it in _shared_labels(cued) if it not in self._doubted)
         self._leadfields = leadfields_for(protocol, self._labels)
         self._trainer = Trainer(protocol, self._labels, cued[0].layout.rate_hz)
         self._learnt = LearntState()
@@ -111,6 +113,8 @@ class Evaluator:
             self._learnt = replace(self._learnt, model=self._fit(file))
         if doubted := [it for it in cued.layout.labels if it in self._doubted]:
             cued = cued.with_notice(f"Left out, as another file marks it bad: {listed(doubted)}.")
+        if spare := [it.label for it in run.layout.spare if it.label not in self._doubted]:
+            cued = cued.with_notice(f"Not used, as another file is without it: {listed(spare)}.")
         if self._done == 1:
             cued = cued.with_notice(self._trainer.calibration_notice)
         for notice in (day.notice, reuse_notice(twins, len(outcome.scored)), *cue_notices(setup)):
@@ -186,10 +190,32 @@ class Evaluator:
         return next(self._feedback_runs)
 
 
+def _shared_labels(cued: list[CuedRecording]) -> list[str]:
+    """The channels that the first file used, less those that a later run of ours was without.
+
+    A participant's cap may change from day to day. In others' files, that is taken for a mistake.
+    """
+    labels, note = list(cued[0].layout.labels), read_export_note(cued[0].recording)
+    if note and note.channels and set(note.channels) <= _eeg_labels(cued[0].layout):
+        labels = list(note.channels)
+    ours = [_eeg_labels(each.layout) for each in cued if each.kind]
+    return [label for label in labels if all(label in it for it in ours)] or labels
+
+
+def _eeg_labels(layout: ChannelLayout) -> set[str]:
+    return {*layout.labels, *(it.label for it in layout.dead), *(it.label for it in layout.spare)}
+
+
 def _marked_bad(cued: list[CuedRecording]) -> set[str]:
-    """The channels that any file marks bad. One decoder serves all the files, so it has none."""
-    dead = (channel for each in cued for channel in each.layout.dead)
-    labels = {channel.label for channel in dead if channel.state == MARKED_BAD}
+    """The channels that any file marks bad. One decoder serves all the files, so it has none.
+
+    Those that our export marked for a fault during a run stay, for the watch to find again.
+    """
+    labels = set()
+    for each in cued:
+        note = read_export_note(each.recording)
+        marked = {channel.label for channel in each.layout.dead if channel.state == MARKED_BAD}
+        labels |= marked - set(note.mostly_at_fault if note else ())
     if labels.issuperset(cued[0].layout.labels):
         raise InputError(
             "Every channel is marked bad in one file or another. Leave out the worst of the files."

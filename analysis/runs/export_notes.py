@@ -1,5 +1,6 @@
 """What our BIDS export notes of each run, so that it reads back with the same results."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,11 +16,27 @@ NOTE_FORMAT = 1
 
 @dataclass(frozen=True)
 class ExportNote:
-    """How an exported run was treated. `kind` is None unless bcicoach also recorded it."""
+    """How an exported run was treated. `kind` is None unless bcicoach also recorded it.
+
+    `channels` are those that the run used, if they are noted. Of these, the export marks the
+    `mostly_at_fault` as bad.
+    """
 
     protocol: Protocol
     kind: str | None
     status: RunStatus
+    channels: tuple[str, ...] = ()
+    mostly_at_fault: tuple[str, ...] = ()
+
+
+def mostly_at_fault(run: RecordedRun) -> list[str]:
+    """The electrodes in use that were dead, railed or noisy for over half of the run."""
+    changes, samples = run.outcome.electrode_changes, Counter[str]()
+    for change, until in zip(
+        changes, [*(it.sample for it in changes[1:]), run.samples], strict=False
+    ):
+        samples.update(dict.fromkeys(change.faults, until - change.sample))
+    return [label for label, count in samples.items() if 2 * count > run.samples]
 
 
 def export_note(run: RecordedRun) -> dict[str, Any]:
@@ -31,6 +48,8 @@ def export_note(run: RecordedRun) -> dict[str, Any]:
         "protocol": protocol,
         "kind": run.kind if run.log else None,
         "standing": asdict(run.status),
+        "channels": run.layout.labels,
+        "mostly_at_fault": mostly_at_fault(run),
         "gaps": [{"sample": gap.at, "lost_s": gap.lost_s, "long": gap.long} for gap in run.gaps],
     }
 
@@ -43,7 +62,8 @@ def read_export_note(recording: Recording) -> ExportNote | None:
         if note["format"] > NOTE_FORMAT:
             raise ValueError("a newer bcicoach wrote it")
         protocol = stored_protocol(note["protocol"], str(recording.path))
-        return ExportNote(protocol, note["kind"], RunStatus(**note["standing"]))
+        labels = (tuple(map(str, note.get(key, ()))) for key in ("channels", "mostly_at_fault"))
+        return ExportNote(protocol, note["kind"], RunStatus(**note["standing"]), *labels)
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"{recording.path}: the `bcicoach` entry of its JSON sidecar cannot be read "

@@ -4,8 +4,17 @@ import json
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Literal
 
 from protocols.messages.records import Record
+
+StudyChange = Literal["leave_study", "reassign", "rejoin_study"]
+# The journal's actions on someone's part in a study, in the words that come before its name.
+STUDY_CHANGES: dict[StudyChange, str] = {
+    "leave_study": "has real feedback, and has left the study",
+    "reassign": "has a newly assigned condition in the study",
+    "rejoin_study": "is back, with their earlier condition, in the study",
+}
 
 
 def read_journal(run_files: Iterable[Path]) -> list[Record]:
@@ -15,6 +24,16 @@ def read_journal(run_files: Iterable[Path]) -> list[Record]:
         if entries := read_entries(path):
             return entries
     return []
+
+
+def study_changes(journal: list[Record]) -> list[str]:
+    """What a journal says of the participant's part in a study. It names no condition."""
+    return [
+        f"{words} '{entry.get('study')}'"
+        for entry in journal
+        for action, words in STUDY_CHANGES.items()
+        if entry["action"] == action
+    ]
 
 
 def read_entries(path: Path) -> list[Record]:

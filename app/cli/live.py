@@ -36,12 +36,14 @@ def demo(
     """Watch a simulated participant train, in both windows. Calibration is fast-forwarded."""
     pace = options.parse_speed(speed)
     from acquisition.simulator import SimulatedParticipant
+    from analysis.protocol_files import with_decoder
     from app.cli.output import remark
     from app.cli.presenting import Outputs, present
     from app.runtime.demo import Demo
     from app.runtime.starts import Plan
+    from protocols.definition.loading import resized
 
-    chosen = _chosen_protocol(protocol, decoder, trials, runs)
+    chosen = resized(with_decoder(_loaded(protocol or "coach"), decoder), trials, runs)
     participant = SimulatedParticipant(seed=seed, skill=skill, kind=kind)
     skipping = "" if chosen.skips_calibration else " Fast-forwarding through calibration;"
     remark(f"The participant is simulated.{skipping} Ctrl-C stops.")
@@ -58,15 +60,21 @@ def demo(
 def run(
     stream: Annotated[str, typer.Option(metavar="NAME", help="The amplifier's LSL stream.")],
     participant: Annotated[str, typer.Option(metavar="ID", help="A code, not a name.")],
-    protocol: options.ProtocolName = "coach",
+    protocol: options.ProtocolName = None,
     out: options.Out = options.DEFAULT_OUT,
     headless: options.Headless = False,
     publish: options.Publish = False,
     carry_on: Annotated[
-        bool, typer.Option("--continue", help="Start from their last model. Give --protocol again.")
+        bool, typer.Option("--continue", help="Start from the participant's last model.")
     ] = False,
     resume: Annotated[
         bool, typer.Option("--resume", help="Take up their unfinished session at its next run.")
+    ] = False,
+    leave_study: Annotated[
+        bool, typer.Option("--leave-study", help="Take them out of their study: real feedback.")
+    ] = False,
+    reassign: Annotated[
+        bool, typer.Option("--reassign", help="Assign them anew, in the protocol's study.")
     ] = False,
     decoder: options.DecoderName = None,
     trials: options.Trials = None,
@@ -87,23 +95,29 @@ def run(
 ) -> None:
     """Take a participant through calibration, fitting and the feedback runs.
 
-    Before each run come the break and 15 s of instructions, which the space bar cuts short and
-    --headless leaves out. Every calibration is accepted.
+    It first says what will happen. Without --protocol, someone who continues or is in a study keeps
+    their own protocol, and others get coach. Before each run come the break and 15 s of
+    instructions, which the space bar cuts short and --headless leaves out. Every calibration is
+    accepted.
     """
     if carry_on and resume:
         raise InputError("--continue starts a new session and --resume an old one. Give one.")
+    if leave_study and reassign:
+        raise InputError("--leave-study ends a condition and --reassign draws a new one. Give one.")
     from dataclasses import replace
 
     from acquisition.channels.profiles import load_profile
     from acquisition.live import lsl
     from acquisition.live.amplifier import find_amplifier
+    from analysis.protocol_files import check_decoder
     from app.cli.output import remark
     from app.cli.presenting import Outputs, present
     from app.runtime.autopilot import Autopilot
     from app.runtime.session import Session
     from app.runtime.sources import LslSource
-    from app.runtime.starts import Plan
+    from app.runtime.starts import Plan, Request, plan_start
     from app.runtime.storage.default_folders import note_use_of, other_homes
+    from app.runtime.storage.history import look_up_history
     from app.runtime.storage.paths import participant_folder
 
     participant_folder(out, participant)
@@ -113,21 +127,37 @@ def run(
             f"{participant} has sessions in {other}, and this one goes to {out.resolve()}. To keep "
             f'them together, stop now and give --out "{other}".'
         )
-    plan = Plan(
-        _chosen_protocol(protocol, decoder, trials, runs),
-        participant,
-        out,
+    if decoder:
+        check_decoder(decoder.casefold(), "--decoder")
+    request = Request(
         "resume" if resume else "continue" if carry_on else "new",
-        profile=load_profile(profile) if profile else None,
-        publish=publish,
-        report=report,
+        _loaded(protocol) if protocol else None,
+        "leave_study" if leave_study else "reassign" if reassign else None,
+        decoder,
+        trials,
+        runs,
     )
+    device = load_profile(profile) if profile else None
     configure_lsl(peers, network)
     if publish:
         remark(lsl.OPEN_PORTS)
     with ExitStack() as resources:
         source = LslSource(find_amplifier(stream))
         resources.callback(source.close)
+        start = plan_start(look_up_history(out, participant, source.header.simulated), request)
+        remark(start.summary)
+        plan = Plan(
+            start.asked_for,
+            participant,
+            out,
+            request.start,
+            profile=device,
+            publish=publish,
+            report=report,
+            study_order=request.study_order,
+            trials=trials,
+            runs=runs,
+        )
         session = Session(plan if seed is None else replace(plan, seed=seed), source)
         pauses = (0.0, 0.0) if headless else (session.protocol.timing.break_s, READING_S)
         autopilot = Autopilot(session, lambda _: pauses, give_up if headless else None)
@@ -136,16 +166,13 @@ def run(
     _conclude(autopilot, show)
 
 
-def _chosen_protocol(
-    name: str | None, decoder: str | None, trials: int | None, runs: int | None
-) -> "Protocol":
-    from analysis.protocol_files import load_protocol, with_decoder
+def _loaded(name: str) -> "Protocol":
+    from analysis.protocol_files import load_protocol
     from feedback.visual.displays.registry import check_display
-    from protocols.definition.loading import resized
 
-    protocol = load_protocol(name or "coach")
+    protocol = load_protocol(name)
     check_display(protocol)
-    return resized(with_decoder(protocol, decoder), trials, runs)
+    return protocol
 
 
 def _show_of(autopilot: "Autopilot") -> "Show":

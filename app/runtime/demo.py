@@ -9,7 +9,7 @@ from acquisition.simulator.server import SimulationServer
 from app.runtime.autopilot import Autopilot
 from app.runtime.session import Session
 from app.runtime.sources import LslSource, SimulatedSource, Source
-from app.runtime.starts import Plan
+from app.runtime.starts import ConditionError, Plan, StudyOrder
 from app.runtime.storage.locks import InUseError
 from protocols.definition.schema import Run
 from protocols.messages.scene import Scene
@@ -68,11 +68,17 @@ class Demo:
 
 
 def _session_beside_other_demos(plan: Plan, source: Source) -> Session:
-    """Demos that run at once in one folder are `simulated`, `simulated-2` and so on."""
+    """Demos that run at once in one folder are `simulated`, `simulated-2` and so on.
+
+    They need not keep the condition that an earlier demo there was given.
+    """
     participant, number = plan.participant, 1
     while True:
         try:
             return Session(replace(plan, participant=participant), source)
+        except ConditionError:
+            order: StudyOrder = "reassign" if plan.protocol.study.conditions else "leave_study"
+            plan = replace(plan, study_order=order)
         except InUseError:
             number += 1
             participant = f"{plan.participant}-{number}"

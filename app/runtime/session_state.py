@@ -5,13 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from acquisition.channels.labels import label_key
 from acquisition.channels.layout import ChannelLayout
+from acquisition.text import listed
 from analysis.runs.protocol_overrides import leadfields_for
 from app.runtime.reviews import RUNS_AT_CHANCE, runs_at_chance
-from app.runtime.starts import Plan, begin
+from app.runtime.starts import Plan, plan_start
 from app.runtime.storage.assignments import identify
 from app.runtime.storage.checkpoints import Calibration, PlannedRun, planned, save_checkpoint
 from app.runtime.storage.conditions import Enrolment
+from app.runtime.storage.history import read_history
 from app.runtime.storage.locks import lock_participant
 from app.runtime.storage.paths import SessionFolder, check_writable, now_text
 from processing.decoders.ranking import PairRanking
@@ -38,7 +41,8 @@ class SessionState:
         check_writable(plan.out)
         self._lock = lock_participant(plan.out, self.participant)
         try:
-            self._start = begin(plan, self.participant, simulated)
+            history = read_history(plan.out, self.participant, simulated)
+            self._start = plan_start(history, plan.request, plan.seed)
             self._checkpoint = self._start.checkpoint
             self._enrolment = Enrolment(plan.out, self.protocol, self.participant, simulated)
         except BaseException:
@@ -50,6 +54,7 @@ class SessionState:
         self.condition: Condition | None = None
         self._out = plan.out
         self._is_saved = True
+        self._study_change = self._start.study_change
         self._last: tuple[PlannedRun, RunSetup] | None = None
         if plan.start == "resume" and self._start.taken_from:
             self._use_folder(self._start.taken_from)
@@ -108,23 +113,25 @@ class SessionState:
         self._lock.release()
 
     def use_channels(self, layout: ChannelLayout) -> None:
-        """Set `layout` and `trainer`. A model keeps the channels and rate that it was fitted on."""
+        """Set `layout` and `trainer`. A model keeps its rate, and its channels within a day."""
         checkpoint = self._checkpoint
         # Until something is learnt, a resumed session can take in an electrode that was mended.
         has_learnt = bool(checkpoint.learnt.to_arrays()) or len(checkpoint.history) > 1
         if has_learnt:
             self._start.check_rate(layout.rate_hz)
-        self.layout = layout = layout.matching(checkpoint.labels) if has_learnt else layout
-        self.trainer = Trainer(self.protocol, layout.labels, layout.rate_hz)
-        if not checkpoint.learnt.model and (notice := self.trainer.calibration_notice):
+            self.trainer = Trainer(self.protocol, checkpoint.labels, layout.rate_hz)
+            self.trainer.restore(checkpoint.history)
+            self.layout = self._with_todays_channels(layout)
+        else:
+            self.layout = layout
+            self.trainer = Trainer(self.protocol, layout.labels, layout.rate_hz)
+        if not self.learnt.model and (notice := self.trainer.calibration_notice):
             self.notices.append(notice)
             self._plan_calibration()
-            checkpoint = self._checkpoint
-        if has_learnt:
-            self.trainer.restore(checkpoint.history)
-        self._leadfields = leadfields_for(self.protocol, layout.labels)
+        labels = self.layout.labels
+        self._leadfields = leadfields_for(self.protocol, labels)
         self._checkpoint = replace(
-            checkpoint, labels=layout.labels, rate_hz=layout.rate_hz, history={}, fit_is_due=False
+            self._checkpoint, labels=labels, rate_hz=layout.rate_hz, history={}, fit_is_due=False
         )
         if checkpoint.fit_is_due:
             with suppress(DataError):  # Too few trials: calibration will be insisted on.
@@ -133,13 +140,17 @@ class SessionState:
     def open_folder(self) -> SessionFolder:
         """The session's folder. The first call assigns the condition and creates it."""
         if self.condition is None:
-            self.condition = self._enrolment.enrol(self.folder)
+            anew = bool(self._study_change and self._study_change[0] == "reassign")
+            self.condition = self._enrolment.enrol(self.folder, anew)
         folder = self.folder
         if folder is None:
             self._use_folder(folder := SessionFolder.create(self._out, self.participant))
             self._is_saved = False
         self.discard_broken_runs()
         self.save()
+        if change := self._study_change:
+            self.log(change[0], study=change[1])
+            self._study_change = None
         return folder
 
     def next_setup(self) -> RunSetup:
@@ -310,6 +321,38 @@ class SessionState:
     def _use_folder(self, folder: SessionFolder) -> None:
         self.folder = folder
         self._lock.describe(f"recording {self.participant} in {folder.path.absolute()}")
+
+    def _with_todays_channels(self, found: ChannelLayout) -> ChannelLayout:
+        """The layout for the model. On a new day it takes in every sound channel, if it can."""
+        checkpoint = self._checkpoint
+        calibrated = tuple(it for it in checkpoint.labels if it not in checkpoint.joined)
+        joined = tuple(it.label for it in found.matching(calibrated).spare)
+        labels, known = (*calibrated, *joined), set(map(label_key, checkpoint.labels))
+        moved = None
+        if checkpoint.new_day and labels != checkpoint.labels:
+            with suppress(DataError):
+                moved = self.trainer.on_channels(labels, self.learnt)
+        if moved:
+            self.trainer, learnt = moved
+            self._change(learnt=learnt, joined=joined)
+        layout = found.matching(labels if moved else checkpoint.labels)
+        notices = list(layout.notices)
+        if new := [it for it in layout.labels if label_key(it) not in known]:
+            notices.append(
+                f"Taken into use from today: {listed(new)}. The decoder draws on a new channel "
+                "once it has heard enough trials with it, and the coach may start afresh."
+            )
+        if gone := [it for it in checkpoint.labels if it not in layout.labels]:
+            notices.append(f"In use last time, but absent or at fault today: {listed(gone)}.")
+        if spare := [it.label for it in layout.spare]:
+            remedy = "only a new calibration can take it in"
+            if self.trainer.can_change_channels and not checkpoint.new_day:
+                remedy = "the next session can take it in"
+            notices.append(
+                f"Sound and recorded, but not used: {listed(spare)}. The model was made without "
+                f"such a channel, and {remedy}."
+            )
+        return replace(layout, notices=tuple(notices))
 
     def _plan_calibration(self) -> None:
         """Write a calibration into a protocol that has none, so that the runs' records are true."""

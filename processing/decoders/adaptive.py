@@ -143,6 +143,10 @@ class Adaptive(Decoder):
         kept = ~np.isin(self.rows, list(rows))
         return examples * np.outer(kept, kept)
 
+    def rearranged(self, examples: Array, labels: Sequence[str]) -> Array:
+        selection = np.equal.outer(self.labels, labels).astype(examples.dtype)
+        return selection @ examples @ selection.T
+
     def narrowed(self, examples: Array, rows: Collection[int]) -> Array:
         places = self.taps[0].places(rows)
         return examples.take(places, axis=-1).take(places, axis=-2)

@@ -61,7 +61,7 @@ class Anatomical(Adaptive):
     @cached_property
     def _changes(self) -> Array:
         """Anatomy's weights, shape (classes, bands, channels)."""
-        changes = expected_changes(self.spec.tasks, [self.spec.labels[row] for row in self.rows])
+        changes = expected_changes(self.spec.tasks, self.labels)
         return np.stack([vote * changes for vote in BAND_VOTES[: len(self.taps)]], axis=1)
 
     @property
@@ -123,6 +123,11 @@ class Anatomical(Adaptive):
             return taken
         history = {key: model[key] for key in _HISTORY}
         return self._blended({**taken, **history, "own_scale": refitted["bar_scale"]})
+
+    def moved_over(self, model: Model, refitted: Model) -> Model:
+        """The records are of scores, and so hold for any channels."""
+        records = {key: model[key] for key in (*_HISTORY, "blend") if key in model}
+        return self.take_over({**refitted, **records}, refitted)
 
     def patterns(self, model: Model) -> tuple[tuple[int, ...], Array] | None:
         """The person's own, so there are none before the first fit."""

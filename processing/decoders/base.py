@@ -69,9 +69,10 @@ class Decoder(ABC):
 
     A subclass declares its `OPTIONS`; `BAND_HZ`, which replaces the protocol's band when a user
     switches to it; whether it `REFITS` during feedback; and its `METHOD` in words, where an option
-    may stand in braces. One that `LEAVES_OUT` faulty electrodes overrides `without` and `blanked`.
-    One that needs no calibration only listens for `OPENING_TRIALS`, and overrides `why_calibrate`
-    and `first_model`. Every method is deterministic and leaves its arguments unchanged.
+    may stand in braces. One that `LEAVES_OUT` faulty electrodes overrides `without`, `blanked`
+    and `rearranged`. One that needs no calibration only listens for `OPENING_TRIALS`, and overrides
+    `why_calibrate` and `first_model`. Every method is deterministic and leaves its arguments
+    unchanged.
     """
 
     OPTIONS: ClassVar[Mapping[str, Option]] = {}
@@ -94,6 +95,11 @@ class Decoder(ABC):
     def rows(self) -> tuple[int, ...]:
         """The channels decoded."""
         return self.spec.rows or tuple(range(len(self.spec.labels)))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The labels of the channels decoded."""
+        return tuple(self.spec.labels[row] for row in self.rows)
 
     @property
     def model_shapes(self) -> Shapes:
@@ -164,6 +170,13 @@ class Decoder(ABC):
         """The examples with no trace of these rows of the cap."""
         return examples
 
+    def rearranged(self, examples: Array, labels: Sequence[str]) -> Array:
+        """Examples of the channels with these labels, as examples over `rows`.
+
+        Those that they lack are blank. Only a decoder that `LEAVES_OUT` is given other channels.
+        """
+        return examples
+
     def covariances(self, examples: Array) -> Array:
         """The examples as covariances over `rows`, shape (examples, bands, channels, channels)."""
         return examples.reshape(len(examples), -1, len(self.rows), len(self.rows))
@@ -177,6 +190,10 @@ class Decoder(ABC):
 
     def take_over(self, model: Model, refitted: Model) -> Model:
         """The model in use once a refit, begun some trials ago, replaces the current one."""
+        return refitted
+
+    def moved_over(self, model: Model, refitted: Model) -> Model:
+        """As `take_over`, where `model` is of other channels."""
         return refitted
 
     def fitter(self, trials: Sequence[LabelledTrial]) -> "FoldFitter":

@@ -37,6 +37,11 @@ class Trainer:
         return self.protocol.skips_calibration and self.decoder.why_calibrate is None
 
     @property
+    def can_change_channels(self) -> bool:
+        """Whether the decoder can come to use a channel that its earlier trials lack."""
+        return self.decoder.LEAVES_OUT and self.protocol.decoder.refits
+
+    @property
     def calibration_notice(self) -> str | None:
         """What to say if the protocol would skip calibration, and here cannot."""
         if not self.protocol.skips_calibration or not (reason := self.decoder.why_calibrate):
@@ -108,6 +113,32 @@ class Trainer:
                 own = replace(trial, examples=examples, class_index=kept.index(name))
                 other._history.append((own, is_clean))
         return other, other.calibrated(replace(learnt, coach={}))
+
+    def on_channels(
+        self, labels: tuple[str, ...], learnt: LearntState
+    ) -> tuple["Trainer", LearntState] | None:
+        """A trainer with these trials on other channels, and a learnt state with their model.
+
+        A channel that is new counts as having been at fault so far, so refits take it in as they
+        do one that was mended during a run. None if the decoder cannot change its channels.
+        """
+        before, other = self.decoder, Trainer(self.protocol, labels, self.decoder.spec.rate_hz)
+        old, new = before.labels, other.decoder.labels
+        # With fewer in common, too little of the earlier trials is left to fit a model on.
+        are_alike = 2 * len(set(old) & set(new)) >= min(len(old), len(new))
+        if old != new and not (self.can_change_channels and are_alike and self.can_fit()):
+            return None
+        unheard = (set(labels) - set(before.spec.labels)) | (set(new) - set(old))
+        for trial, is_clean in self._history:
+            absent = unheard | {before.spec.labels[row] for row in trial.left_out}
+            left_out = tuple(row for row, label in enumerate(labels) if label in absent)
+            examples = other.decoder.rearranged(trial.examples, old)
+            other._history.append((replace(trial, examples=examples, left_out=left_out), is_clean))
+        if old == new:
+            return other, learnt
+        return other, replace(
+            learnt, model=other.decoder.moved_over(learnt.model, other.fitting()())
+        )
 
     def fit_was_dropped(self) -> None:
         """Note that the last fit never took over, so that `refreshed` makes up for it."""

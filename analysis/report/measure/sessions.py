@@ -19,6 +19,7 @@ from analysis.report.measure.rhythms import (
 from analysis.runs.blinding import Blinding, Disclosure
 from analysis.runs.catalogue import Batch
 from analysis.runs.evaluation import Progress, rank_runs
+from analysis.runs.journal import read_journal, study_changes
 from analysis.runs.loaded_runs import experimenter_notes, load_batch
 from analysis.runs.read_options import ReadOptions
 from analysis.runs.recorded_run import RecordedRun
@@ -109,6 +110,7 @@ class SessionResult:
     offline: Offline | None
     notes: list[str]
     ranking: PairRanking | None
+    study_changes: Sequence[str] = ()
 
     @property
     def chosen_pair(self) -> tuple[str, ...] | None:
@@ -166,6 +168,7 @@ def _session(
         offline,
         experimenter_notes(runs) if last.log else [],
         rank_runs((run, seen.trials) for run, seen in counted),
+        study_changes(read_journal(run.path for run in runs)) if last.log else (),
     )
 
 

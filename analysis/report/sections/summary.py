@@ -70,6 +70,9 @@ def _who(results: Results) -> Iterator[str]:
         )
     if len(names := runs["protocol"].unique()) > 1:
         yield f"The protocols differ ({in_words(names)}), so compare runs with care."
+    for session in sessions:
+        for change in session.study_changes:
+            yield f"From session {session.number} on, {session.participant} {change}."
 
 
 def _accuracy(results: Results) -> Iterator[str]:

@@ -18,6 +18,7 @@ from app.runtime.storage.paths import (
 
 ASSIGNMENTS = "assignments.jsonl"
 ASSIGNMENTS_FORMAT = 1
+SIMULATED = " (simulated)"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Assignment:
     condition: str
     place: int
     yoked_to: str | None = None
+
+
+def study_title(name: str, simulated: bool) -> str:
+    """A study's name on the list. A rehearsal with the simulator takes no place of the real one."""
+    return name + SIMULATED if simulated else name
 
 
 def read_assignments(out: Path) -> list[Assignment]:

@@ -1,7 +1,7 @@
 """A session's state after each run, from which it resumes or a later session continues."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from acquisition.errors import InputError
 from analysis.runs.journal import read_journal
 from app.runtime.storage.paths import SessionFolder, write_new
 from processing.arrays import NamedArrays
-from protocols.definition.loading import stored_protocol, to_document
+from protocols.definition.loading import amended, stored_protocol, to_document
 from protocols.definition.schema import Protocol, Run
 from protocols.messages.records import pack_arrays, unpack_arrays
 from protocols.messages.setup import LearntState, arrays_under
@@ -61,6 +61,8 @@ class Checkpoint:
     run number that it accounts for; the trials of the `discarded` runs are not in the history.
     `fit_is_due` marks a state saved just before a fit. Format 1 has no `rate_hz`.
     `runs_at_chance` counts the latest feedback runs in a row that did not beat chance.
+    `usual_runs` are the protocol's own, if it was resized for this session. `joined` are the
+    `labels` that were taken in after the calibration, and that a later day can do without.
     """
 
     protocol: Protocol
@@ -77,6 +79,13 @@ class Checkpoint:
     calibration: Calibration = field(default_factory=Calibration)
     fit_is_due: bool = False
     runs_at_chance: int = 0
+    usual_runs: tuple[Run, ...] = ()
+    joined: tuple[str, ...] = ()
+
+    @property
+    def usual_protocol(self) -> Protocol:
+        """The protocol for a later session, which is not resized as this one was."""
+        return amended(self.protocol, runs=self.usual_runs) if self.usual_runs else self.protocol
 
 
 def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
@@ -96,6 +105,8 @@ def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
         "calibration": {"place": state.calibration.place, "runs": state.calibration.runs},
         "fit_is_due": state.fit_is_due,
         "runs_at_chance": state.runs_at_chance,
+        "usual_runs": [run.model_dump() for run in state.usual_runs],
+        "joined": state.joined,
     }
     parts = {
         "learner": state.learnt.to_arrays(),
@@ -120,30 +131,6 @@ def latest_checkpoint(folder: SessionFolder) -> Checkpoint | None:
             f"The saved state {paths[-1]} cannot be read ({str(error)[:300]}). Move it out of the "
             "folder to go back to the state before it, or start with a new calibration."
         ) from error
-
-
-def resumable(
-    out: Path, participant: str, simulated: bool
-) -> tuple[SessionFolder, Checkpoint] | None:
-    """The participant's last session of this kind, real or simulated, if it has runs left."""
-    last = next(_newest_first(out, participant, simulated), None)
-    return last if last and last[1].remaining else None
-
-
-def continuable(
-    out: Path, participant: str, simulated: bool
-) -> tuple[SessionFolder, Checkpoint] | None:
-    """The participant's latest session of this kind, real or simulated, that has a model."""
-    sessions = _newest_first(out, participant, simulated)
-    return next((session for session in sessions if session[1].learnt.model), None)
-
-
-def _newest_first(
-    out: Path, participant: str, simulated: bool
-) -> Iterator[tuple[SessionFolder, Checkpoint]]:
-    for folder in reversed(SessionFolder.existing(out, participant)):
-        if (state := latest_checkpoint(folder)) and state.simulated == simulated:
-            yield folder, state
 
 
 def _read(path: Path, folder: SessionFolder) -> Checkpoint:
@@ -181,6 +168,8 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
         ),
         fit_is_due=bool(about["fit_is_due"]),
         runs_at_chance=int(about.get("runs_at_chance", 0)),
+        usual_runs=tuple(map(Run.model_validate, about.get("usual_runs", ()))),
+        joined=tuple(map(str, about.get("joined", ()))),
     )
 
 

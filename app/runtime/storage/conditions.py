@@ -2,24 +2,31 @@
 
 import hashlib
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 from acquisition.errors import InputError
 from acquisition.text import listed
+from analysis.errors import BAD_INPUT
 from analysis.runs.participants import participant_key
+from analysis.runs.run_file import open_run
+from analysis.runs.run_log import read_head
 from app.runtime.storage.assignments import (
     ASSIGNMENTS,
     Assignment,
     add_assignment,
     read_assignments,
+    study_title,
 )
 from app.runtime.storage.locks import Lock
 from app.runtime.storage.paths import SessionFolder, clean_id
 from app.runtime.storage.yoking import DonorRun, donor_runs, matching_run, training_days
 from protocols.definition.schema import Condition, Protocol, Study
 from protocols.errors import ProtocolError
+from protocols.messages.setup import run_as_given
 
 # Another booth may be reading a donor's runs from a slow disk.
 PATIENCE_S = 30.0
@@ -39,6 +46,16 @@ def condition_at(study: Study, position: int) -> Condition:
     return study.conditions[slots[place] // 2]
 
 
+def _check_donors_get_feedback(protocol: Protocol, yoked: Condition) -> None:
+    study, runs = protocol.study, [run for run in protocol.runs if run.kind == "feedback"]
+    donors = [it for it in study.conditions if it.name in study.donor_conditions(yoked)]
+    if runs and not any(run_as_given(run, it).shows_output for run in runs for it in donors):
+        raise ProtocolError(
+            f"The condition '{yoked.name}' is yoked, but its donors get neither a bar nor an "
+            "output sound, so there is no feedback to pass on. Give their feedback runs one."
+        )
+
+
 class Enrolment:
     """A participant's part in a study: their condition and, if it is yoked, the runs they get.
 
@@ -49,19 +66,23 @@ class Enrolment:
     def __init__(self, out: Path, protocol: Protocol, participant: str, simulated: bool) -> None:
         self.notices: list[str] = []
         self._out, self._study, self._participant = out, protocol.study, clean_id(participant)
-        # A rehearsal with the simulator must not use up a place on the real list.
-        self._title = f"{protocol.name} (simulated)" if simulated else protocol.name
+        self._title = study_title(protocol.name, simulated)
         self._name, self._simulated = protocol.name, simulated
         self._days = cache(self._find_days)
         self._runs: list[DonorRun] = []
         yoked = [it for it in self._study.conditions if it.feedback == "yoked"]
         self._named_runs = {it.name: self._read_named(it) for it in yoked if it.yoked_to}
         self._matched = [it for it in yoked if not it.yoked_to]
+        for condition in self._matched:
+            _check_donors_get_feedback(protocol, condition)
         if self._matched:
             self._warn_of_no_donors()
 
-    def enrol(self, resumed: SessionFolder | None = None) -> Condition:
-        """The participant's condition: their earlier one, or else the next that can be given."""
+    def enrol(self, resumed: SessionFolder | None = None, anew: bool = False) -> Condition:
+        """The participant's condition: their earlier one, or else the next that can be given.
+
+        With `anew` they take the next in any case, and their old place is free again.
+        """
         if not self._study.conditions:
             return Condition()
         with Lock(self._out, "assignments", "assigning a condition", PATIENCE_S):
@@ -69,8 +90,13 @@ class Enrolment:
             # Everyone looks for a donor and reads their runs, or the wait would tell who is yoked.
             donors = {it.name: self._least_used_donor(it, assigned) for it in self._matched}
             earlier = self._own(assigned)
-            own = earlier or self._next_place(assigned, donors)
-            condition = self._condition(own)
+            if anew:
+                own = self._next_place(assigned, donors)
+            else:
+                own = (
+                    earlier or self._recorded_place(assigned) or self._next_place(assigned, donors)
+                )
+            condition = self._condition(own.condition)
             if condition in self._matched and not (own.yoked_to and self._days(own.yoked_to)):
                 own = replace(own, yoked_to=donors[condition.name])
             has_source = self._named_runs.get(condition.name, own.yoked_to)
@@ -99,14 +125,35 @@ class Enrolment:
         same = [it for it in assigned if participant_key(it.participant) == key]
         return min(same, key=lambda it: it.participant != self._participant, default=None)
 
-    def _condition(self, own: Assignment) -> Condition:
+    def _recorded_place(self, assigned: list[Assignment]) -> Assignment | None:
+        """A place with the condition of their last run, for someone whom the list has lost.
+
+        That happens when their folder is moved to another computer without it.
+        """
+        sessions = SessionFolder.existing(self._out, self._participant)
+        for file in reversed([it for s in sessions for it in s.numbered("run", ".xdf").values()]):
+            head = read_head(file)
+            if not head or not head.study.conditions:
+                continue
+            if (head.protocol, head.simulated) == (self._name, self._simulated):
+                with suppress(*BAD_INPUT):  # What a crash left may not open.
+                    name = open_run(file).setup.condition.name
+                    break
+        else:
+            return None
+        condition, taken = self._condition(name), {it.place for it in assigned}
+        places = (place for place in count(1) if place not in taken)
+        place = next(it for it in places if condition_at(self._study, it - 1) == condition)
+        return Assignment(self._title, self._participant, name, place)
+
+    def _condition(self, name: str) -> Condition:
         for condition in self._study.conditions:
-            if condition.name == own.condition:
+            if condition.name == name:
                 return condition
         raise ProtocolError(
-            f"{self._out / ASSIGNMENTS} gives {own.participant} a condition that the protocol no "
-            "longer has. Restore the protocol's study.conditions, or give the new study another "
-            "name."
+            f"{self._out / ASSIGNMENTS} gives {self._participant} a condition that the protocol no "
+            "longer has. Restore the protocol's study.conditions, or assign them anew with "
+            "--reassign."
         )
 
     def _next_place(self, assigned: list[Assignment], donors: dict[str, str | None]) -> Assignment:
@@ -124,8 +171,8 @@ class Enrolment:
                 place, name = min(ready, key=lambda it: (it[1], donors.get(it[1])) in used)
                 return Assignment(self._title, self._participant, name, place)
         raise ProtocolError(
-            "Every condition of this study is yoked to a session that has no feedback run yet. "
-            "Record that session first, with another protocol."
+            "Every condition of this study is yoked to a session that has no feedback run with a "
+            "bar or an output sound yet. Record that session first, with another protocol."
         )
 
     def _least_used_donor(self, yoked: Condition, assigned: list[Assignment]) -> str | None:
@@ -137,12 +184,12 @@ class Enrolment:
 
     def _find_days(self, participant: str) -> list[SessionFolder]:
         sessions = SessionFolder.existing(self._out, participant)
-        return training_days(sessions, self._name, self._simulated, last_is_over=False)
+        return training_days(sessions, self._name, self._simulated, of_donor=True)
 
     def _todays_runs(self, donor: str, resumed: SessionFolder | None) -> list[DonorRun]:
         """Day for day, or the donor's last day if they have not come this far."""
         own = [it for it in SessionFolder.existing(self._out, self._participant) if it != resumed]
-        day = len(training_days(own, self._name, self._simulated, last_is_over=True))
+        day = len(training_days(own, self._name, self._simulated, of_donor=False))
         days = self._days(donor)
         return list(donor_runs(days[min(day, len(days) - 1)].path))
 
@@ -153,12 +200,14 @@ class Enrolment:
         if not path.resolve().is_relative_to(self._out.resolve()):
             raise ProtocolError(
                 f"The condition '{yoked.name}' is yoked to '{path}', where no feedback run was "
-                "completed. Set yoked_to to another participant's session folder or run file, or "
-                "leave it out to match each participant with an earlier one of the study."
+                "completed with a bar or an output sound. Set yoked_to to another participant's "
+                "session folder or run file, or leave it out to match each participant with an "
+                "earlier one of the study."
             )
         self.notices.append(
-            f"No feedback run has been completed in {path} yet. Until one is, the places of the "
-            f"condition '{yoked.name}' wait, and new participants get the next ones on the list."
+            f"No feedback run with a bar or an output sound has been completed in {path} yet. "
+            f"Until one is, the places of the condition '{yoked.name}' wait, and new participants "
+            "get the next ones on the list."
         )
         return []
 

@@ -89,7 +89,10 @@ def who_records(out: Path, participant: str) -> str | None:
 def _file_lock(out: Path, name: str) -> "BaseFileLock":
     from filelock import FileLock  # Too slow to import before the console's first window.
 
-    return FileLock(out / LOCKS / f"{name}.lock", thread_local=False, poll_interval=0.02)
+    # A soft lock is only a file, which would outlive a crash and keep the participant locked.
+    return FileLock(
+        out / LOCKS / f"{name}.lock", thread_local=False, poll_interval=0.02, fallback_to_soft=False
+    )
 
 
 def _name_for(participant: str) -> str:

@@ -22,6 +22,7 @@ class ProtocolPicker(QWidget):
     """A list of protocols, with a description of the chosen one.
 
     `protocol` is None while it loads, or if it cannot. `source` is its name or path.
+    `is_chosen` says that the user picked it, and so it does not give way to a participant's own.
     """
 
     changed = pyqtSignal()
@@ -30,6 +31,7 @@ class ProtocolPicker(QWidget):
         super().__init__()
         self.protocol: Protocol | None = None
         self.source = source
+        self.is_chosen = False
         self.names = choice()
         self.about = Text(role="quiet")
         self.buttons = stretched(row(self.names, button("Open…", self._browse), gap=6), 1)
@@ -39,29 +41,35 @@ class ProtocolPicker(QWidget):
         self._requests = 0
         for name in BUILTIN_NAMES:
             self.names.addItem(name, name)
-        self.names.activated.connect(self._load)
-        self.select(source or BUILTIN_NAMES[0])
+        self.names.activated.connect(lambda: self.select(self.names.currentData()))
+        self._turn_to(source or BUILTIN_NAMES[0])
 
     def select(self, source: str) -> None:
         """Choose a built-in protocol or a file, and load it."""
-        if self.names.findData(source) < 0:
-            self.names.addItem(printable(Path(source).name), source)
-        self.names.setCurrentIndex(self.names.findData(source))
-        self._load()
+        self.is_chosen = source != _AS_LAST_TIME
+        self._turn_to(source)
 
     def follow(self, previous: Protocol | None) -> None:
-        """Choose a participant's earlier protocol; with None, go back to the user's own choice."""
+        """Offer a participant's earlier protocol; with None, go back to the user's last one."""
         if previous == self._previous:
             return
         self._previous = previous
         self.names.removeItem(self.names.findData(_AS_LAST_TIME))
         if previous:
             self.names.insertItem(0, f"As last time ({printable(previous.name)})", _AS_LAST_TIME)
-        self.select(_AS_LAST_TIME if previous else self.source)
+        if not self.is_chosen:
+            self._turn_to(_AS_LAST_TIME if previous else self.source)
 
     def reselect_previous(self) -> None:
-        if self._previous:
-            self.select(_AS_LAST_TIME)
+        """Drop the user's choice, for the participant's earlier protocol if there is one."""
+        self.is_chosen = False
+        self._turn_to(_AS_LAST_TIME if self._previous else self.source)
+
+    def _turn_to(self, source: str) -> None:
+        if self.names.findData(source) < 0:
+            self.names.addItem(printable(Path(source).name), source)
+        self.names.setCurrentIndex(self.names.findData(source))
+        self._load()
 
     def _browse(self) -> None:
         path, _ = QFileDialog.getOpenFileName(self, "Open a protocol", "", "Protocols (*.toml)")

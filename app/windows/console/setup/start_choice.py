@@ -1,50 +1,47 @@
-"""New, continued or resumed: what a participant's earlier sessions allow, and which is likely."""
+"""New, continued or resumed: the choice, and what `plan_start` says that it would do."""
 
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal
 
 from PyQt5.QtCore import QTimer, pyqtSignal
 from PyQt5.QtWidgets import QRadioButton, QWidget
 
-from acquisition.errors import InputError
-from acquisition.text import counted
+from analysis.errors import BAD_INPUT
+from app.runtime.starts import Request, Start, StudyOrder, likely_start, own_protocol, plan_start
 from app.runtime.storage.assignments import identify
-from app.runtime.storage.checkpoints import continuable, resumable
 from app.runtime.storage.default_folders import other_homes
-from app.runtime.storage.locks import who_records
+from app.runtime.storage.history import History, look_up_history
 from app.runtime.storage.paths import SessionFolder
-from app.windows.console.widgets.parts import STRETCH, Text, column, row
+from app.windows.console.widgets.parts import STRETCH, Text, choice, column, row
 from app.windows.console.workers import Worker
 from protocols.definition.schema import Protocol
 
-# The same as the runtime's, which is too slow to import before the first window.
-Start = Literal["new", "continue", "resume"]
 TYPING_PAUSE_MS = 200
 LOOK_AGAIN_MS = 1500
-# After this long the cap has been off, and resuming would treat the day as the same.
-SAME_SITTING_S = 6 * 3600
 _LABELS: dict[Start, str] = {"new": "New calibration", "continue": "Continue", "resume": "Resume"}
+_STUDY_ORDERS: dict[str, StudyOrder | None] = {
+    "Stay in the study": None,
+    "Leave the study": "leave_study",
+    "Assign anew": "reassign",
+}
 
 
-@dataclass
-class History:
-    """What each possible start would do, and the protocol that it would take up.
+@dataclass(frozen=True)
+class Found:
+    """A participant's history, and a notice if their ID or folder is not quite the one typed."""
 
-    `out` is the folder that the session would be saved in.
-    """
+    history: History
+    notice: str | None
 
-    offers: dict[Start, str]
-    suggested: Start = "new"
-    protocols: dict[Start, Protocol] = field(default_factory=dict)
-    notice: str | None = None
-    out: Path | None = None
+    @property
+    def out(self) -> Path:
+        """The folder that the session would be saved in."""
+        return self.history.out
 
 
-def look_up(out: Path, typed: str, simulated: bool) -> History:
-    """The starts that a participant's sessions in `out` allow, with a real or a simulated stream.
+def look_up(out: Path, typed: str, simulated: bool) -> Found:
+    """A participant's sessions in `out`, with a real or a simulated stream.
 
     Someone who is not in this default folder but in another is taken up there, and so is not
     split between the two. Raises InputError while another console or command is recording them.
@@ -54,45 +51,16 @@ def look_up(out: Path, typed: str, simulated: bool) -> History:
         out = others.pop(0)
         notices.append(f"{typed}'s sessions are in {out}, so this one is saved there too.")
     notices += [f"{typed} also has sessions in {other}, which are not used." for other in others]
-    participant, spelling = identify(out, typed)
+    _, spelling = identify(out, typed)
     notice = " ".join(filter(None, [*notices, spelling])) or None
-    if holder := who_records(out, participant):
-        raise InputError(holder)
-    return replace(_history(out, participant, simulated), notice=notice, out=out)
-
-
-def _history(out: Path, participant: str, simulated: bool) -> History:
-    if (number := SessionFolder.next_session(out, participant)) == 1:
-        return History({"new": "A new participant: this will be session 1."})
-    history = History({"new": f"Session {number}, from scratch: nothing learnt so far is used."})
-    try:
-        with_model = continuable(out, participant, simulated)
-        unfinished = resumable(out, participant, simulated)
-    except InputError as error:
-        return History({"new": f"{history.offers['new']} {error}"})
-    if with_model:
-        history.suggested, history.protocols["continue"] = "continue", with_model[1].protocol
-        history.offers["continue"] = (
-            f"Session {number}, with the model, threshold and history of session "
-            f"{with_model[0].number}. No calibration is needed."
-        )
-    if unfinished:
-        folder, saved = unfinished
-        left = counted(len(saved.remaining), "run")
-        kept = ", with its calibration" if saved.learnt.model else ""
-        history.protocols["resume"] = saved.protocol
-        history.offers["resume"] = (
-            f"Session {folder.number} is unfinished. It goes on at its next run{kept}: {left} left."
-        )
-        if time.time() - folder.path.stat().st_mtime < SAME_SITTING_S:
-            history.suggested = "resume"
-    return history
+    return Found(look_up_history(out, typed, simulated), notice)
 
 
 class StartChoice(QWidget):
-    """The choice between a new, a continued and a resumed session.
+    """The choice between a new, a continued and a resumed session, and of leaving a study.
 
     `history` is None until the participant has been looked up, or while there is a `problem`.
+    `is_refused` says that the choices so far cannot be started, for the reason on view.
     """
 
     changed = pyqtSignal()
@@ -101,24 +69,52 @@ class StartChoice(QWidget):
         super().__init__()
         self.history: History | None = None
         self.problem = ""
+        self.is_refused = False
         self.options = {start: QRadioButton(label) for start, label in _LABELS.items()}
+        self.study = choice(list(_STUDY_ORDERS))
         self.about = Text(role="quiet")
-        self.setLayout(column(row(*self.options.values(), STRETCH, gap=18), self.about, gap=4))
+        starts = row(*self.options.values(), STRETCH, gap=18)
+        self.setLayout(column(starts, self.study, self.about, gap=4))
+        self.study.hide()
         self._files = files
         self._asked = ("", "", False)
+        self._notice: str | None = None
+        self._protocol: Protocol | None = None
+        self._chosen_protocol: Protocol | None = None
+        self._was_clicked = False
         self._timer = QTimer(self)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._look_up)
+        self.study.currentIndexChanged.connect(self._announce)
         for option in self.options.values():
-            option.clicked.connect(self._describe)
+            option.clicked.connect(self._take_click)
 
     @property
     def start(self) -> Start:
         return next((start for start, it in self.options.items() if it.isChecked()), "new")
 
     @property
+    def study_order(self) -> StudyOrder | None:
+        return _STUDY_ORDERS[self.study.currentText()]
+
+    @property
     def protocol(self) -> Protocol | None:
-        return self.history.protocols.get(self.start) if self.history else None
+        """The protocol that follows the participant, with this start."""
+        return own_protocol(self.history, self.start) if self.history else None
+
+    def use_protocol(self, protocol: Protocol | None, is_chosen: bool) -> None:
+        """Say what would happen with this protocol. One that `is_chosen` may suit another start."""
+        before, chosen = self.start, protocol if is_chosen else None
+        is_news = protocol is not None and chosen != self._chosen_protocol
+        self._protocol = protocol
+        if is_news:
+            self._chosen_protocol = chosen
+            if not self._was_clicked:
+                self._suggest()
+        if self.start == before:
+            self._describe()
+        else:
+            self._announce()
 
     def ask_about(self, out: str, participant: str, simulated: bool) -> None:
         """Look the participant up, once the typing has paused."""
@@ -141,24 +137,44 @@ class StartChoice(QWidget):
         job = partial(look_up, Path(out), participant, simulated)
         self._files.submit(job, show, partial(show, None))
 
-    def _show(
-        self, asked: tuple[str, str, bool], history: History | None, problem: str = ""
-    ) -> None:
+    def _show(self, asked: tuple[str, str, bool], found: Found | None, problem: str = "") -> None:
         if asked != self._asked:
             return
-        self.history, self.problem = history, problem
+        history, self._notice = (found.history, found.notice) if found else (None, None)
+        self.history, self.problem, self._was_clicked = history, problem, False
         if problem:  # Whoever is recording the participant may be about to stop.
             self._timer.start(LOOK_AGAIN_MS)
-        for start, option in self.options.items():
-            option.setEnabled(history is not None and start in history.offers)
-        self.options[history.suggested if history else "new"].setChecked(True)
+        self.options["new"].setEnabled(history is not None)
+        self.options["continue"].setEnabled(bool(history and (history.trained or history.screened)))
+        self.options["resume"].setEnabled(bool(history and history.unfinished))
+        self._suggest()
+        self.study.setVisible(bool(history and history.study_name))
+        self.study.setCurrentIndex(0)  # An order is for one participant, and one session.
         self.about.say(problem, "bad")
+        self._announce()
+
+    def _suggest(self) -> None:
+        start = likely_start(self.history, self._chosen_protocol) if self.history else "new"
+        self.options[start].setChecked(True)
+
+    def _take_click(self) -> None:
+        self._was_clicked = True
+        self._announce()
+
+    def _announce(self) -> None:
         self._describe()
+        self.changed.emit()
 
     def _describe(self) -> None:
-        if self.history:
-            offer, notice = self.history.offers[self.start], self.history.notice
-            self.about.say(
-                f"{notice} {offer}" if notice else offer, "warning" if notice else "quiet"
-            )
-        self.changed.emit()
+        self.is_refused = False
+        if not (history := self.history):
+            return
+        notices = [self._notice, history.damage]
+        try:
+            start = plan_start(history, Request(self.start, self._protocol, self.study_order))
+        except BAD_INPUT as error:
+            self.is_refused = True
+            self.about.say(" ".join(filter(None, [self._notice, str(error)])), "bad")
+        else:
+            text = " ".join(filter(None, [*notices, start.summary, *start.notices]))
+            self.about.say(text, "warning" if any(notices) or start.study_change else "quiet")

@@ -11,6 +11,8 @@ from collections.abc import Callable
 CONTROLS = {
     "--continue": "“Continue”",
     "--resume": "“Resume”",
+    "--leave-study": "“Leave the study”",
+    "--reassign": "“Assign anew”",
     "--out": "“Save in”",
     "--protocol": "“Protocol”",
     "--decoder": "the protocol's “Decoder”",
