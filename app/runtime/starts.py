@@ -165,6 +165,13 @@ def _study_change(
 ) -> tuple[StudyChange, str] | None:
     """How the participant's part in a study changes. Raises unless that is what was ordered."""
     current, conditions = history.study_name, protocol.study.conditions
+    for folder, study in history.studies_elsewhere.items():
+        if not conditions or protocol.name == study:
+            raise ConditionError(
+                f"{history.participant} is in the study '{study}' in {folder}, and would lose "
+                f"their condition in {history.out}. Give that folder with --out, or for another "
+                "person with the same ID, a new folder."
+            )
     was_listed = bool(conditions) and protocol.name in history.listed_in
     if order == "leave_study":
         return (order, current) if current else None

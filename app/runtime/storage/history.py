@@ -10,6 +10,7 @@ from analysis.runs.journal import read_entries
 from analysis.runs.participants import participant_key
 from app.runtime.storage.assignments import SIMULATED, identify, read_assignments
 from app.runtime.storage.checkpoints import Checkpoint, latest_checkpoint
+from app.runtime.storage.default_folders import other_homes
 from app.runtime.storage.locks import InUseError, who_records
 from app.runtime.storage.paths import SessionFolder
 from protocols.definition.schema import Protocol
@@ -32,6 +33,7 @@ class History:
 
     `study` is the protocol of the study that they are in. `listed_in` names the studies that have
     ever given them a condition, and `has_left` says that they left the last of those.
+    `studies_elsewhere` has the study of this ID in other default folders, if it is new in this one.
     """
 
     out: Path
@@ -46,6 +48,7 @@ class History:
     study: Protocol | None = None
     listed_in: tuple[str, ...] = ()
     has_left: bool = False
+    studies_elsewhere: dict[Path, str] = field(default_factory=dict)
 
     @property
     def unfinished(self) -> SavedSession | None:
@@ -65,7 +68,11 @@ def look_up_history(out: Path, typed: str, simulated: bool) -> History:
     participant, _ = identify(out, typed)
     if holder := who_records(out, participant):
         raise InUseError(holder)
-    return read_history(out, participant, simulated)
+    history = read_history(out, participant, simulated)
+    for other in other_homes(out, participant) if history.next_session == 1 else ():
+        if study := read_history(other, participant, simulated).study_name:
+            history.studies_elsewhere[other] = study
+    return history
 
 
 def read_history(out: Path, participant: str, simulated: bool) -> History:

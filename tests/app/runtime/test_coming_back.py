@@ -18,7 +18,7 @@ from analysis.runs.verification import verify
 from app.runtime.demo import Demo
 from app.runtime.starts import ConditionError, Plan, Request, likely_start, plan_start
 from app.runtime.storage.assignments import ASSIGNMENTS, read_assignments
-from app.runtime.storage.history import read_history
+from app.runtime.storage.history import look_up_history, read_history
 from app.runtime.storage.locks import lock_participant, who_records
 from app.runtime.storage.yoking import donor_runs
 from protocols.definition.loading import amended
@@ -113,6 +113,18 @@ def test_a_new_assignment_and_leaving_are_in_the_report_which_stays_blind(study)
     assert "From session 2 on, P01 has a newly assigned condition in the study 'trial'" in text
     assert "From session 3 on, P01 has real feedback, and has left the study 'trial'" in text
     assert "sham" not in text and "was not real" not in text
+
+
+def test_no_one_loses_their_condition_by_starting_in_another_default_folder(
+    first_day, tmp_path, monkeypatch
+):
+    folders = [first_day.resolve(), tmp_path.resolve()]
+    monkeypatch.setattr("app.runtime.storage.default_folders.default_folders", lambda: folders)
+    history = look_up_history(tmp_path, "P01", simulated=True)
+    for protocol in (None, TRIAL):
+        with pytest.raises(ConditionError, match="Give that folder with --out"):
+            plan_start(history, Request("new", protocol))
+    assert "joins" in plan_start(history, Request("new", amended(TRIAL, name="other"))).summary
 
 
 def test_a_demo_is_not_held_to_an_earlier_demos_study(study):
