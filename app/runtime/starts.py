@@ -113,8 +113,8 @@ def plan_start(history: History, request: Request, seed: int = 0) -> SessionStar
         start = _resumed(history, request)
         protocol = start.checkpoint.protocol
     else:
-        protocol = request.protocol or own_protocol(history, request.start)
-        protocol = with_decoder(protocol or builtin(DEFAULT_PROTOCOL), request.decoder)
+        chosen = request.protocol or own_protocol(history, request.start)
+        protocol = with_decoder(chosen or builtin(DEFAULT_PROTOCOL), request.decoder)
         if request.study_order == "leave_study":
             protocol = amended(protocol, study=Study())
     # Before all else, lest the remedy for another refusal be one that this would refuse.
