@@ -48,6 +48,7 @@ def connect(
         choices.out,
         choices.start,
         publish=choices.publish,
+        study_order=choices.study_order,
     )
     # Whatever is wrong with the choices comes out now, not after ten minutes of gelling.
     with closing(SessionState(plan, source.header.simulated)) as state:

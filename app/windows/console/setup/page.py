@@ -7,13 +7,14 @@ from PyQt5.QtCore import pyqtSignal
 from PyQt5.QtWidgets import QFileDialog, QLineEdit, QWidget
 
 from acquisition.live import lsl
+from app.runtime.starts import Start, StudyOrder
 from app.runtime.storage.default_folders import default_folders
 from app.windows.console.settings import Preferences
 from app.windows.console.setup.outputs_card import OutputsCard
 from app.windows.console.setup.progress import ProgressCard
 from app.windows.console.setup.protocol_form import ProtocolForm
 from app.windows.console.setup.protocol_picker import ProtocolPicker
-from app.windows.console.setup.start_choice import Start, StartChoice
+from app.windows.console.setup.start_choice import StartChoice
 from app.windows.console.setup.stream_list import SIMULATOR, StreamList
 from app.windows.console.widgets.parts import (
     STRETCH,
@@ -51,6 +52,7 @@ class Choices:
     screen: str
     audio: str | None
     publish: bool
+    study_order: StudyOrder | None = None
 
 
 class SetupPage(QWidget):
@@ -75,13 +77,14 @@ class SetupPage(QWidget):
         self.progress = ProgressCard(workers.history)
         self.out = QLineEdit(saved.out)
         self.outputs = OutputsCard(saved, workers.sound)
+        self._chosen_for: tuple[str, int] | None = None
         self.hint = Line(role="quiet")
         self._edit = button("Edit…", self._edit_protocol)
         self._channels = button("Correct its channels…", lambda: self._go(True))
         self._connect = button("Connect and check the signal", lambda: self._go(False), "primary")
         self._lay_out()
         self.streams.changed.connect(self._follow_stream)
-        self.protocols.changed.connect(self._update)
+        self.protocols.changed.connect(self._follow_protocol)
         self.starts.changed.connect(self._follow_start)
         self.participant.textChanged.connect(self.look_up_participant)
         self.participant.returnPressed.connect(self._connect.click)
@@ -143,10 +146,21 @@ class SetupPage(QWidget):
         self.progress.ask_about(who if self.starts.history else None)
         if self.starts.history or not self.participant.text().strip():
             self.protocols.follow(self.starts.protocol)
-            if self.starts.start == "resume":
+            # A protocol that was chosen for one session is not thereby chosen for the next.
+            is_spent = self._chosen_for not in (None, self._next_session())
+            if is_spent or self.starts.start == "resume":
+                self._chosen_for = None
                 self.protocols.reselect_previous()
             self.protocols.setEnabled(self.starts.start != "resume")
         self._update()
+
+    def _follow_protocol(self) -> None:
+        self.starts.use_protocol(self.protocols.protocol, self.protocols.is_chosen)
+        self._update()
+
+    def _next_session(self) -> tuple[str, int] | None:
+        history = self.starts.history
+        return (history.participant, history.next_session) if history else None
 
     def _missing(self) -> str | None:
         needs = {
@@ -156,6 +170,7 @@ class SetupPage(QWidget):
             "Choose a protocol.": self.protocols.protocol,
             "This participant cannot be started now.": not self.starts.problem,
             "Checking the participant's ID.": self.starts.history,
+            "Change the start or the protocol: see why under Start.": not self.starts.is_refused,
         }
         return next((hint for hint, is_met in needs.items() if not is_met), None)
 
@@ -180,7 +195,9 @@ class SetupPage(QWidget):
             outputs.screens.currentData(),
             outputs.devices.currentData() or None,
             outputs.publish.isChecked(),
+            self.starts.study_order,
         )
+        self._chosen_for = self._next_session()
         self._preferences.change(
             stream=stream.header.name if stream else SIMULATOR,
             participant=choices.participant,

@@ -8,7 +8,8 @@ from PyQt5.QtWidgets import QApplication
 
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
-from app.runtime.storage.checkpoints import continuable, resumable
+from app.runtime.starts import likely_start
+from app.runtime.storage.history import read_history
 from app.windows.console.panels.run_panels import blinded
 from app.windows.console.setup.start_choice import look_up
 from protocols.definition.loading import amended
@@ -170,12 +171,12 @@ def test_closing_in_a_run_asks_first_and_the_session_resumes_with_its_calibratio
     user.click("Finish and write")
     user.see("The session is finished")
     assert kinds(user) == ["feedback"] and user.session.state.folder.number == 1
-    assert resumable(user.out, "<i>Zoë</i>", simulated=True) is None
+    assert read_history(user.out, "<i>Zoë</i>", simulated=True).unfinished is None
 
 
 def test_a_later_day_continues_with_the_model_threshold_and_protocol(user, early_thresholds):
     run_session(user.out, amended(short(runs=2), name="mine"))
-    learnt = continuable(user.out, "P01", simulated=True)[1].learnt
+    learnt = read_history(user.out, "P01", simulated=True).trained.state.learnt
     user.fill_in()
     user.see("As last time (mine)")
     user.click("New calibration")
@@ -190,7 +191,7 @@ def test_a_later_day_continues_with_the_model_threshold_and_protocol(user, early
     assert first.learnt.thresholds_uv2["muscle"] == learnt.thresholds_uv2["muscle"]
     user.see("Session 2 is unfinished")
     os.utime(user.out / "sub-P01" / "ses-2", (0, 0))
-    assert look_up(user.out, "P01", simulated=True).suggested == "continue"
+    assert likely_start(look_up(user.out, "P01", simulated=True).history, None) == "continue"
 
 
 def watch_a_study(user, condition, blind):
