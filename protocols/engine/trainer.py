@@ -20,6 +20,9 @@ from protocols.messages.events import TrialEnded
 from protocols.messages.setup import LearntState
 
 MIN_TRIALS_PER_CLASS = 2
+# A small cap is decoded whole, and a larger one only where the tasks show. Those few that are in
+# both carry the model over, and a spatial contrast needs two.
+FEWEST_SHARED_CHANNELS = 2
 
 
 class Trainer:
@@ -124,8 +127,7 @@ class Trainer:
         """
         before, other = self.decoder, Trainer(self.protocol, labels, self.decoder.spec.rate_hz)
         old, new = before.labels, other.decoder.labels
-        # With fewer in common, too little of the earlier trials is left to fit a model on.
-        are_alike = 2 * len(set(old) & set(new)) >= min(len(old), len(new))
+        are_alike = len(set(old) & set(new)) >= FEWEST_SHARED_CHANNELS
         if old != new and not (self.can_change_channels and are_alike and self.can_fit()):
             return None
         unheard = (set(labels) - set(before.spec.labels)) | (set(new) - set(old))

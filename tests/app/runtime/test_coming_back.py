@@ -151,6 +151,16 @@ def test_a_mended_electrode_and_a_larger_cap_come_into_the_decoder(tmp_path, pro
     assert evaluate(files).runs[-1].setup.labels == SMALL_CAP
 
 
+def test_a_cap_that_grows_to_cover_the_motor_strip_is_decoded_there_and_may_shrink_again(tmp_path):
+    protocol, small = tiny(decoder={"name": "adaptive"}), ("Fz", "C3", "C4", "Pz", "O1", "O2")
+    motor = ("C3", "C4", "FC3", "FCz", "FC4", "Cz", "CP3", "CPz", "CP4")
+    day(tmp_path, protocol, Capped(small))
+    for cap, decoded in (((*small, *motor[2:]), motor), (small, small)):
+        later = day(tmp_path, protocol, Capped(cap), start="continue")
+        assert later.state.trainer.decoder.labels == decoded
+        assert later.status.done[0].outcome.scored
+
+
 def test_channels_that_a_decoder_cannot_take_in_are_named_and_exported(tmp_path):
     first = day(out := tmp_path / "out", PLAIN, Capped(flat=["C3"]))
     assert exported(first, tmp_path / "1") == {**dict.fromkeys(SMALL_CAP, "good"), "C3": "bad"}
