@@ -21,7 +21,7 @@ from acquisition.files.bids import EXPORT_KEY
 from acquisition.text import listed, printable
 from analysis.export.events import run_events
 from analysis.export.tables import as_text
-from analysis.runs.export_notes import export_note, mostly_at_fault
+from analysis.runs.export_notes import always_at_fault, export_note
 from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.run_format import versions
 
@@ -31,8 +31,8 @@ _README = """Mental-imagery EEG, exported by bcicoach.
 
 The signal is as it was received, in microvolts and unfiltered. Lost samples are not filled in.
 Every EEG and EOG channel that was recorded is here. In channels.tsv, an electrode is `bad` if it
-was left out from the start of the session, or was dead, railed or noisy for most of the run. One
-that was at fault for less than that, or that the model was made without, is `good`, and its
+was left out from the start of the session, or was dead, railed or noisy throughout the run. One
+that was at fault for only part of it, or that the model was made without, is `good`, and its
 `status_description` says so. Positions were not measured.
 
 In the events, `cue/NAME` is the moment at which the task NAME was asked for. `BAD_void` covers a
@@ -129,7 +129,7 @@ def _channel_remarks(run: RecordedRun) -> dict[str, tuple[str, str]]:
     return {
         **{it.label: ("good", "recorded but not used") for it in _spare_channels(run)},
         **dict.fromkeys(run.outcome.bad_channels, ("good", "at fault for part of the run")),
-        **dict.fromkeys(mostly_at_fault(run), ("bad", "at fault for most of the run")),
+        **dict.fromkeys(always_at_fault(run), ("bad", "at fault throughout the run")),
         **{it.label: ("bad", it.state) for it in run.layout.dead},
     }
 

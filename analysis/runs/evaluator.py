@@ -215,7 +215,7 @@ def _marked_bad(cued: list[CuedRecording]) -> set[str]:
     for each in cued:
         note = read_export_note(each.recording)
         marked = {channel.label for channel in each.layout.dead if channel.state == MARKED_BAD}
-        labels |= marked - set(note.mostly_at_fault if note else ())
+        labels |= marked - set(note.always_at_fault if note else ())
     if labels.issuperset(cued[0].layout.labels):
         raise InputError(
             "Every channel is marked bad in one file or another. Leave out the worst of the files."

@@ -12,6 +12,8 @@ from protocols.definition.loading import stored_protocol, to_document
 from protocols.definition.schema import Protocol
 
 NOTE_FORMAT = 1
+# The watch takes up to this long to name a fault that is there from the start.
+NAMING_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -19,24 +21,25 @@ class ExportNote:
     """How an exported run was treated. `kind` is None unless bcicoach also recorded it.
 
     `channels` are those that the run used, if they are noted. Of these, the export marks the
-    `mostly_at_fault` as bad.
+    `always_at_fault` as bad.
     """
 
     protocol: Protocol
     kind: str | None
     status: RunStatus
     channels: tuple[str, ...] = ()
-    mostly_at_fault: tuple[str, ...] = ()
+    always_at_fault: tuple[str, ...] = ()
 
 
-def mostly_at_fault(run: RecordedRun) -> list[str]:
-    """The electrodes in use that were dead, railed or noisy for over half of the run."""
+def always_at_fault(run: RecordedRun) -> list[str]:
+    """The electrodes in use that were dead, railed or noisy throughout the run."""
     changes, samples = run.outcome.electrode_changes, Counter[str]()
     for change, until in zip(
         changes, [*(it.sample for it in changes[1:]), run.samples], strict=False
     ):
         samples.update(dict.fromkeys(change.faults, until - change.sample))
-    return [label for label, count in samples.items() if 2 * count > run.samples]
+    fewest = max(run.samples - run.setup.samples_in(NAMING_S), run.samples / 2)
+    return [label for label, count in samples.items() if count > fewest]
 
 
 def export_note(run: RecordedRun) -> dict[str, Any]:
@@ -49,7 +52,7 @@ def export_note(run: RecordedRun) -> dict[str, Any]:
         "kind": run.kind if run.log else None,
         "standing": asdict(run.status),
         "channels": run.layout.labels,
-        "mostly_at_fault": mostly_at_fault(run),
+        "always_at_fault": always_at_fault(run),
         "gaps": [{"sample": gap.at, "lost_s": gap.lost_s, "long": gap.long} for gap in run.gaps],
     }
 
@@ -62,7 +65,7 @@ def read_export_note(recording: Recording) -> ExportNote | None:
         if note["format"] > NOTE_FORMAT:
             raise ValueError("a newer bcicoach wrote it")
         protocol = stored_protocol(note["protocol"], str(recording.path))
-        labels = (tuple(map(str, note.get(key, ()))) for key in ("channels", "mostly_at_fault"))
+        labels = (tuple(map(str, note.get(key, ()))) for key in ("channels", "always_at_fault"))
         return ExportNote(protocol, note["kind"], RunStatus(**note["standing"]), *labels)
     except (LookupError, TypeError, ValueError) as error:
         raise InputError(
