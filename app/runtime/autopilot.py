@@ -11,7 +11,8 @@ from protocols.definition.schema import Run
 class Autopilot:
     """A stand-in for the experimenter, which accepts each model and starts each run.
 
-    After a screening it takes the highest pair.
+    After a screening it takes the highest pair. It waits for the answers to any questions if the
+    session `is_attended`, and else passes over them.
     Call `tick` often, from one thread, until `done`. `failure` is set if it had to give up.
     `pauses` gives the seconds of break and of instructions before a run.
     """
@@ -45,6 +46,11 @@ class Autopilot:
             self.failure, self.done = status.error, True
         elif status.stage == "finished":
             self.done = True
+        elif status.stage == "asking" and session.is_attended:
+            session.monitor.tell_once("The participant answers the questions in their window.")
+        elif status.stage == "asking":
+            session.monitor.tell_once("Nobody is there to answer, so the questions are left out.")
+            session.pass_over_questions()
         elif status.stage == "review" and status.review:
             session.monitor.tell(describe_review(status.review))
             session.accept_model()

@@ -14,6 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from analysis.errors import BAD_INPUT
 from analysis.runs.day_summary import summarise_day
+from analysis.runs.journal import read_entries
+from app.runtime.asking import Questionnaire, Respondent
 from app.runtime.failures import describe_failure
 from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
@@ -26,6 +28,7 @@ from app.runtime.starts import Plan
 from app.runtime.status import Stage, Status, run_statuses_of
 from app.runtime.storage.paths import SessionFolder, explain_os_error
 from processing.decoders.ranking import PairRanking
+from protocols.definition.questions import PosedQuestion, questions_after
 from protocols.definition.schema import Condition, Protocol
 from protocols.engine.engine import Engine
 from protocols.messages.inputs import Action, Command
@@ -42,7 +45,8 @@ class Session:
     """One participant's sitting: takes the experimenter's orders, and records and fits.
 
     Only the constructor (which raises on bad input) and `close` block. Read `status` and `monitor`
-    to see what is happening. An order that does not fit the stage is ignored.
+    to see what is happening. An order that does not fit the stage is ignored. `is_attended` tells
+    an autopilot that somebody can answer the protocol's questions.
     """
 
     def __init__(self, plan: Plan, source: Source, monitor: Monitor | None = None) -> None:
@@ -52,6 +56,11 @@ class Session:
         self.state = SessionState(plan, source.header.simulated)
         self.status = Status(remaining=self.state.remaining)
         self.live: LiveRun | None = None
+        self.is_attended = False
+        folder = self.state.folder
+        journal = read_entries(folder.file("journal.jsonl")) if folder else []
+        self._questions = Questionnaire(self.protocol, journal, self.state.log)
+        self._is_finishing = any(it.run is None for it in self._questions.waiting)
         self._publisher: Publisher | None = None
         self._jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._lock = threading.RLock()
@@ -94,6 +103,31 @@ class Session:
         self._unfiled_notes.append(text)
         self._log_notes()
 
+    def answer(
+        self,
+        answer: int | str | None,
+        question: PosedQuestion | None = None,
+        by: Respondent = "participant",
+    ) -> None:
+        """Answer `status.question`, or skip it with None. An impossible answer raises ValueError.
+
+        An answer that names its `question` is dropped if somebody else has just answered that.
+        """
+        with self._lock:
+            if self.status.stage == "asking" and question in (None, self.status.question):
+                try:
+                    self._questions.answer(answer, by)
+                except OSError as error:
+                    self._fail(error, fatal=False)
+                self._ask_next()
+
+    def pass_over_questions(self) -> None:
+        """Go on without asking the questions that are waiting."""
+        with self._lock:
+            if self.status.stage == "asking":
+                self._questions.pass_over()
+                self._ask_next()
+
     def accept_model(self) -> None:
         """End the review, keeping its model. After a screening, that is the highest pair's."""
         with self._lock:
@@ -124,7 +158,7 @@ class Session:
         self._order(("ready",), self.state.skip, "skip")
 
     def finish(self) -> None:
-        """End the session here, and write its report."""
+        """End the session here: ask its closing questions, and write its report."""
         self._order(("ready", "review"), self._finish, "finish")
 
     def use_source(self, source: Source) -> None:
@@ -154,7 +188,7 @@ class Session:
             self._closing = True
             self._command("stop")
             if not self.status.remaining:
-                self._order(("ready", "review"), self._finish)
+                self._order(("ready", "asking", "review"), self._finish)
         self._jobs.put(None)
         self._thread.join()
 
@@ -180,6 +214,7 @@ class Session:
                 self._command("stop")
             elif self.status.stage in stages:
                 self._set(stage="busy", activity="Saving", error=None, review=None, ranking=None)
+                self._set(question=None)
                 self._jobs.put(job)
 
     def _set(self, **changes: Any) -> None:
@@ -227,7 +262,7 @@ class Session:
             self._set(
                 run_number=state.next_run_number, run_statuses=run_statuses_of(self.status.done)
             )
-        ranking = self._ranking()
+        ranking = None if self._questions.waiting else self._ranking()
         if state.is_stuck_at_chance:
             self.monitor.tell_once(TRY_SCREENING)
         self._set(
@@ -236,9 +271,23 @@ class Session:
             can_repeat=state.can_repeat,
             calibration_runs=state.calibration_runs,
         )
+        if self._questions.waiting:
+            self._ask_next()
+            return
         self._show("break" if self.status.done else "waiting" if ranking else "instructions")
         stage = "review" if self.status.review or ranking else "ready"
         self._set(stage=stage, activity="", ranking=ranking)
+
+    def _ask_next(self) -> None:
+        """Put the next question, or after the last one, go on with what it held up."""
+        with self._lock:
+            if waiting := self._questions.waiting:
+                simulated = self.source.header.simulated
+                self.monitor.show(Scene("question", simulated=simulated, question=waiting[0]))
+                self._set(stage="asking", activity="", question=waiting[0])
+            else:
+                self._set(stage="busy", activity="Saving", question=None)
+                self._jobs.put(self._finish if self._is_finishing else lambda: None)
 
     def _ranking(self) -> PairRanking | None:
         """Worked out from the saved trials, so that a resumed session has the same choice."""
@@ -272,8 +321,14 @@ class Session:
             simulated=self.source.header.simulated,
             opening=bool(run and run.shows_output and self._is_prepared and state.next_run_opens),
         )
-        is_due = with_summary and not run
+        if not run and self._has_more_to_ask():  # The day's score would colour the answers.
+            scene = Scene("break", simulated=scene.simulated)
+        is_due = with_summary and scene.phase == "finished"
         self.monitor.show(replace(scene, day=self._day_summary()) if is_due else scene)
+
+    def _has_more_to_ask(self) -> bool:
+        closing = not self._is_finishing and questions_after(self.protocol, "session", None)
+        return bool(self._questions.waiting or closing)
 
     def _day_summary(self) -> DaySummary | None:
         """From the session's files, so that it takes in the runs from before a crash."""
@@ -296,7 +351,7 @@ class Session:
         self.state.use_channels(layout)
         self._is_prepared = True
         # Fails now, not with the participant waiting, if the protocol does not fit the stream.
-        for event in Engine(self.state.next_setup()).settle():
+        for event in Engine(self.state.next_setup()).settle() if self.state.remaining else ():
             self.monitor.take(event)
         for notice in (*self.state.notices, *self.state.layout.notices):
             self.monitor.tell_once(notice)
@@ -326,6 +381,9 @@ class Session:
         # A run that closing cut short is not concluded, so a resumed session does it again.
         if run.outcome.completed or ending or not self._closing:
             state.run_done(setup, live.engine.learnt(), run.outcome)
+            took_place = run.outcome.trials or not setup.run.is_cued
+            if took_place and ending != "restart":
+                self._questions.ask_after(setup.run.kind, setup.run_number)
             self._set(run_number=state.next_run_number)
             self._show("break", with_summary=False)  # Saving comes before reading the files.
             self._conclude(setup.run.kind == "calibration", ending)
@@ -352,10 +410,17 @@ class Session:
 
     def _finish(self) -> None:
         state, outcome = self.state, dict[str, Any]()
-        state.finish()
+        has_runs = bool(state.folder and state.folder.numbered("run", ".xdf"))
+        if not self._is_finishing:
+            state.finish()
+            self._is_finishing = True
+            if has_runs:
+                self._questions.ask_after("session", None)
         self._set(remaining=(), can_repeat=False, run_statuses=run_statuses_of(self.status.done))
+        if self._questions.waiting and not self._closing:
+            return  # The last answer brings it back here.
         self._show("finished")
-        if self.plan.report and state.folder and state.folder.numbered("run", ".xdf"):
+        if self.plan.report and state.folder and has_runs:
             self._set(activity="Writing the report")
             try:
                 outcome["report"] = write_session_report(state.folder)

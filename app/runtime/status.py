@@ -10,10 +10,11 @@ from analysis.runs.run_status import RunStatus, find_run_status
 from app.runtime.monitor import MonitoredRun
 from app.runtime.reviews import CalibrationReview
 from processing.decoders.ranking import PairRanking
+from protocols.definition.questions import PosedQuestion
 from protocols.definition.schema import Run
 
 # `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
-Stage = Literal["busy", "ready", "running", "review", "finished", "failed"]
+Stage = Literal["busy", "ready", "running", "asking", "review", "finished", "failed"]
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Status:
     `error` is what went wrong with the last thing asked for; the session can usually go on.
     `run_statuses` are those of the runs done, by number. `calibration_runs` are the ones that
     repeating the last run would discard. After a screening, a `ranking` waits in the place of
-    a `review`.
+    a `review`. While `asking`, the `question` comes before either.
     """
 
     stage: Stage = "busy"
@@ -36,6 +37,7 @@ class Status:
     calibration_runs: tuple[int, ...] = ()
     review: CalibrationReview | None = None
     ranking: PairRanking | None = None
+    question: PosedQuestion | None = None
     suggests_screening: bool = False
     error: str | None = None
     error_is_bad_input: bool = False

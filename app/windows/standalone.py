@@ -31,6 +31,8 @@ def show_participant_window(show: Show, tick: Callable[[], bool], screen: int | 
     loop = QEventLoop()
     window.closed.connect(loop.quit)
     if show.session:
+        show.session.is_attended = True
+        window.answered.connect(show.session.answer)
         window.cue_shown.connect(show.session.cue_shown)
         window.scene_painted.connect(show.session.scene_painted)
     if show.on_space:

@@ -7,8 +7,15 @@ from PyQt5.QtGui import QPainter
 from feedback.visual.colours import QUIET_TEXT, TEXT
 from feedback.visual.displays.registry import make_display
 from feedback.visual.drawing import box, draw_text, faded, fill
-from feedback.visual.pages import draw_day, draw_instructions, draw_message, draw_progress
+from feedback.visual.pages import (
+    draw_day,
+    draw_instructions,
+    draw_message,
+    draw_progress,
+    draw_question,
+)
 from feedback.visual.panel import Panel
+from protocols.definition.questions import screen_words
 from protocols.definition.schema import Protocol
 from protocols.definition.words import Words
 from protocols.messages.scene import Scene
@@ -78,6 +85,8 @@ class Backdrop:
             draw_day(painter, self.words, still.day)
         elif still.phase in MESSAGE_PHASES:
             draw_message(painter, self.words, still)
+        elif still.phase == "question":
+            draw_question(painter, screen_words(self._protocol).title, still.question)
         elif still.phase == "instructions":
             draw_instructions(painter, self.display, still)
         elif still.phase == "eyes_open":

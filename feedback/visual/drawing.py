@@ -5,8 +5,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 
-from PyQt5.QtCore import QPointF, QRectF, Qt
-from PyQt5.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPainterPath, QPen, QPolygonF
+from PyQt5.QtCore import QPointF, QRectF, QSize, Qt
+from PyQt5.QtGui import (
+    QColor,
+    QFont,
+    QFontMetricsF,
+    QPainter,
+    QPainterPath,
+    QPen,
+    QPolygonF,
+    QTransform,
+)
 
 from feedback.visual.colours import TEXT
 from protocols.messages.scene import Point
@@ -35,6 +44,12 @@ _MARKERS = (
     (6, 0.55, 0),
     (3, 1.0, 270),
 )
+
+
+def stage_transform(size: QSize) -> QTransform:
+    """From the stage's units to the pixels of a widget of this size."""
+    scale = min(size.width() / STAGE_WIDTH, size.height() / STAGE_HEIGHT)
+    return QTransform(scale, 0, 0, scale, size.width() / 2, size.height() / 2)
 
 
 def box(x: float, y: float, width: float, height: float) -> QRectF:

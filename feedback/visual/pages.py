@@ -20,6 +20,7 @@ from feedback.visual.drawing import (
     smaller,
 )
 from feedback.visual.pictures import draw_picture
+from protocols.definition.questions import PosedQuestion
 from protocols.definition.schema import Protocol, Run, Task
 from protocols.definition.words import Words
 from protocols.messages.scene import DaySummary, Scene
@@ -62,6 +63,16 @@ def draw_day(painter: QPainter, words: Words, day: DaySummary) -> None:
     if day.chance_bound is not None:
         verdict = "above_chance" if day.right > day.chance_bound else "within_chance"
     draw_text(painter, box(0, 165, 1060, 120), words.text(f"day_{verdict}"), 38)
+
+
+def draw_question(painter: QPainter, title: str, question: PosedQuestion | None) -> None:
+    """Draw a question, with room under it for the answer. A blind mirror has only the title."""
+    if question is None:
+        draw_text(painter, box(0, 0, 1400, 130), title, 84)
+        return
+    place = f"  ·  {question.number} / {question.count}" if question.count > 1 else ""
+    draw_text(painter, box(0, -385, 1100, 60), title + place, 32, QUIET_TEXT)
+    draw_text(painter, box(0, -230, 1400, 220), question.text, 56)
 
 
 def draw_progress(painter: QPainter, scene: Scene) -> None:

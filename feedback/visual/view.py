@@ -13,7 +13,7 @@ from PyQt5.QtWidgets import QWidget
 
 from feedback.visual.backdrop import Backdrop
 from feedback.visual.colours import BACKGROUND, GROOVE, TEXT
-from feedback.visual.drawing import STAGE_HEIGHT, STAGE_WIDTH, box, draw_text, fill
+from feedback.visual.drawing import box, draw_text, fill, stage_transform
 from feedback.visual.motion import FRAME_S, BarGlide, CueClock, dot_position_deg, off_centre_cm
 from feedback.visual.panel import live_point_bounds
 from protocols.definition.schema import Protocol
@@ -187,8 +187,7 @@ class ParticipantView(QWidget):
         return self._pixels_per_cm or max(self.width(), 1) / screen_cm
 
     def _stage(self) -> QTransform:
-        scale = min(self.width() / STAGE_WIDTH, self.height() / STAGE_HEIGHT)
-        return QTransform(scale, 0, 0, scale, self.width() / 2, self.height() / 2)
+        return stage_transform(self.size())
 
     def _patch(self) -> QRect:
         size = round(PATCH_SIZE * self._stage().m11())

@@ -7,8 +7,10 @@ from PyQt5.QtCore import QCoreApplication, QEvent, Qt, QTimer, pyqtSignal, pyqtS
 from PyQt5.QtGui import QCloseEvent, QGuiApplication, QKeyEvent, QScreen
 from PyQt5.QtWidgets import QVBoxLayout, QWidget
 
+from feedback.visual.answer_form import AnswerForm, ShortcutGuard
 from feedback.visual.qt import application
 from feedback.visual.view import ParticipantView, cue_identity
+from protocols.definition.questions import PosedQuestion, screen_words
 from protocols.definition.schema import Protocol
 from protocols.messages.scene import Scene
 
@@ -26,8 +28,10 @@ class ParticipantWindow(QWidget):
 
     `scene_painted` comes once for each Scene object taken, when the screen shows it. A scene that
     looks like the one before needs no paint. Neither it nor `cue_shown` comes while hidden.
+    `answered` gives an answer (None for a skip) and the question that it is to.
     """
 
+    answered = pyqtSignal(object, object)
     cue_shown = pyqtSignal(int)
     scene_painted = pyqtSignal(object)
     closed = pyqtSignal()
@@ -43,6 +47,8 @@ class ParticipantWindow(QWidget):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.view)
+        self.form: AnswerForm | None = None
+        self._guard = ShortcutGuard(self)
         self._latest = latest
         self._announced: Scene | None = None
         self._wake_pending = False
@@ -85,11 +91,18 @@ class ParticipantWindow(QWidget):
         else:
             super().keyPressEvent(event)
 
+    def resizeEvent(self, event: object) -> None:
+        if self.form:
+            self.form.setGeometry(self.rect())
+
     def showEvent(self, event: object) -> None:
         self._timer.start(POLL_MS)
+        if self.form:
+            self._guard.hold()
 
     def hideEvent(self, event: object) -> None:
         self._timer.stop()
+        self._guard.release()
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         super().closeEvent(event)
@@ -126,6 +139,7 @@ class ParticipantWindow(QWidget):
             return
         self._measure_screen()
         self.view.show_scene(scene)
+        self._ask(scene.question)
         # Paints and flushes now what would otherwise wait behind the console's events.
         QCoreApplication.sendPostedEvents(self, QEvent.Type.UpdateRequest)
         if scene is not self._announced and self.view.is_painted:
@@ -133,6 +147,20 @@ class ParticipantWindow(QWidget):
             if scene.cue is not None and cue_identity(scene) != cue_identity(before or Scene()):
                 self.cue_shown.emit(scene.trial)
             self.scene_painted.emit(scene)
+
+    def _ask(self, question: PosedQuestion | None) -> None:
+        if self.form and self.form.question != question:
+            self.form.hide()
+            self.form.deleteLater()
+            self.form = None
+            self._guard.release()
+        if question and not self.form:
+            self.form = AnswerForm(self, question, screen_words(self.view.protocol))
+            self.form.answered.connect(lambda answer: self.answered.emit(answer, question))
+            self.form.setGeometry(self.rect())
+            self.form.show()
+            self.form.setFocus()
+            self._guard.hold()
 
     def _page_state(self) -> tuple[object, ...]:
         return self.screen(), self.view.size(), self.devicePixelRatioF(), self.view.protocol

@@ -86,7 +86,10 @@ def to_document(protocol: Protocol) -> dict[str, Any]:
 
 def to_toml(protocol: Protocol) -> str:
     """A protocol as the text of a file, with every setting."""
-    return tomli_w.dumps(to_document(protocol))
+    document = to_document(protocol)
+    if not protocol.questions:  # After `questions = []`, TOML would let nobody add one.
+        del document["questions"]
+    return tomli_w.dumps(document)
 
 
 def amended(protocol: Protocol, source: str = "the protocol", **changes: Any) -> Protocol:

@@ -23,6 +23,10 @@ def _folded(value: Any) -> Any:
     return value.strip().casefold() if isinstance(value, str) else value
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] > pair[1]:
         raise ValueError("the smaller number must come first")
@@ -68,6 +72,17 @@ UNCUED_LACKS = {
     "rest": ("bar", "panel", "relax_sound", "output_sound", "eyes_closed", "sets_threshold"),
     "practice": ("panel", "relax_sound", "sets_threshold"),
 }
+Moment = Annotated[Literal[RunKind, "session"], AnyCase]
+Label = Annotated[str, Field(max_length=120)]
+# The ends of each built-in question's scale, or its choices. Reports rely on them.
+BUILTIN_QUESTIONS: dict[str, tuple[int | str, ...]] = {
+    "effort": (1, 7),
+    "tiredness": (1, 7),
+    "control": (1, 7),
+    "strategy": (),
+    "feedback_real": ("yes", "no", "unsure"),
+}
+MAX_SCALE_POINTS = 11  # As in 0 to 10. More would not fit in a row on the participant's screen.
 
 
 class Section(BaseModel):
@@ -420,6 +435,72 @@ class Study(Section):
         return self
 
 
+class Question(Section):
+    """A question for the participant: a scale, a choice, or with neither of them, free text."""
+
+    name: Name
+    """A name of your own, or `effort`, `tiredness`, `control`, `strategy` or `feedback_real`."""
+    after: Annotated[tuple[Moment, ...], BeforeValidator(_listed), Field(min_length=1)] = (
+        "session",
+    )
+    """It follows each run of these kinds, or the session. A single one needs no brackets."""
+    text: Annotated[str, Field(max_length=400)] = ""
+    """What the participant reads, if not the built-in wording."""
+    scale: tuple[int, int] | None = None
+    """The lowest and highest points of a scale, which has up to 11."""
+    choices: Annotated[tuple[Label, ...], Field(max_length=8)] = ()
+    """The names of two to eight choices, of which the participant picks one."""
+    labels: tuple[Label, ...] = ()
+    """What the participant reads at the scale's two ends, or in place of each choice's name."""
+
+    @property
+    def options(self) -> tuple[int | str, ...]:
+        """The scale's two ends, or the choices' names."""
+        return BUILTIN_QUESTIONS.get(self.name, self.scale or self.choices)
+
+    @property
+    def kind(self) -> Literal["scale", "choice", "text"]:
+        if not self.options:
+            return "text"
+        return "scale" if isinstance(self.options[0], int) else "choice"
+
+    @model_validator(mode="after")
+    def _can_be_asked(self) -> Self:
+        if self.name not in BUILTIN_QUESTIONS and not self.text.strip():
+            raise ValueError(
+                f"'{self.name}' needs a text, since it is none of {', '.join(BUILTIN_QUESTIONS)}"
+            )
+        if self.scale and self.choices:
+            raise ValueError("give either scale or choices")
+        if (self.scale or self.choices) not in ((), self.options):
+            raise ValueError(
+                f"the answers to '{self.name}' are built in; for others, give it another name"
+            )
+        if self.scale and not 0 < self.scale[1] - self.scale[0] < MAX_SCALE_POINTS:
+            raise ValueError(f"a scale has 2 to {MAX_SCALE_POINTS} points, as in scale = [0, 10]")
+        names = {name.strip().casefold() for name in self.choices} - {""}
+        if self.choices and len(names) < max(len(self.choices), 2):
+            raise ValueError("give at least two choices, each with a name of its own")
+        if self.labels and len(self.labels) != len(self.options):
+            raise ValueError("give a label for each end of the scale or for each choice, or none")
+        return self
+
+
+class QuestionScreen(Section):
+    """The words round a question, if not those of English or French."""
+
+    title: Label = ""
+    """The heading."""
+    confirm: Label = ""
+    """The button that gives the answer."""
+    skip: Label = ""
+    """The button that skips the question."""
+    how_to_pick: Annotated[str, Field(max_length=400)] = ""
+    """The line that explains the keys, under a scale or choices."""
+    how_to_type: Annotated[str, Field(max_length=400)] = ""
+    """That line, under free text."""
+
+
 class Protocol(Section):
     """A whole protocol: the tasks, the runs, and how the signal becomes feedback."""
 
@@ -444,6 +525,8 @@ class Protocol(Section):
     coach: Coaching = Coaching()
     display: Display = Display()
     study: Study = Study()
+    questions: Annotated[tuple[Question, ...], Field(max_length=40)] = ()
+    question_screen: QuestionScreen = QuestionScreen()
     words: dict[str, str] = {}
     """Sentences that replace those of the language, by their keys in en.toml."""
 
@@ -507,6 +590,8 @@ class Protocol(Section):
         conditions = [condition.name for condition in self.study.conditions]
         if len(set(conditions)) < len(conditions):
             return "two study.conditions have the same name; give each its own"
+        if len({question.name for question in self.questions}) < len(self.questions):
+            return "two questions have the same name; to ask one twice, give `after` a list"
         return None
 
     def _span_problem(self) -> str | None:

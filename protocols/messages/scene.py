@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from processing.evidence import Advice, Assessment, Cloud, Point
+from protocols.definition.questions import PosedQuestion
 from protocols.definition.schema import Run
 
 __all__ = [
@@ -38,6 +39,8 @@ Phase = Literal[
     "eyes_open",
     "eyes_closed",
     "practice",
+    # Outside a run, while a question waits for its answer.
+    "question",
 ]
 
 
@@ -110,3 +113,4 @@ class Scene:
     landing: Landing | None = None
     seconds_left: float = 0.0
     day: DaySummary | None = None
+    question: PosedQuestion | None = None

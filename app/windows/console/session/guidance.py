@@ -20,6 +20,7 @@ class PageState:
     break_left_s: float
     screens: bool = False
     has_spares: bool = False
+    has_closing_questions: bool = False
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ class Guidance:
 
     `step` is (order, label) of the main button; with no order it has to wait.
 
-    `others` gives the label of each other order that is possible now.
+    `others` gives the label of each other order that is possible now. Without `has_keys`,
+    they have to be clicked.
     """
 
     title: str
@@ -36,6 +38,7 @@ class Guidance:
     step: tuple[str | None, str]
     others: dict[str, str] = field(default_factory=dict)
     role: str = "quiet"
+    has_keys: bool = True
 
 
 _REOPEN = ("window", "Reopen the participant's window")
@@ -72,6 +75,8 @@ def _by_stage(now: PageState) -> Guidance:
     match status.stage:
         case "running":
             return _in_run(now)
+        case "asking":
+            return _while_asking(now)
         case "review" if status.ranking:
             return _after_screening(status, status.ranking)
         case "review":
@@ -80,7 +85,8 @@ def _by_stage(now: PageState) -> Guidance:
             return _before_run(now)
         case "ready":
             others = {"repeat": "Repeat last run"} if status.can_repeat else {}
-            step = ("finish", "Finish and write the report")
+            then = "ask the last questions" if now.has_closing_questions else "write the report"
+            step = ("finish", f"Finish and {then}")
             return Guidance("The last run is done", "Finish, or repeat that run.", step, others)
         case "finished":
             return _at_end(now)
@@ -117,6 +123,15 @@ def _in_run(now: PageState) -> Guidance:
         return Guidance(title, hint, ("pause", "Pause"), others)
     hint = "The run goes on by itself. Void a trial that is disturbed."
     return Guidance(title, hint, ("pause", "Pause"), {"void": "Void trial", **others})
+
+
+def _while_asking(now: PageState) -> Guidance:
+    title = "Questions for the participant"
+    if not now.window_is_showing:
+        hint = "The participant's window is not showing. Reopen it, or type their answers."
+        return Guidance(title, hint, _REOPEN, role="warning", has_keys=False)
+    hint = "They answer in their window. Meanwhile, the console's usual keys are off."
+    return Guidance(title, hint, (None, "Wait for the answer"), _WINDOW, has_keys=False)
 
 
 def _in_review(now: PageState) -> Guidance:

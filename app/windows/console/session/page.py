@@ -17,10 +17,12 @@ from app.windows.console.panels.run_panels import NOTE_PREFIX, NoticeLog, RunFig
 from app.windows.console.session.between_runs import ReviewCard, SummaryCard
 from app.windows.console.session.guidance import Guidance, PageState, guide, question_before
 from app.windows.console.session.participant_side import ParticipantSide
+from app.windows.console.session.question_card import QuestionCard
 from app.windows.console.session.ranking import RankingCard
 from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
 from app.windows.console.widgets.pulse import Pulse
 from app.windows.console.workers import Workers
+from protocols.definition.questions import PosedQuestion
 from protocols.messages.scene import Scene
 
 KEYS = {
@@ -56,6 +58,9 @@ class SessionPage(QWidget):
         self.review, self.summary = ReviewCard(), SummaryCard()
         self.ranking = RankingCard()
         self.ranking.chosen.connect(self._choose_pair)
+        self.asking = QuestionCard()
+        self.asking.answered.connect(self._answer)
+        self.asking.passed_over.connect(self._pass_over_questions)
         self.note = QLineEdit()
         self.note.setPlaceholderText("Type a note; Enter saves it")
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -101,7 +106,7 @@ class SessionPage(QWidget):
             super().keyPressEvent(event)
 
     def _lay_out(self) -> None:
-        for card in (self.review, self.ranking, self.summary):
+        for card in (self.review, self.ranking, self.asking, self.summary):
             self.panels.middle.addWidget(card)
         self.step.setMinimumWidth(230)
         top = stretched(row(column(self.title, self.hint, gap=2), self.figures), 1)
@@ -133,6 +138,7 @@ class SessionPage(QWidget):
             break_left_s,
             session.protocol.screens,
             bool(session.source.spares),
+            any("session" in question.after for question in session.protocol.questions),
         )
         self._offer(guide(now))
         self.notices.refresh(session.monitor)
@@ -145,6 +151,10 @@ class SessionPage(QWidget):
             self._break_ends_s = time.monotonic() + session.protocol.timing.break_s
         if status.stage != before.stage and self._question and not sip.isdeleted(self._question):
             self._question.close()
+        if status.question and not before.question and self.side and not self.note.hasFocus():
+            self.side.window.activateWindow()  # Gives the participant the keyboard.
+        if before.question and not status.question and self.focusWidget() is self.asking.field:
+            self.setFocus()
         if status.error and status.error != before.error:
             self.complained.emit(status.error)
         if status.stage == "finished":
@@ -157,10 +167,11 @@ class SessionPage(QWidget):
         self.title.say(guidance.title)
         self.hint.say(guidance.hint, guidance.role)
         order, label = guidance.step
-        self.step.setText(f"{label} (Space)" if order else label)
+        self.step.setText(f"{label} (Space)" if order and guidance.has_keys else label)
         self.step.setEnabled(order is not None)
         for order, made in self.buttons.items():
-            made.setText(f"{guidance.others.get(order, '')} ({KEYS[order]})")
+            key = f" ({KEYS[order]})" if guidance.has_keys else ""
+            made.setText(guidance.others.get(order, "") + key)
             if order not in guidance.others:
                 made.hide()
         # Showing a button lays the row out at once. With the old ones still in it, the window
@@ -172,6 +183,9 @@ class SessionPage(QWidget):
         middle, folder = self.panels.middle, session.state.folder
         if status.stage == "running":
             middle.setCurrentWidget(self.panels.plots)
+        elif status.question:
+            self.asking.show_question(status.question)
+            middle.setCurrentWidget(self.asking)
         elif status.review:
             self.review.show_review(status.review, session.protocol.class_names)
             middle.setCurrentWidget(self.review)
@@ -195,6 +209,14 @@ class SessionPage(QWidget):
     def _choose_pair(self, tasks: tuple[str, str]) -> None:
         if session := self._session:
             self._do(self._status, partial(session.choose_pair, tasks))
+
+    def _answer(self, answer: int | str | None, question: PosedQuestion) -> None:
+        if session := self._session:
+            self._do(self._status, partial(session.answer, answer, question, "experimenter"))
+
+    def _pass_over_questions(self) -> None:
+        if session := self._session:
+            self._do(self._status, session.pass_over_questions)
 
     def _take_step(self) -> None:
         if self._guidance and (order := self._guidance.step[0]):

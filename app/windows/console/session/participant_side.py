@@ -48,6 +48,7 @@ class ParticipantSide(QObject):
         self.window = ParticipantWindow(session.protocol, latest or monitor.latest_scene)
         self.window.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
         self.window.notice.connect(monitor.tell_once)
+        self.window.answered.connect(session.answer)
         self.window.cue_shown.connect(session.cue_shown)
         self.window.scene_painted.connect(session.scene_painted)
         self.window.scene_painted.connect(self._on_painted)
