@@ -129,6 +129,18 @@ COLUMNS = {
         "relax_sound": f"Whether the relaxing sound played{_GIVEN}",
         "point_*": f"x or y of the live point on the coach's map, -1 to 1{_GIVEN}",
     },
+    "answers": {
+        **_KEYS,
+        "run": "The number of the run that the question followed; empty after the session",
+        "question": "The question's name",
+        "kind": "scale, choice or text",
+        "text": "The question as it was shown",
+        "options": "The scale's two ends, or the choices' names, joined by |",
+        "answer": "A point of the scale, a choice's name or the text; empty if it was skipped, "
+        "and while a study is blind",
+        "skipped": "Whether the question was skipped; empty while a study is blind",
+        "by": "Who entered the answer: participant or experimenter",
+    },
 }
 
 

@@ -1,4 +1,4 @@
-"""CSV tables with a row for each window, trial and run."""
+"""CSV tables with a row for each window, trial, run and answer."""
 
 import csv
 import json
@@ -9,6 +9,7 @@ import pandas as pd
 
 from acquisition.text import printable
 from analysis.export.columns import COLUMNS, TABLES_FORMAT, meaning
+from analysis.runs.answers import read_answers
 from analysis.runs.blinding import Blinding
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import measure_run
@@ -21,7 +22,7 @@ _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 
 
 class TablesWriter:
-    """Writes runs into the three CSV tables, one at a time.
+    """Writes runs into the CSV tables, one at a time.
 
     Each run goes to disk at once. Runs may differ in their columns, so they are joined last.
     """
@@ -31,11 +32,16 @@ class TablesWriter:
         self._blinding = blinding
         self._parts: dict[str, list[Path]] = {name: [] for name in COLUMNS}
         self._columns: dict[str, dict[str, None]] = {name: {} for name in COLUMNS}
+        self._sessions: set[tuple[str, int]] = set()
+        self._withholds_answers = False
 
     def add(self, run: RecordedRun) -> None:
         self._add("runs", pd.DataFrame([run_row(run, measure_run(run), self._blinding)]))
         self._add("trials", pd.DataFrame(trial_rows(run, self._blinding), dtype=object))
         self._add("windows", window_table(run, self._blinding))
+        if run.log and (run.participant, run.session) not in self._sessions:
+            self._sessions.add((run.participant, run.session))
+            self._add_answers(run)
 
     def finish(self) -> list[str]:
         """Join the tables, and return what the user should be told."""
@@ -50,13 +56,40 @@ class TablesWriter:
             },
         }
         (self._folder / "columns.json").write_text(json.dumps(about, indent=2) + "\n", "utf-8")
-        if "hidden" not in self._blinding.disclosures.values():
-            return self._blinding.notices
-        return [
-            *self._blinding.notices,
-            "The study is blind, so one participant's condition and the feedback given are left "
-            "empty. Export the whole study to compare its groups.",
+        notices = list(self._blinding.notices)
+        if "hidden" in self._blinding.disclosures.values():
+            notices.append(
+                "The study is blind, so one participant's condition and the feedback given are "
+                "left empty. Export the whole study to compare its groups."
+            )
+        if self._withholds_answers:
+            notices.append(
+                "Answers can give a condition away, so answers.csv leaves them empty while the "
+                "study is blind."
+            )
+        return notices
+
+    def _add_answers(self, run: RecordedRun) -> None:
+        """Those of this run's whole session."""
+        is_open = self._blinding.disclosure(run) == "open"
+        rows = [
+            {
+                "participant": run.participant,
+                "session": run.session,
+                "run": it.run,
+                "question": it.question,
+                "kind": it.kind,
+                "text": it.text,
+                "options": "|".join(map(str, it.options)),
+                "answer": it.answer if is_open else None,
+                "skipped": it.answer is None if is_open else None,
+                "by": it.by,
+            }
+            for it in read_answers([run.path])
         ]
+        if rows:
+            self._withholds_answers |= not is_open
+            self._add("answers", pd.DataFrame(rows, dtype=object))
 
     def _add(self, name: str, table: pd.DataFrame) -> None:
         table = table.rename(columns=as_text)
@@ -72,9 +105,10 @@ class TablesWriter:
         self._columns[name] |= dict.fromkeys(table.columns)
 
     def _join(self, name: str) -> None:
-        columns = [*self._columns[name]] or [key for key in COLUMNS[name] if "*" not in key]
+        if not self._columns[name]:
+            self._columns[name] = dict.fromkeys(key for key in COLUMNS[name] if "*" not in key)
         with (self._folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
-            writer = csv.DictWriter(file, columns, lineterminator="\n")
+            writer = csv.DictWriter(file, [*self._columns[name]], lineterminator="\n")
             writer.writeheader()
             for part in self._parts[name]:
                 with part.open(encoding="utf-8", newline="") as rows:

@@ -65,8 +65,6 @@ def waiting_in(journal: Sequence[Record], protocol: Protocol) -> list[PosedQuest
                 waiting += questions_after(protocol, moment, run) if _is_recent(entry) else []
             case {"action": "start_run" | "pass_over"}:
                 waiting = []
-            case {"action": "discard", "runs": [*runs]}:
-                waiting = [question for question in waiting if question.run not in runs]
     answered = {(answer.question, answer.run) for answer in answers_in(journal)}
     return [question for question in waiting if (question.name, question.run) not in answered]
 

@@ -381,7 +381,7 @@ class Session:
         # A run that closing cut short is not concluded, so a resumed session does it again.
         if run.outcome.completed or ending or not self._closing:
             state.run_done(setup, live.engine.learnt(), run.outcome)
-            took_place = run.outcome.trials or not setup.run.is_cued
+            took_place = len(run.outcome.trials) > len(run.outcome.voided) or not setup.run.is_cued
             if took_place and ending != "restart":
                 self._questions.ask_after(setup.run.kind, setup.run_number)
             self._set(run_number=state.next_run_number)

@@ -481,6 +481,8 @@ class Question(Section):
         names = {name.strip().casefold() for name in self.choices} - {""}
         if self.choices and len(names) < max(len(self.choices), 2):
             raise ValueError("give at least two choices, each with a name of its own")
+        if any("|" in name for name in self.choices):
+            raise ValueError("a choice's name cannot hold '|', though its label can")
         if self.labels and len(self.labels) != len(self.options):
             raise ValueError("give a label for each end of the scale or for each choice, or none")
         return self
