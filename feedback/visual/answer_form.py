@@ -165,6 +165,9 @@ class _Tile(QAbstractButton):
         self._is_lit = is_lit
         self.update()
 
+    def mouseDoubleClickEvent(self, event: object) -> None:
+        """No click, or a double click on Skip would skip the next question too."""
+
     def paintEvent(self, event: object) -> None:
         face = QRectF(0, 0, self.area.width(), self.area.height())
         ink = BACKGROUND if self._is_lit else TEXT if self.isEnabled() else QUIET_TEXT

@@ -87,6 +87,8 @@ class ParticipantSide(QObject):
         if not self.is_showing:
             self.window.present(screen, full_screen=screen is not None)
         self.window.raise_()
+        if self._session.status.question:
+            self.window.activateWindow()
         self._is_displaced = self._has_paused = False
         self._home = self.window.screen()
 

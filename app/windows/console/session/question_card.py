@@ -1,7 +1,8 @@
 """The question that the participant is being asked, with a field for an answer that they speak."""
 
 from PyQt5.QtCore import Qt, pyqtSignal
-from PyQt5.QtWidgets import QLineEdit
+from PyQt5.QtGui import QKeySequence
+from PyQt5.QtWidgets import QLineEdit, QShortcut
 
 from app.windows.console.widgets.parts import STRETCH, Card, Text, button, row, stretched
 from protocols.definition.questions import MAX_ANSWER_CHARACTERS, PosedQuestion
@@ -23,13 +24,17 @@ class QuestionCard(Card):
         self.field.setPlaceholderText("Enter saves it")
         self.field.setMaxLength(MAX_ANSWER_CHARACTERS)
         self.field.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
-        typing = button("Type their answer (F2)", self._begin_typing, key="F2")
+        typing = button("Type their answer (F2)", self._begin_typing)
+        # Unlike the other keys, it also works while a field has the focus.
+        key = QShortcut(QKeySequence("F2"), typing)
+        key.setContext(Qt.ShortcutContext.ApplicationShortcut)
+        key.activated.connect(self._begin_typing)
         skips = (
             button("Skip this question", lambda: self.answered.emit(None, self._question)),
             button("Leave out the rest", lambda: self.passed_over.emit()),
         )
-        for skip in skips:  # With the focus, a space that the participant types would press it.
-            skip.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        for made in (typing, *skips):  # With the focus, the participant's space would press it.
+            made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         entry = stretched(row(typing, self.field, gap=6), 0, 1)
         orders = row(*skips, STRETCH, gap=6)
         super().__init__("", self.text, self.options, entry, self.problem, STRETCH, orders)
