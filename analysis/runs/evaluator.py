@@ -174,6 +174,7 @@ class Evaluator:
             bad_spans=tuple((it.start, it.stop) for it in cued.recording.interruptions.bad_spans),
         )
         gaps: list[TimedInput] = [(gap.at, gap) for gap in cued.gaps]
+        gaps += cued.own.distrusted_stretches if cued.own else []
         status = status_of(cued.own or cued.recording)
         return RecordedRun(file, cued.recording, layout, setup, gaps, Outcome(names), status=status)
 

@@ -108,16 +108,15 @@ class RecordedRun:
         return [given for _, given in self.inputs if isinstance(given, SignalGap)]
 
     @property
-    def signal_inputs(self) -> list[TimedInput]:
-        """What any other reading of this signal must be told too: its gaps and distrusted parts."""
-        stretches = [
+    def distrusted_stretches(self) -> list[TimedInput]:
+        """Where the stream was at fault. No other reading of this signal may learn from that."""
+        orders = [
             (sample, given)
             for sample, given in self.inputs
             if isinstance(given, Command) and given.action in ("signal_lost", "signal_back")
         ]
         # Older runs give no cause: they only fell silent, which their gaps tell.
-        has_causes = any(given.text for _, given in stretches)
-        return [*((gap.at, gap) for gap in self.gaps), *(stretches if has_causes else [])]
+        return orders if any(given.text for _, given in orders) else []
 
     @property
     def bad_channels(self) -> list[str]:

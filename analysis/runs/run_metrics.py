@@ -50,7 +50,7 @@ def _replayed(run: RecordedRun, samples_uv: Array | None, coached: bool) -> Outc
     outcome = Outcome(run.setup.protocol.class_names)
     if not run.outcome.cued:
         return outcome
-    bare = replace(run, inputs=run.signal_inputs)
+    bare = replace(run, inputs=[*((gap.at, gap) for gap in run.gaps), *run.distrusted_stretches])
     for event in bare.play(Engine(_bare_setup(run, coached)), samples_uv):
         outcome.take(event)
     return outcome

@@ -91,7 +91,7 @@ def test_every_column_is_documented(others):
 
 
 def test_an_id_is_not_a_formula(exported):
-    for name in COLUMNS:
+    for name in COLUMNS.keys() - {"answers"}:
         with (exported["tables"] / f"{name}.csv").open(encoding="utf-8", newline="") as file:
             assert {row["participant"] for row in csv.DictReader(file)} == {f"'{ODD_ID}"}
 

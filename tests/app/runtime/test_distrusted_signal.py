@@ -12,6 +12,7 @@ from acquisition.files.recording import read_recording
 from acquisition.header import StreamHeader
 from acquisition.live import lsl
 from acquisition.live.amplifier import find_amplifier
+from analysis.runs.evaluation import evaluate
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
 from app.runtime.session import Session
@@ -80,6 +81,9 @@ def test_no_trial_counts_and_nothing_is_learnt_until_the_signal_is_sound(tmp_pat
     assert not run.outcome.bad_channels and verify(run).identical
     usual_uv2 = np.median([trial.powers_uv2["muscle"] for trial in run.outcome.scored])
     assert 0.7 < run.outcome.end.thresholds_uv2["muscle"] / usual_uv2 < 1.5
+    again = evaluate([done.path for done in session.status.done]).runs[1].outcome
+    assert (len(again.scored), again.bad_channels) == (24, [])
+    assert 0.7 < again.end.thresholds_uv2["muscle"] / usual_uv2 < 1.5
 
 
 def test_a_trial_that_ends_before_the_watch_is_sure_does_not_count(tmp_path):
