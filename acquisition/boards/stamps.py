@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from acquisition.boards.models import PacketCounter
 
-# Long enough for a backlog to drain, after which whatever is still late was lost.
-SETTLE_S = 0.25
+# While a backlog drains, the lag falls by more than a link's jitter within this long. Whatever is
+# still late after that was lost.
+SETTLE_S, _JITTER_S = 0.25, 0.02
 # The least lag is taken over this long, which is several of a Cyton dongle's 0.5 s bursts.
 _FLOOR_MEMORY_S = 2.0
 _STEERING_S = 1.0
@@ -30,7 +31,7 @@ class CounterClock:
     """Stamps the samples of one connection. `lost` counts those that never came.
 
     Samples are given back at once, except at the start and when they come a whole turn of the
-    counter late. Then they wait for SETTLE_S, which tells a backlog from a loss.
+    counter late. Then they wait until the lag has settled, which tells a backlog from a loss.
     """
 
     def __init__(self, counter: PacketCounter, rate_hz: float) -> None:
@@ -44,12 +45,13 @@ class CounterClock:
         self._lags_s: deque[tuple[float, float]] = deque()  # A stamp, and its unsteered lag.
         self._held: list[Rows] = []
         self._steps: list[int] = []  # For each sample that is held, periods since the one before.
-        self._held_since_s = self._held_lag_s = 0.0
+        self._held_since_s = self._held_lag_s = self._fallen_lag_s = 0.0
+        self._backlog = 0  # How many samples were held when the lag last fell.
 
     def push(self, rows: Rows, counts: list[float], now_s: float) -> tuple[Rows, list[float]]:
         """Take the (samples, channels) that just arrived, and give those that can be stamped."""
         if not self._steps:
-            self._held_since_s, self._held_lag_s = now_s, math.inf
+            self._held_since_s, self._held_lag_s, self._fallen_lag_s = now_s, math.inf, math.inf
         steps = [self._step_to(int(count)) for count in counts]
         self._held.append(rows if all(steps) else rows[np.flatnonzero(steps)])
         self._steps += filter(None, steps)
@@ -59,12 +61,14 @@ class CounterClock:
         lag_s = self._held_lag_s = min(self._held_lag_s, self._plausible_lag_s(now_s))
         turns = math.floor((lag_s + _DOUBT_S) / (self._turn * self._period_s))
         is_first = not self._lags_s
+        if not is_first and lag_s < self._fallen_lag_s - _JITTER_S:
+            self._held_since_s, self._fallen_lag_s, self._backlog = now_s, lag_s, len(self._steps)
         if (is_first or turns > 0) and now_s - self._held_since_s < SETTLE_S:
             return rows[:0], []
         if is_first:
             self._stamp, lag_s = lag_s, 0.0
         elif turns > 0:
-            self._steps[self._steps.index(max(self._steps))] += turns * self._turn
+            self._steps[self._steps.index(max(self._steps[: self._backlog]))] += turns * self._turn
             lag_s -= turns * self._turn * self._period_s
         period_s = self._steered_period_s(lag_s)
         stamps = []
@@ -88,6 +92,8 @@ class CounterClock:
         packets = (count - earlier[-1]) % counter.wrap // counter.step
         if is_paired and not packets:
             return 0
+        if not packets and counter.samples == 1 and earlier[0] != count:
+            return self._turn  # The counter is not stuck, so it has come round.
         return 1 + max(packets - 1, 0) * counter.samples
 
     def _plausible_lag_s(self, now_s: float) -> float:

@@ -14,13 +14,17 @@ COUNTS = {
 }
 
 
-def stamped(name, length_s=8, lost=(), burst=12, stall_s=(0, 0), speed=1.0, counts=None):
+def stamped(
+    name, length_s=8, lost=(), burst=12, stall_s=(0, 0), speed=1.0, counts=None, most_hz=1e6
+):
     """The indices and stamps that come out, and the clock. A sample's true time is index / rate."""
     board, rng = BOARDS[name], np.random.default_rng(0)
     clock, indices, stamps, now_s = CounterClock(board.counter, board.rate_hz), [], [], 0.0
     for start in range(0, round(length_s * board.rate_hz), burst):
         due_s = (start + burst - 1) / board.rate_hz / speed + rng.exponential(0.002)
-        now_s = max(now_s + 1e-4, stall_s[1] if stall_s[0] < due_s < stall_s[1] else due_s)
+        now_s = max(
+            now_s + burst / most_hz, stall_s[1] if stall_s[0] < due_s < stall_s[1] else due_s
+        )
         sent = [n for n in range(start, start + burst) if n not in lost]
         for part in filter(None, (sent[:3], sent[3:])):  # A burst may be read in pieces.
             numbers = list(map(counts or COUNTS[name], part))
@@ -41,9 +45,21 @@ def test_a_loss_of_any_length_is_a_gap_of_that_length(name, count):
     assert [indices[gap.sample] for gap in gaps] == [480 + count] * bool(count)
 
 
-def test_a_loss_of_just_a_turn_of_the_counter_is_found_by_the_time():
-    indices, stamps, clock = stamped("cyton", lost=range(500, 756), burst=1)
-    assert clock.lost == 256 and np.abs(stamps - indices / 250).max() < 0.01
+@pytest.mark.parametrize("count", [255, 256, 257, 511])
+def test_a_loss_of_whole_turns_of_the_counter_is_found_by_the_time_and_put_in_its_place(count):
+    lost = {*range(500, 500 + count), *range(530 + count, 535 + count)}
+    indices, stamps, clock = stamped("cyton", lost=lost, burst=1)
+    assert clock.lost == count + 5 and np.abs(stamps - indices / 250).max() < 0.01
+
+
+def test_what_overflowed_a_backlog_is_a_gap_after_it():
+    indices, stamps, clock = stamped("cyton", lost=range(875, 1250), burst=1, stall_s=(3, 5))
+    assert clock.lost == 375 and np.abs(stamps - indices / 250).max() < 0.02
+
+
+def test_a_backlog_that_drains_slowly_is_no_gap():
+    indices, stamps, clock = stamped("cyton", 12, burst=1, stall_s=(3, 4.5), most_hz=349)
+    assert clock.lost == 0 and np.abs(stamps - indices / 250).max() < 0.15
 
 
 @pytest.mark.parametrize("link", [{"burst": 125}, {"stall_s": (3, 3.6)}, {"stall_s": (3, 5.5)}])
