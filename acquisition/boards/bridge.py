@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -36,7 +37,8 @@ class Bridge:
     """Serves one board, until `stopping` is set. Give it a process of its own.
 
     The stream opens with the first sample, and stays open while the board is away, so that its
-    readers see a gap and nothing more.
+    readers see a gap and nothing more. But where another board could answer in its place, the
+    stream ends at each break. Its readers then know that they cannot tell whose the next one is.
     """
 
     def __init__(self, wiring: Wiring, tell: Tell, name: str = "") -> None:
@@ -45,6 +47,7 @@ class Bridge:
         self._tell = tell
         self._port = ports.identify(wiring.port) if wiring.port else ports.Port("")
         self._outlet: lsl.Outlet | None = None
+        self._announcement = ExitStack()
         self.header = wiring.header(name, self._port.serial_number)
         self.stopping = threading.Event()
         self.sent = self.lost = 0
@@ -52,36 +55,46 @@ class Bridge:
     def run(self) -> None:
         """Serve the board. Raises InputError if it cannot be reached; later it is waited for."""
         problem = ""
-        with ExitStack() as resources:
+        try:
             while not self.stopping.is_set():
                 sent = self.sent
                 try:
                     with self._connected() as (shim, port):
-                        self._relay(shim, port, resources)
+                        self._relay(shim, port)
                 except InputError as error:
-                    if not self._outlet:
+                    if not self.sent:
                         raise
+                    if self._wiring.recording:
+                        return
+                    if self._wiring.takes_any_in_range:
+                        self._close_outlet()
                     if self.sent > sent or str(error) != problem:
                         self._tell(f"{error} The bridge reconnects by itself.", False)
                     problem = str(error)
                     self.stopping.wait(RETRY_S)
-        self._outlet = None
+        finally:
+            self._close_outlet()
 
     @contextmanager
     def _connected(self) -> Iterator[tuple[Any, str]]:
         brainflow, wiring, board = self._brainflow, self._wiring, self._wiring.board
-        if board.needs_port:
-            wiring = replace(wiring, port=ports.find_again(self._port)) if self._outlet else wiring
-            ports.check_port(wiring.port)
+        board_id, command = brainflow.BoardIds[board.brainflow_id].value, board.command
         parameters = brainflow.BrainFlowInputParams()
+        if wiring.recording:
+            _check_recording(wiring.recording, board, brainflow.BoardShim.get_num_rows(board_id))
+            parameters.file, parameters.master_board = str(wiring.recording), board_id
+            board_id, command = brainflow.BoardIds.PLAYBACK_FILE_BOARD.value, ""
+        elif board.needs_port:
+            wiring = replace(wiring, port=ports.find_again(self._port)) if self.sent else wiring
+            ports.check_port(wiring.port)
         vars(parameters).update(wiring.brainflow_parameters())
         # Collecting an old BoardShim would end the session of a newer one for the same port.
         shim_class = type("Shim", (brainflow.BoardShim,), {"__del__": lambda _: None})
-        shim = shim_class(brainflow.BoardIds[board.brainflow_id].value, parameters)
+        shim = shim_class(board_id, parameters)
         try:
             shim.prepare_session()
             with suppress(UnicodeDecodeError):  # Stray samples may come before the answer.
-                if board.command and "no daisy to attach" in shim.config_board(board.command):
+                if command and "no daisy to attach" in shim.config_board(command):
                     raise InputError(
                         "This Cyton has no Daisy. Choose the plain Cyton, or switch it off and "
                         "press the Daisy onto its pins."
@@ -95,38 +108,43 @@ class Bridge:
             with suppress(brainflow.BrainFlowError):
                 shim.release_session()
 
-    def _relay(self, shim: Any, port: str, resources: ExitStack) -> None:
+    def _relay(self, shim: Any, port: str) -> None:
         """Pass samples on until the bridge is stopped. Raises InputError when they cease."""
         board = self._wiring.board
         layout = shim.get_board_descr(shim.get_board_id())
         eeg_rows = [layout["eeg_channels"][index] for index in self._wiring.inputs]
         clock, sent, lost = CounterClock(board.counter, board.rate_hz), self.sent, self.lost
-        heard_s = checked_s = lsl.local_clock()
+        checked_s, silent_s = lsl.local_clock(), 0.0
         while not self.stopping.is_set():
             if has_samples := shim.get_board_data_count():
                 table = shim.get_board_data()
-                heard_s = checked_s = lsl.local_clock()
+                checked_s, silent_s = lsl.local_clock(), 0.0
                 counts = table[layout["package_num_channel"]].tolist()
-                rows, stamps = clock.push(table[eeg_rows].T, counts, heard_s)
+                rows, stamps = clock.push(table[eeg_rows].T, counts, checked_s)
                 if stamps:
-                    outlet = self._outlet or self._open_outlet(resources)
-                    outlet.push(rows.astype(np.float32, order="C"), stamps)
+                    self._opened_outlet().push(rows.astype(np.float32, order="C"), stamps)
                     is_first = self.sent == sent
                     self.sent, self.lost = self.sent + len(stamps), lost + clock.lost
                     if is_first:
                         self._tell(self._serving(port), True)
             elif (now_s := lsl.local_clock()) - checked_s > PORT_CHECK_S:
-                checked_s = now_s
+                # Time in which this process was held up is not the board's silence.
+                checked_s, silent_s = now_s, silent_s + PORT_CHECK_S
                 if port and not ports.is_present(port):
                     raise ports.unplugged(self._port)
-                if now_s - heard_s > SILENCE_S:
+                if silent_s > SILENCE_S:
                     raise InputError(f"The {board.title} sends nothing. {_remedy(board)}")
             time.sleep(0.5 / board.rate_hz if has_samples else POLL_S)  # None is due sooner.
 
-    def _open_outlet(self, resources: ExitStack) -> lsl.Outlet:
-        self._outlet = lsl.Outlet(self.header)
-        resources.enter_context(lsl.announce_locally())
+    def _opened_outlet(self) -> lsl.Outlet:
+        if not self._outlet:
+            self._outlet = lsl.Outlet(self.header)
+            self._announcement = lsl.announce_locally()
         return self._outlet
+
+    def _close_outlet(self) -> None:
+        self._announcement.close()
+        self._outlet = None
 
     def _serving(self, port: str) -> str:
         header, where = self.header, f" on {printable(port)}" if port else ""
@@ -155,6 +173,23 @@ def load_brainflow() -> ModuleType:
             "Linux; on one of those, reinstall it."
         ) from error
     return brainflow
+
+
+def _check_recording(path: Path, board: Board, columns: int) -> None:
+    """BrainFlow plays another board's file in silence or not at all, and may crash on text."""
+    shown = printable(str(path))
+    try:
+        with path.open("rb") as file:
+            widths = {len([*map(float, line.replace(b",", b" ").split())]) for line in file}
+    except OSError as error:
+        raise InputError(f"{shown} cannot be read ({error.strerror}). Check its path.") from error
+    except ValueError:
+        widths = set()
+    if max(widths, default=0) != columns:
+        raise InputError(
+            f"{shown} is not BrainFlow's file of the {board.title}, which has {columns} numbers on "
+            "each line and no heading. Give such a file, and name the board that made it."
+        )
 
 
 def explain(code: str, board: Board, port: str) -> str:

@@ -91,14 +91,17 @@ BOARDS = {board.name: board for board in (
 
 
 def board_named(name: str) -> Board:
-    """The board of this name, whatever its case and punctuation."""
+    """The board of this name, its maker's or BrainFlow's, whatever the case and punctuation."""
 
     def key(text: str) -> str:
-        return re.sub(r"[\W_]", "", text.casefold())
+        return re.sub(r"[\W_]|board|with|openbci", "", text.casefold())
 
     known = {key(board.name): board for board in BOARDS.values()} | {"daisy": BOARDS["cyton-daisy"]}
-    if board := known.get(key(name)):
+    named = (it for it in BOARDS.values() if key(name) in (key(it.title), key(it.brainflow_id)))
+    if board := known.get(key(name)) or next(named, None):
         return board
+    if key(name).startswith("playback"):
+        raise InputError("To play a BrainFlow file, name the board that made it, and add --play.")
     close = difflib.get_close_matches(key(name)[:40], known, cutoff=0.65)
     guess = f" Did you mean {' or '.join(known[it].name for it in close)}?" if close else ""
     raise InputError(

@@ -107,9 +107,20 @@ def _holder(path: Path) -> str | None:
     target = str(path.resolve())
     for process in (it for it in Path("/proc").glob("[0-9]*") if it.name != str(os.getpid())):
         with suppress(OSError):
-            for descriptor in (process / "fd").iterdir():
-                with suppress(OSError):
-                    if str(descriptor.readlink()) == target:
-                        program = (process / "comm").read_text(errors="replace").strip()
-                        return f"{printable(program)} (process {process.name})"
+            if _is_using(process, target):
+                program = (process / "comm").read_text(errors="replace").strip()
+                return f"{printable(program)} (process {process.name})"
     return None
+
+
+def _is_using(process: Path, port: str) -> bool:
+    opened = {}
+    for descriptor in (process / "fd").iterdir():
+        with suppress(OSError):
+            opened[descriptor.name] = descriptor.readlink()
+    held = [number for number, path in opened.items() if str(path) == port]
+    # The maker of a virtual port, such as socat, keeps it open once without using it.
+    is_maker = port.startswith("/dev/pts/") and any(it.name == "ptmx" for it in opened.values())
+    if is_maker and len(held) == 1:
+        return "lock:" in (process / "fdinfo" / held[0]).read_text()
+    return bool(held)

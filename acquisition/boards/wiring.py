@@ -3,6 +3,7 @@
 import difflib
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 from xml.etree.ElementTree import SubElement, tostring
 
 from acquisition.boards.models import Board
@@ -21,12 +22,14 @@ class Wiring:
     """A board, with its serial port or its name on the air, and a label for each input.
 
     An input labelled UNUSED is left out of the stream. With no labels, all are sent unlabelled.
+    With a `recording`, that file of BrainFlow's is played in the board's place.
     """
 
     board: Board
     port: str = ""
     device: str = ""
     labels: tuple[str, ...] = ()
+    recording: Path | None = None
 
     @classmethod
     def typed(cls, board: Board, port: str = "", device: str = "", labels: str = "") -> "Wiring":
@@ -50,9 +53,14 @@ class Wiring:
         return [index for index, label in enumerate(labels) if label != UNUSED]
 
     @property
+    def takes_any_in_range(self) -> bool:
+        """Whether nothing tells this board from another of its model."""
+        return bool(self.board.device_example) and not (self.device or self.recording)
+
+    @property
     def caution(self) -> str:
-        """A warning if nothing tells this board from another in range."""
-        if self.device or not self.board.device_example:
+        """A warning if another person's board could be taken."""
+        if not self.takes_any_in_range:
             return ""
         return (
             f"With no device named, the first {self.board.model} in range is taken, also after a "
@@ -72,21 +80,23 @@ class Wiring:
     def header(self, name: str = "", dongle_serial: str = "") -> StreamHeader:
         """The stream's header, which is the same whenever this unit is served.
 
-        The unit is known by its own name, or else by its dongle's serial number or its port.
+        The unit is known by its own name, or else by its dongle's serial number or its port. A
+        dongle that takes any board says nothing of which it is.
         """
-        board, serial_number = self.board, self.device or dongle_serial
+        board, port = self.board, "" if self.takes_any_in_range else self.port
+        serial_number = "" if self.takes_any_in_range else self.device or dongle_serial
         labels = tuple(label for label in self.labels if label != UNUSED)
         count = len(self.inputs)
         family = board.name.partition("-")[0]  # The 2 of a Muse 2 would pass for a unit's number.
         header = StreamHeader(
-            name or board.title,
+            name or board.title + (" (played)" if self.recording else ""),
             "EEG",
             count,
             board.rate_hz,
             labels=labels,
             units=("microvolts",) * count,
             channel_types=tuple(map(_channel_type, labels)) or ("EEG",) * count,
-            source_id=f"bcicoach-bridge:{family}:{serial_number or self.port}".rstrip(":"),
+            source_id=f"bcicoach-bridge:{family}:{serial_number or port}".rstrip(":"),
             simulated=board.link == "none",
         )
         info = parse_xml(header.to_xml())

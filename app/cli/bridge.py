@@ -5,10 +5,13 @@ import os
 import sys
 import threading
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from acquisition.errors import InputError
 from app.cli import options
 from app.cli.output import print_table, remark, say
 from app.cli.streams import configure_lsl
@@ -34,6 +37,9 @@ def bridge(
     name: Annotated[
         str, typer.Option("--name", metavar="NAME", help="The stream's name, if not the board's.")
     ] = "",
+    play: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Play BrainFlow's file of this board, once.")
+    ] = None,
     peers: options.Peers = None,
     network: options.Network = None,
     parent: Annotated[str, typer.Option(hidden=True)] = "",
@@ -50,7 +56,9 @@ def bridge(
     if board is None:
         _list_boards()
         return
-    wiring = Wiring.typed(board_named(board), port, device, labels)
+    if play and (port or device):
+        raise InputError("--play uses no board. Leave out --port and --device.")
+    wiring = replace(Wiring.typed(board_named(board), port, device, labels), recording=play)
     configure_lsl(peers, network)
 
     def tell(text: str, is_serving: bool) -> None:

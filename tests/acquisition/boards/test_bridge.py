@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -15,10 +15,13 @@ import pylsl
 import pytest
 
 from acquisition.boards import bridge as bridge_module
+from acquisition.boards import ports
 from acquisition.boards.bridge import Bridge, load_brainflow
 from acquisition.boards.models import BOARDS
 from acquisition.boards.wiring import Wiring
+from acquisition.errors import InputError
 from acquisition.live import lsl
+from acquisition.live.amplifier import Amplifier
 from tests.app.commands import call
 
 
@@ -39,7 +42,7 @@ def cyton(tmp_path):
 
 
 @contextmanager
-def serving(wiring):
+def serving(wiring, reader=lsl.Inlet):
     """An inlet on a bridge that runs in a thread, and a queue of what the bridge says."""
     told = queue.SimpleQueue()
     bridge = Bridge(wiring, lambda *state: told.put(state), uuid.uuid4().hex)
@@ -48,7 +51,7 @@ def serving(wiring):
     try:
         assert told.get(timeout=30)[1]
         info = pylsl.resolve_byprop("name", bridge.header.name, timeout=30)[0]
-        yield lsl.Inlet(lsl.FoundStream(bridge.header, info.uid(), info)), told
+        yield reader(lsl.FoundStream(bridge.header, info.uid(), info)), told
     finally:
         bridge.stopping.set()
         thread.join()
@@ -104,7 +107,33 @@ def test_a_daisys_sample_is_whole_or_is_a_gap_and_its_silence_is_told(cyton, mon
     assert np.diff(stamps) * 125 == pytest.approx(periods, abs=0.06)
 
 
-def test_a_muses_file_through_the_playback_board_keeps_its_gaps(tmp_path, monkeypatch):
+def test_a_session_is_told_when_any_board_in_range_may_have_come_back(cyton):
+    wireless = replace(BOARDS["cyton"], device_example="Cyton-1")
+    notices = queue.SimpleQueue()
+    wiring = Wiring(wireless, str(cyton.port))
+    with serving(wiring, Amplifier) as (amplifier, told), closing(amplifier):
+        amplifier.watch.tell = notices.put
+        cyton.unplug()
+        assert "unplugged" in told.get(timeout=30)[0]
+        cyton.plug_in()
+        assert "cannot tell whether it is the same device" in notices.get(timeout=30)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux says who has a port open")
+def test_the_maker_of_a_virtual_port_keeps_it_busy_only_with_a_lock():
+    import fcntl
+
+    ends = os.openpty()
+    with subprocess.Popen(["cat"], stdin=subprocess.PIPE, pass_fds=ends):
+        ports.check_port(os.ttyname(ends[1]))
+        fcntl.flock(ends[1], fcntl.LOCK_EX)
+        with pytest.raises(InputError, match="is busy: cat"):
+            ports.check_port(os.ttyname(ends[1]))
+    for end in ends:
+        os.close(end)
+
+
+def test_a_muses_file_through_the_playback_board_keeps_its_gaps(tmp_path, capsys):
     brainflow, muse = load_brainflow(), BOARDS["muse-2"]
     master = brainflow.BoardIds[muse.brainflow_id].value
     layout = brainflow.BoardShim.get_board_descr(master)
@@ -114,9 +143,9 @@ def test_a_muses_file_through_the_playback_board_keeps_its_gaps(tmp_path, monkey
     table[:, layout["package_num_channel"]] = indices // 12
     table[:, layout["timestamp_channel"]] = time.time() + indices // 12 * 12 / 256
     np.savetxt(tmp_path / "muse.csv", table, "%.6f", "\t")
-    played = {"file": str(tmp_path / "muse.csv"), "master_board": master}
-    monkeypatch.setattr(Wiring, "brainflow_parameters", lambda _: played)
-    with serving(Wiring(replace(muse, brainflow_id="PLAYBACK_FILE_BOARD"))) as (inlet, _):
+    assert "not BrainFlow's file" in refusal(capsys, "cyton", "--play", tmp_path / "muse.csv")
+    assert "cannot be read" in refusal(capsys, "cyton", "--play", tmp_path / "none.csv")
+    with serving(Wiring(muse, recording=tmp_path / "muse.csv")) as (inlet, _):
         values, stamps = read_past(inlet, inlet.pull(1, 30)[0][-1, 0] + 50)
     assert set(np.diff(values[:, 0])) == {1, 13}
     assert np.diff(stamps) * 256 == pytest.approx(np.diff(values[:, 0]), abs=0.06)

@@ -47,6 +47,15 @@ def test_the_parameters_that_brainflow_is_given(name, port, device, expected):
     assert bool(wiring.caution) == (name == "crown")
 
 
+def test_a_board_is_known_by_its_makers_name_and_by_brainflows():
+    for board in BOARDS.values():
+        assert board_named(board.name.upper()) == board_named(board.brainflow_id) == board
+        assert board_named(board.title).title == board.title
+    for name in ("Cyton+Daisy", "OpenBCI Daisy", "cyton with daisy"):
+        assert board_named(name) == BOARDS["cyton-daisy"]
+    assert board_named("OpenBCI Ganglion").needs_port
+
+
 @pytest.mark.parametrize("typed", ["c3, -, T4 , hEOG", "C3;;t8;hEOG", "C3 - T8\thEOG"])
 def test_labels_are_read_however_they_are_typed(typed):
     wiring = Wiring.typed(BOARDS["ganglion"], "COM3", labels=typed)
@@ -59,6 +68,7 @@ def test_labels_are_read_however_they_are_typed(typed):
     ("name", "typed", "words"),
     [
         ("cython", {}, "Did you mean cyton"),
+        ("PLAYBACK_FILE_BOARD", {}, "--play"),
         ("cyton", {"labels": "C3,C4"}, "8 inputs, but there are 2 labels"),
         ("cyton", {"device": "mine"}, "cannot be chosen by name"),
         ("ganglion", {"labels": "C3,C4,Czz,-"}, "'Czz' is not an electrode position.*such as Cz"),
@@ -84,6 +94,7 @@ def test_the_header_tells_two_boards_apart_and_knows_one_on_another_port():
     assert [it.text for it in facts] == ["OpenBCI", "Cyton", "DM01"]
     assert is_identified(Wiring(BOARDS["muse-2"], device="Muse-1A2B").header())
     assert not is_identified(Wiring(BOARDS["muse-2"]).header())
+    assert not is_identified(Wiring(BOARDS["ganglion"], "COM3").header(dongle_serial="DM01"))
 
 
 def test_a_dongle_is_followed_to_its_new_port_and_a_stranger_is_not_taken(monkeypatch):

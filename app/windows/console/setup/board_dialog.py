@@ -123,7 +123,7 @@ class BoardDialog(Dialog):
         self._device_hint.say(Wiring(board).caution)
         labels = dict(enumerate(typed.get("labels", board.labels).split(",")))
         for index, (number, field) in enumerate(zip(self._numbers, self.electrodes, strict=True)):
-            field.setText(labels.get(index, "").replace(UNUSED, ""))
+            field.setText("" if labels.get(index) == UNUSED else labels.get(index, ""))
             for part in (number, field):
                 part.setVisible(index < board.channel_count)
         self._where.say(

@@ -58,15 +58,15 @@ def test_the_dialog_asks_for_the_electrodes_says_what_is_wrong_and_remembers(
     user.see("FT231X USB UART")
     dialog.confirm.click()
     user.see("No input has an electrode position")
-    QApplication.clipboard().setText("C3, Cz, , C4")
+    QApplication.clipboard().setText("C3, Cz, , C4, EOG-L")
     dialog.electrodes[1].paste()
     dialog.confirm.click()
     user.see("There is no port")
     assert dialog.confirm.isEnabled() and not user.console.banner.isVisible()
     dialog.reject()
-    assert Preferences().saved.wirings["cyton"]["labels"] == "-,C3,Cz,-,C4,-,-,-"
+    assert Preferences().saved.wirings["cyton"]["labels"] == "-,C3,Cz,-,C4,EOG-L,-,-"
     dialog = open_dialog(user, "cyton")
-    assert [field.text() for field in dialog.electrodes[:6]] == ["", "C3", "Cz", "", "C4", ""]
+    assert [field.text() for field in dialog.electrodes[:6]] == ["", "C3", "Cz", "", "C4", "EOG-L"]
     assert dialog.port.currentText() == port.name
 
 
