@@ -230,7 +230,7 @@ class Amplifier:
 
     def _signs_of_another(self, stream: lsl.FoundStream, header: StreamHeader) -> list[str]:
         signs = signs_of_another_device(self.header, header)
-        if self.clock_offset_s is not None:
+        if not is_identified(header) and self.clock_offset_s is not None:
             age_s = lsl.local_clock() - stream.created_at - self.clock_offset_s
             if age_s > time.monotonic() - self._heard_s + MIN_STALL_S:
                 signs.append("it was there while this participant's was still sending")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from acquisition.channels.column_stats import filled
 from acquisition.channels.layout import ChannelLayout
 from acquisition.live.ring import RingBuffer
-from acquisition.timing.gaps import CLOCK_DRIFT, LONG_GAP_S
+from acquisition.timing.gaps import CLOCK_DRIFT, LONG_GAP_S, MAX_BURST_S
 
 # The stream is judged this much at a time. Anything missing for less is a short drop.
 FRAME_S = LONG_GAP_S
@@ -82,7 +82,7 @@ class StreamWatch:
 
     def reconnected(self) -> None:
         """Time the stream afresh, since its stamps may count from another start."""
-        self.timing, self._start_is_untold = Timing(self._name, self.timing.rate_hz), True
+        self.timing, self._start_is_untold = self.timing.afresh(), True
 
     def expect(self, layout: ChannelLayout) -> None:
         """Take the last seconds for sound EEG in this layout, and hold the rest to them."""
@@ -152,7 +152,7 @@ class Timing:
         self._name = name
         self._stamp, self._lag_s = -math.inf, math.inf
         self._least_lag_s = self._floor_s = math.inf
-        self._delay_s = 0.0
+        self._delay_s = self._still_s = 0.0
         self._frame_start_s, self._frame_samples, self._least_late_s = -math.inf, 0, math.inf
         self._frames = 0
         self._first_samples, self._first_s = 0, 0.0
@@ -167,13 +167,22 @@ class Timing:
     @property
     def has_begun(self) -> bool:
         """Whether enough has come to say how it began."""
-        return self._first_s >= FIRST_S
+        return self._first_s >= FIRST_S and self._frames * FRAME_S >= FIRST_S / 2
+
+    def afresh(self) -> "Timing":
+        """A timing for the stream's next connection. What was live cannot return as a recording."""
+        timing = Timing(self._name, self.rate_hz)
+        if self.is_live:
+            timing._first_samples, timing._first_s = round(FIRST_S * self.rate_hz), FIRST_S
+        return timing
 
     def take(self, arrived_s: float, first_stamp: float, last_stamp: float, count: int) -> float:
         """Judge a chunk, and return how old its newest sample is."""
         lag_s = arrived_s - last_stamp
-        # Stamps that jump back or ahead, or are no numbers, say nothing of how late the chunk is.
-        if last_stamp < self._stamp - LATE_S / 2 or not lag_s > self._floor_s - LATE_S:
+        self._still_s = self._still_s + count / self.rate_hz if last_stamp == self._stamp else 0.0
+        # Stamps that jump, stand still or are no numbers say nothing of how late the chunk is.
+        has_jumped = last_stamp < self._stamp - LATE_S / 2 or not lag_s > self._floor_s - LATE_S
+        if has_jumped or self._still_s > MAX_BURST_S:
             self._least_lag_s = self._floor_s = lag_s
             first_stamp, self._delay_s = last_stamp, 0.0
         elif lag_s < self._floor_s and self._lag_s < self._floor_s:  # One wild stamp is no floor.
@@ -205,7 +214,7 @@ class Timing:
                 self._floor_s += min(self._least_late_s, CLOCK_DRIFT * length_s)
             self._frames += 1
             self._note_delay()
-            if self._frames > 1 and not self.has_begun:  # The first may hold a sender's buffer.
+            if self._frames > 1 and self._first_s < FIRST_S:  # The first may hold a backlog.
                 self._first_samples += self._frame_samples
                 self._first_s += length_s
             if self.is_live:

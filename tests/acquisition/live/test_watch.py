@@ -13,7 +13,7 @@ from acquisition.files.recording import read_recording
 from acquisition.header import StreamHeader
 from acquisition.live.amplifier import is_identified, signs_of_another_device
 from acquisition.live.ring import RingBuffer
-from acquisition.live.watch import StreamWatch
+from acquisition.live.watch import StreamWatch, Timing
 from acquisition.timing.repair import StampRepairer
 
 RATE = 160
@@ -181,6 +181,21 @@ def test_harmless_delivery_is_no_alarm(eeg, kind):
     notices, seen = watched(eeg, **HARMLESS[kind])
     assert not notices and not any(problem for _, problem, _ in seen)
     assert abs(seen[-1][2] - LENGTH_S * RATE) <= 2
+
+
+def test_stamps_that_stand_still_are_no_lasting_alarm(eeg):
+    assert not any(
+        problem for now_s, problem, _ in watched(eeg, stamps=0 * TIMES_S)[1] if now_s > 3
+    )
+
+
+def test_a_live_stream_that_returns_at_another_rate_is_not_taken_for_a_recording():
+    timing = Timing("amp", RATE)
+    for samples_a_chunk in (8, 16):
+        timing = timing.afresh()
+        for now_s in np.arange(200) / 20:
+            timing.take(now_s, now_s - 0.05, now_s, samples_a_chunk)
+    assert "too fast" in timing.rate.problem
 
 
 def test_a_recording_that_is_played_fast_gets_a_notice_and_no_alarm(eeg):
