@@ -26,6 +26,8 @@ LATE_S = 0.5
 LATE_FOR_S = 1.0
 # Stamps that are further than this from our clock are taken to be on a clock of their own.
 FOREIGN_CLOCK_S = 60.0
+# A rate that is further than this from the declared one is another setting, and no slow clock.
+MOST_RATE_ERROR = 0.1
 
 # 250 Hz and 200 Hz, the nearest rates that amplifiers offer, are 20% apart.
 RATE_TOLERANCE = 0.15
@@ -86,6 +88,9 @@ class StreamWatch:
 
     def expect(self, layout: ChannelLayout) -> None:
         """Take the last seconds for sound EEG in this layout, and hold the rest to them."""
+        slower = self.timing.rate_hz / layout.rate_hz - 1
+        # Stamps that count at the declared rate fall behind by as much as a profile's is lower.
+        self.timing.drift += slower if 0 < slower < MOST_RATE_ERROR else 0.0
         self.timing.rate_hz = layout.rate_hz
         self._content, self.not_ready = Content(self._name, self._ring, layout), None
 
@@ -146,7 +151,7 @@ class Timing:
     """
 
     def __init__(self, name: str, rate_hz: float) -> None:
-        self.rate_hz = rate_hz
+        self.rate_hz, self.drift = rate_hz, CLOCK_DRIFT
         self.clock_offset_s: float | None = None
         self.late, self.rate = Alarm(0.0), Alarm(MENDED_S / 2)  # Its rate looks back as well.
         self._name = name
@@ -172,6 +177,7 @@ class Timing:
     def afresh(self) -> "Timing":
         """A timing for the stream's next connection. What was live cannot return as a recording."""
         timing = Timing(self._name, self.rate_hz)
+        timing.drift = self.drift
         if self.is_live:
             timing._first_samples, timing._first_s = round(FIRST_S * self.rate_hz), FIRST_S
         return timing
@@ -211,7 +217,7 @@ class Timing:
         if 0 < (length_s := now_s - self._frame_start_s) < math.inf:
             self._least_lag_s = min(self._least_lag_s, self._floor_s)
             if self._least_late_s < LATE_S / 4:  # An amplifier's clock drifts; a backlog stays.
-                self._floor_s += min(self._least_late_s, CLOCK_DRIFT * length_s)
+                self._floor_s += min(self._least_late_s, self.drift * length_s)
             self._frames += 1
             self._note_delay()
             if self._frames > 1 and self._first_s < FIRST_S:  # The first may hold a backlog.

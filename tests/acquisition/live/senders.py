@@ -44,8 +44,13 @@ class Sender:
         self._thread.join()
 
     def _send(self, outlet, participant, speed, chunk, unit_s):
+        due_s = time.monotonic()
         while not self._stop.is_set():
-            time.sleep(chunk / participant.rate_hz / speed)
+            # In real time it keeps to the clock, or on a busy machine it would be called late.
+            due_s = (
+                due_s if speed == 1 else time.monotonic()
+            ) + chunk / participant.rate_hz / speed
+            time.sleep(max(due_s - time.monotonic(), 0))
             if self.flowing:
                 dropped, self.to_drop = self.to_drop, 0
                 steps = dropped + np.arange(1, chunk + 1)

@@ -8,6 +8,7 @@ import pytest
 from scipy.signal import lfilter
 
 from acquisition.channels.layout import infer_layout
+from acquisition.channels.profiles import DeviceProfile
 from acquisition.channels.resemblance import why_not_eeg
 from acquisition.files.recording import read_recording
 from acquisition.header import StreamHeader
@@ -37,7 +38,9 @@ def header_for(raw, unit="microvolts"):
     return StreamHeader("amp", "EEG", raw.shape[1], RATE, "double64", units=(unit,))
 
 
-def watched(raw, measured_s=None, stamps=None, arrival=lambda s: s, chunk=8, offset_s=None):
+def watched(
+    raw, measured_s=None, stamps=None, arrival=lambda s: s, chunk=8, offset_s=None, profile=None
+):
     """The watch, its notices, and its problem and position at the arrival of each chunk."""
     measured_s = np.arange(LENGTH_S * RATE) / RATE if measured_s is None else measured_s
     stamps = 500 + measured_s if stamps is None else stamps
@@ -48,7 +51,7 @@ def watched(raw, measured_s=None, stamps=None, arrival=lambda s: s, chunk=8, off
         ring.write(raw[stop - chunk : stop], stamps[stop - chunk : stop])
         watch.take(now_s := arrival(measured_s[stop - 1]), stamps[stop - chunk : stop])
         if stop - chunk < 4 * RATE <= stop:
-            watch.expect(infer_layout(header, raw[:stop]))
+            watch.expect(infer_layout(header, raw[:stop], profile))
         seen.append((now_s, watch.problem, watch.position_at(now_s)))
     return notices, seen
 
@@ -181,6 +184,12 @@ def test_harmless_delivery_is_no_alarm(eeg, kind):
     notices, seen = watched(eeg, **HARMLESS[kind])
     assert not notices and not any(problem for _, problem, _ in seen)
     assert abs(seen[-1][2] - LENGTH_S * RATE) <= 2
+
+
+def test_a_slow_clock_looks_late_until_a_profile_gives_its_rate(eeg):
+    for profile in (None, DeviceProfile(rate_hz=RATE / 1.03)):
+        _, seen = watched(eeg, TIMES_S * 1.03, TIMES_S, profile=profile)
+        assert any(problem for _, problem, _ in seen) == (profile is None)
 
 
 def test_stamps_that_stand_still_are_no_lasting_alarm(eeg):
