@@ -23,6 +23,7 @@ from analysis.report.measure.sessions import Scope, SessionResult, measure_batch
 from analysis.runs.blinding import find_blinding
 from analysis.runs.catalogue import Batch, find_recordings
 from analysis.runs.evaluation import FilePath, Progress
+from analysis.runs.participant_table import ParticipantTable, find_participant_table
 from analysis.runs.read_options import ReadOptions
 
 __all__ = ["Results", "measure", "save_report", "write_report"]
@@ -99,7 +100,8 @@ def measure(
             progress(f"Analysed {done} of {len(batches)}", done / len(batches))
     if not sessions:
         raise InputError(f"There is nothing to report. {problems[0]}")
-    return Results(sessions, [*catalogue.notices, *problems], scope.study, blinding.notices)
+    table = find_participant_table(catalogue, blinding) if scope.study else ParticipantTable()
+    return Results(sessions, [*catalogue.notices, *problems], scope.study, blinding.notices, table)
 
 
 def _measured(

@@ -3,9 +3,11 @@
 from analysis.report.document import Page
 from analysis.report.measure.results import Results
 from analysis.report.sections import performance, rhythms, study
+from analysis.report.sections.answers import answers_section
 from analysis.report.sections.hits import hits_section
 from analysis.report.sections.methods import methods_section
 from analysis.report.sections.pairs import pairs_section
+from analysis.report.sections.people import people_section
 from analysis.report.sections.quality import quality_section
 from analysis.report.sections.rest import rest_section
 from analysis.report.sections.summary import summary
@@ -20,6 +22,8 @@ def page(results: Results) -> Page:
             "Participants": study.participants_section(results),
             "Pairs of tasks": pairs_section(results),
             "Change over runs": study.learning_section(results),
+            "Skill and the person": people_section(results),
+            "Answers": answers_section(results),
             powers: study.correlations_section(results) if results.features else [],
             "Hits": hits_section(results),
             "Rest": rest_section(results),
@@ -38,6 +42,7 @@ def page(results: Results) -> Page:
             "Offline analyses": rhythms.offline_section(results),
             powers: performance.features_section(results) if results.features else [],
             "Advice": performance.advice_section(results),
+            "Answers": answers_section(results),
         }
     sections |= {"Data quality": quality_section(results), "Methods": methods_section(results)}
     filled = {title: parts for title, parts in sections.items() if parts}

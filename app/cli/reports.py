@@ -55,7 +55,7 @@ def report(
         )
         progress("Drawing", 1.0)
         save_report(results, out)
-    for problem in (*results.problems, *results.blinding):
+    for problem in (*results.problems, *results.table.notices, *results.blinding):
         remark(problem)
     sentences = summary(results)
     document = {"report": str(out), "summary": sentences, **results.to_json()}

@@ -1,16 +1,19 @@
 """Everything that was measured for a report, and its JSON form."""
 
 from collections import Counter
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 import pandas as pd
 
 from analysis.report.attempts import Missing, attempt
+from analysis.report.measure.answers import Answers, gather_answers
+from analysis.report.measure.people import People, relate_people, resting_mu
 from analysis.report.measure.rhythms import Rhythms
 from analysis.report.measure.sessions import Decisions, RunMeasures, SessionResult
 from analysis.report.measure.study import StudyStatistics, study_statistics
+from analysis.runs.participant_table import ParticipantTable
 from analysis.spectral.time_frequency import BandErd
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
@@ -24,13 +27,15 @@ REPORT_FORMAT = 1
 class Results:
     """The measured sessions of a report, and the views of them that its sections share.
 
-    `problems` are the files left out. `blinding` says how a blind study stands.
+    `problems` are the files left out. `blinding` says how a blind study stands. `table` is a
+    study's participants table.
     """
 
     sessions: list[SessionResult]
     problems: list[str]
     of_study: bool
     blinding: list[str]
+    table: ParticipantTable = field(default_factory=ParticipantTable)
 
     @property
     def kind(self) -> Literal["session", "participant", "study"]:
@@ -77,6 +82,18 @@ class Results:
     def study(self) -> StudyStatistics:
         return study_statistics(self.counted_table, self.features)
 
+    @cached_property
+    def people(self) -> People:
+        mu = resting_mu(self.runs)
+        given = self.table.measures.rename(columns={it: f"{it} in the table" for it in mu})
+        measures = pd.concat([given, mu], axis=1)
+        in_order = measures.reindex(self.run_table["participant"].unique())
+        return relate_people(in_order, self.study.values)
+
+    @cached_property
+    def answers(self) -> Answers:
+        return gather_answers(self.sessions, self.is_blind)
+
     def label(self, run: RunMeasures) -> str:
         """`3` in a session; over days `2.3`, for the third run of the second session."""
         row = run.row
@@ -114,7 +131,13 @@ class Results:
             "sessions": [self._session_json(session) for session in self.sessions],
             "study": _study_json(self.study) if self.of_study else None,
             "blind": self.is_blind,
+            "people": self._people_json() if self.of_study else None,
+            "answers": self.answers.to_json(),
         }
+
+    def _people_json(self) -> dict[str, Any]:
+        files = [*map(str, self.table.files)]
+        return {"files": files, "notices": [*self.table.notices], **self.people.to_json()}
 
     def _session_json(self, session: SessionResult) -> dict[str, Any]:
         left_one_out = None

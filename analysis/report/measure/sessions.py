@@ -16,6 +16,7 @@ from analysis.report.measure.rhythms import (
     scalp_patterns,
     widest_protocol,
 )
+from analysis.runs.answers import Answer, read_answers
 from analysis.runs.blinding import Blinding, Disclosure
 from analysis.runs.catalogue import Batch
 from analysis.runs.evaluation import Progress, rank_runs
@@ -109,6 +110,7 @@ class SessionResult:
     patterns: Patterns | Missing
     offline: Offline | None
     notes: list[str]
+    answers: list[Answer]
     ranking: PairRanking | None
     study_changes: Sequence[str] = ()
 
@@ -167,6 +169,7 @@ def _session(
         patterns,
         offline,
         experimenter_notes(runs) if last.log else [],
+        read_answers(run.path for run in runs) if last.log else [],
         rank_runs((run, seen.trials) for run, seen in counted),
         study_changes(read_journal(run.path for run in runs)) if last.log else (),
     )

@@ -38,12 +38,9 @@ class StudyStatistics:
 def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics:
     """Every test of a study, from the rows of the runs that count."""
     scored = _placed(runs)
-    # The ANOVAs need every run of a participant, so one person's extra run must not count.
-    reached = scored.groupby("place")["participant"].transform("nunique")
-    common = scored[2 * reached >= scored["participant"].nunique()]
-    common = common.assign(place=common["place"].rank(method="dense").astype(int))
+    common = _common(scored)
     aligned = common.assign(run=common["place"])
-    values = _long(aligned, "corrected")
+    values = compared_values(runs)
     conditions = (ACCURACY, DISTINCTNESS) if runs["condition"].nunique() > 1 else ()
     return StudyStatistics(
         common[["participant", "place", "session", "run"]],
@@ -62,6 +59,12 @@ def study_statistics(runs: pd.DataFrame, features: list[str]) -> StudyStatistics
             for name in features
         },
     )
+
+
+def compared_values(runs: pd.DataFrame) -> pd.DataFrame:
+    """The `values` of a study's statistics, from the rows of the runs that count."""
+    common = _common(_placed(runs))
+    return _long(common.assign(run=common["place"]), "corrected")
 
 
 def are_feedback_runs(runs: pd.DataFrame) -> pd.Series:
@@ -84,6 +87,13 @@ def _placed(runs: pd.DataFrame) -> pd.DataFrame:
     days = people["session"].rank(method="dense").where(planned.notna(), 1)
     places = given.groupby([days, planned.fillna(people.cumcount() + 1)]).ngroup()
     return given.assign(place=places)[(given["scored_trials"] > 0) & given["completed"]]
+
+
+def _common(scored: pd.DataFrame) -> pd.DataFrame:
+    """The ANOVAs need every run of a participant, so one person's extra run must not count."""
+    reached = scored.groupby("place")["participant"].transform("nunique")
+    common = scored[2 * reached >= scored["participant"].nunique()]
+    return common.assign(place=common["place"].rank(method="dense").astype(int))
 
 
 def _long(runs: pd.DataFrame, form: str) -> pd.DataFrame:

@@ -26,7 +26,7 @@ def accuracy_chart(results: Results) -> Figure:
     runs = results.counted_table
     if runs[["trial_accuracy", "rwcv_accuracy"]].isna().all(axis=None):
         raise DataError("No run has enough trials.")
-    figure, (online, validated) = _panels(2, 3.3, sharey=True)
+    figure, (online, validated) = new_panels(2, 3.3, sharey=True)
     for axes, column, bound in (
         (online, "trial_accuracy", "chance_bound"),
         (validated, "rwcv_accuracy", "rwcv_chance_bound"),
@@ -39,7 +39,7 @@ def accuracy_chart(results: Results) -> Figure:
     _by_session(online, results, 100 * runs["window_accuracy"].astype(float), "By window", 1)
     online.set(title="Online", ylabel="Accuracy (%)", ylim=(0, 104))
     validated.set_title("Cross-validated within each run")
-    _legend(figure, *online.get_legend_handles_labels())
+    add_legend(figure, *online.get_legend_handles_labels())
     return figure
 
 
@@ -73,7 +73,7 @@ def metrics_chart(results: Results) -> Figure:
     assessments, classes = [run.assessment for run in results.counted], results.classes
     if not any(assessment.class_dis for assessment in assessments):
         raise DataError("No run has enough clean trials.")
-    figure, (distinct, from_rest, stable) = _panels(3, 3.3)
+    figure, (distinct, from_rest, stable) = new_panels(3, 3.3)
     _intervals(distinct, [a.class_dis for a in assessments], -1, 0.0)
     for index, name in enumerate(classes):
         shift = 0.4 * ((index + 0.5) / len(classes) - 0.5)
@@ -84,7 +84,7 @@ def metrics_chart(results: Results) -> Figure:
         axes.set_title(title)
         _name_runs(axes, results, _MOST_TICKS // 2)
     distinct.set_ylabel("Corrected value")
-    _legend(figure, stable.containers, [literal(name, 20) for name in classes])
+    add_legend(figure, stable.containers, [literal(name, 20) for name in classes])
     return figure
 
 
@@ -130,27 +130,29 @@ def conditions_chart(values: pd.DataFrame, metrics: Sequence[str]) -> Figure:
     if values.empty:
         raise DataError("No feedback run was completed.")
     conditions = sorted(values["condition"].unique())
-    figure, panels = _panels(len(metrics), 3.5)
+    figure, panels = new_panels(len(metrics), 3.5)
     for axes, metric in zip(panels, metrics, strict=True):
         in_percent = "accuracy" in metric
         rows = values[values["metric"] == metric]
         rows = rows.assign(value=rows["value"] * (100 if in_percent else 1))
         for (condition, _), own in rows.groupby(["condition", "participant"]):
-            colour = _style(conditions.index(condition))["color"]
+            colour = series_style(conditions.index(condition))["color"]
             axes.plot(own["run"], own["value"], ".-", color=colour, alpha=0.25, linewidth=0.8)
         by_run = {name: rows[rows["condition"] == name].groupby("run") for name in conditions}
         _means(axes, {n: g["value"].agg(["mean", "sem"]).reset_index() for n, g in by_run.items()})
         axes.set_ylabel(metric[0].upper() + metric[1:] + (" (%)" if in_percent else ""))
-    _legend(figure, panels[0].containers, [literal(name, 24) for name in conditions])
+    add_legend(figure, panels[0].containers, [literal(name, 24) for name in conditions])
     return figure
 
 
-def _style(index: int) -> dict[str, Any]:
+def series_style(index: int) -> dict[str, Any]:
+    """The colour and marker of the series with this number."""
     marker = "o" if index < 0 else _MARKERS[index % len(_MARKERS)]
     return {"color": COLOURS[index % len(COLOURS)], "marker": marker, "markersize": 5}
 
 
-def _panels(count: int, height_in: float, **options: Any) -> tuple[Figure, Any]:
+def new_panels(count: int, height_in: float, **options: Any) -> tuple[Figure, Any]:
+    """A figure as wide as the page, and its panels side by side."""
     figure = new_figure(9.6, height_in)
     panels = figure.subplots(1, count, squeeze=False, **options)[0]
     for axes in panels:
@@ -158,7 +160,8 @@ def _panels(count: int, height_in: float, **options: Any) -> tuple[Figure, Any]:
     return figure, panels
 
 
-def _legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def add_legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """Put a legend below all the panels."""
     figure.legend(
         handles, labels, loc="outside lower center", ncols=min(len(labels), 5), frameon=False
     )
@@ -183,20 +186,22 @@ def _name_runs(axes: Any, results: Results, most: int = _MOST_TICKS) -> None:
 def _by_session(axes: Any, results: Results, values: pd.Series, label: str, index: int) -> None:
     """No line joins one day to the next."""
     for place, (_, own) in enumerate(values.groupby(results.counted_table["session"])):
-        axes.plot(own, label=None if place else label, **_style(index))
+        axes.plot(own, label=None if place else label, **series_style(index))
 
 
 def _intervals(axes: Any, metrics: list[Corrected | None], index: int, shift: float) -> None:
     table = [(m.value, m.low, m.high) if m else (np.nan,) * 3 for m in metrics]
     value, low, high = np.array(table).T
     errors = np.abs([value - low, high - value])
-    axes.errorbar(np.arange(len(value)) + shift, value, errors, linestyle="", **_style(index))
+    axes.errorbar(np.arange(len(value)) + shift, value, errors, linestyle="", **series_style(index))
 
 
 def _means(axes: Any, series: Mapping[str, pd.DataFrame]) -> None:
     for index, rows in enumerate(series.values()):
         shift = 0.2 * ((index + 0.5) / len(series) - 0.5)
-        axes.errorbar(rows["run"] + shift, rows["mean"], rows["sem"], zorder=3, **_style(index))
+        axes.errorbar(
+            rows["run"] + shift, rows["mean"], rows["sem"], zorder=3, **series_style(index)
+        )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlabel("Feedback run")
     axes.spines[["top", "right"]].set_visible(False)

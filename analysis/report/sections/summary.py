@@ -9,8 +9,10 @@ from acquisition.text import counted
 from analysis.report.attempts import attempt
 from analysis.report.measure.results import Results
 from analysis.report.measure.study import ACCURACY, are_feedback_runs
+from analysis.report.sections.answers import guessing_verdict
 from analysis.report.sections.hits import hits_verdict
 from analysis.report.sections.pairs import latest_verdict
+from analysis.report.sections.people import people_verdict
 from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
 from analysis.report.wording import ALPHA, in_words, number, p_is, percent, runs_named
@@ -25,7 +27,16 @@ _DOUBT = ", so some of the accuracy may not come from the brain"
 def summary(results: Results) -> list[str]:
     """The report's opening paragraphs."""
     parts = (
-        (_who, _group_accuracy, _group_change, _conditions, _group_cautions, _mishaps)
+        (
+            _who,
+            _group_accuracy,
+            _group_change,
+            _conditions,
+            guessing_verdict,
+            people_verdict,
+            _group_cautions,
+            _mishaps,
+        )
         if results.of_study
         else (
             _who,

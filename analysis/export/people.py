@@ -1,0 +1,134 @@
+"""The participants' measures, conditions and answers in a BIDS dataset."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from acquisition.text import listed
+from analysis.export.tables import as_text
+from analysis.runs.answers import read_answers
+from analysis.runs.blinding import Blinding
+from analysis.runs.participant_measures import plain_words
+from analysis.runs.participant_table import ParticipantTable
+from analysis.runs.recorded_run import RecordedRun
+
+_ID = "participant_id"
+_CONDITION = "The condition in the study. If it changed, each in turn, joined by |"
+_ANSWER_COLUMNS = {
+    "session_id": "The session",
+    "after_run": "The number of the run that the question followed; n/a after the session",
+    "question": "The question's name",
+    "kind": "scale, choice or text",
+    "text": "The question as it was shown",
+    "options": "The scale's two ends, or the choices, joined by |",
+    "answer": "A point of the scale, a choice or free text; n/a if it was skipped",
+    "answered_by": "Who entered it: the participant or the experimenter",
+}
+# BIDS defines these columns. Values of another kind go under another name.
+_DEFINED_LEVELS = {
+    "sex": {"male", "female", "other"},
+    "handedness": {"left", "right", "ambidextrous"},
+}
+_RESERVED = (_ID, "session_id", "condition", "species", "strain", "strain_rrid", "hed")
+
+
+class PeopleWriter:
+    """Gathers what the runs say of each person, and writes it into a finished dataset."""
+
+    def __init__(self, root: Path, table: ParticipantTable, blinding: Blinding) -> None:
+        self._root, self._table, self._blinding = root, table, blinding
+        self._conditions: dict[str, dict[str, None]] = {}
+        self._files: dict[tuple[str, int], list[Path]] = {}
+        self._is_blind = False
+
+    def add(self, run: RecordedRun) -> None:
+        if run.log is None:
+            return
+        self._files.setdefault((run.participant, run.session), []).append(run.path)
+        if self._blinding.disclosure(run) != "open":
+            self._is_blind = True
+        elif condition := self._blinding.condition(run):
+            self._conditions.setdefault(run.participant, {})[condition] = None
+
+    def finish(self, subjects: dict[str, str]) -> list[str]:
+        """Write the files, given each participant's label, and return what the user should know."""
+        notices = [*self._table.notices]
+        self._write_participants(subjects)
+        if len(measures := self._table.measures.columns):
+            notices.append(f"The BIDS dataset holds these measures: {listed([*measures], 30)}.")
+        if self._write_answers(subjects) and self._is_blind:
+            notices.append(
+                "The study is blind, and the answers in the BIDS dataset's phenotype folder may "
+                "hint at a condition. Do not open them yet."
+            )
+        return notices
+
+    def _write_participants(self, subjects: dict[str, str]) -> None:
+        columns: dict[str, Any] = {}
+        described: dict[str, Any] = {}
+        for heading, values in self._table.measures.items():
+            name = _column_name(str(heading), values, [*columns])
+            columns[name] = values
+            described[name] = {"Description": f"“{heading}” in the study's participants table"}
+            if name == "age":
+                described[name]["Units"] = "year"
+            elif not pd.api.types.is_numeric_dtype(values):
+                described[name]["Levels"] = {_cell(it): it for it in sorted(values.dropna())}
+        if self._conditions:
+            columns["condition"] = {name: "|".join(it) for name, it in self._conditions.items()}
+            described["condition"] = {"Description": _CONDITION}
+        rows = [
+            [f"sub-{label}", *(column.get(name) for column in columns.values())]
+            for name, label in subjects.items()
+        ]
+        # MNE-BIDS has written columns of n/a, since a recording knows none of this.
+        _write(self._root / "participants", described, rows)
+
+    def _write_answers(self, subjects: dict[str, str]) -> bool:
+        rows = [
+            [
+                *(f"sub-{subjects[name]}", f"ses-{session}", it.run, it.question, it.kind, it.text),
+                *("|".join(map(str, it.options)), it.answer, it.by),
+            ]
+            for (name, session), files in self._files.items()
+            if name in subjects
+            for it in read_answers(files)
+        ]
+        if rows:
+            (self._root / "phenotype").mkdir()
+            described = {name: {"Description": text} for name, text in _ANSWER_COLUMNS.items()}
+            _write(self._root / "phenotype" / "answers", described, rows)
+        return bool(rows)
+
+
+def _column_name(heading: str, values: pd.Series, taken: list[str]) -> str:
+    """The heading in snake case, which BIDS recommends."""
+    name = plain_words(heading).replace(" ", "_") or "measure"
+    is_unlike_bids = (
+        name in _RESERVED
+        or (name == "age" and not pd.api.types.is_numeric_dtype(values))
+        or (name in _DEFINED_LEVELS and not set(values.dropna()) <= _DEFINED_LEVELS[name])
+    )
+    stem = name = f"{name}_as_given" if is_unlike_bids else name
+    for number in range(2, len(taken) + 2):
+        name = f"{stem}_{number}" if name in taken else name
+    return name
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return as_text(value) if value.strip() else "n/a"
+    return "n/a" if pd.isna(value) else f"{value:.15g}"
+
+
+def _write(stem: Path, described: dict[str, Any], rows: list[list[Any]]) -> None:
+    """A TSV file that begins with the participant, and the JSON file that explains its columns."""
+    with stem.with_suffix(".tsv").open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerows([[_ID, *described], *([*map(_cell, row)] for row in rows)])
+    sidecar = {_ID: {"Description": "The participant's label"}, **described}
+    text = json.dumps(sidecar, indent=2, ensure_ascii=False)
+    stem.with_suffix(".json").write_text(text + "\n", "utf-8")
