@@ -18,7 +18,6 @@ from analysis.runs.recorded_run import RecordedRun
 _ID = "participant_id"
 _CONDITION = "The condition in the study. If it changed, each in turn, joined by |"
 _ANSWER_COLUMNS = {
-    "session_id": "The session",
     "after_run": "The number of the run that the question followed; n/a after the session",
     "question": "The question's name",
     "kind": "scale, choice or text",
@@ -61,14 +60,14 @@ class PeopleWriter:
             notices.append(f"The BIDS dataset holds these measures: {listed([*measures], 30)}.")
         if self._write_answers(subjects) and self._is_blind:
             notices.append(
-                "The study is blind, and the answers in the BIDS dataset's phenotype folder may "
+                "The study is blind, and the answers in the BIDS dataset's beh folders may "
                 "hint at a condition. Do not open them yet."
             )
         return notices
 
     def _write_participants(self, subjects: dict[str, str]) -> None:
         columns: dict[str, Any] = {}
-        described: dict[str, Any] = {}
+        described: dict[str, Any] = {_ID: {"Description": "The participant's label"}}
         for heading, values in self._table.measures.items():
             name = _column_name(str(heading), values, [*columns])
             columns[name] = values
@@ -88,20 +87,29 @@ class PeopleWriter:
         _write(self._root / "participants", described, rows)
 
     def _write_answers(self, subjects: dict[str, str]) -> bool:
-        rows = [
-            [
-                *(f"sub-{subjects[name]}", f"ses-{session}", it.run, it.question, it.kind, it.text),
-                *("|".join(map(str, it.options)), it.answer, it.by),
+        """As each session's behaviour, since BIDS's phenotype tables have one row a person."""
+        described = {name: {"Description": text} for name, text in _ANSWER_COLUMNS.items()}
+        written = False
+        for (name, session), files in self._files.items():
+            rows = [
+                [
+                    it.run,
+                    it.question,
+                    it.kind,
+                    it.text,
+                    "|".join(map(str, it.options)),
+                    it.answer,
+                    it.by,
+                ]
+                for it in read_answers(files)
             ]
-            for (name, session), files in self._files.items()
-            if name in subjects
-            for it in read_answers(files)
-        ]
-        if rows:
-            (self._root / "phenotype").mkdir()
-            described = {name: {"Description": text} for name, text in _ANSWER_COLUMNS.items()}
-            _write(self._root / "phenotype" / "answers", described, rows)
-        return bool(rows)
+            if rows and name in subjects:
+                place = (f"sub-{subjects[name]}", f"ses-{session}")
+                stem = self._root.joinpath(*place, "beh", "_".join([*place, "task-questions_beh"]))
+                stem.parent.mkdir(parents=True)
+                _write(stem, described, rows, TaskName="questions")
+                written = True
+        return written
 
 
 def _column_name(heading: str, values: pd.Series, taken: list[str]) -> str:
@@ -124,11 +132,10 @@ def _cell(value: Any) -> str:
     return "n/a" if pd.isna(value) else f"{value:.15g}"
 
 
-def _write(stem: Path, described: dict[str, Any], rows: list[list[Any]]) -> None:
-    """A TSV file that begins with the participant, and the JSON file that explains its columns."""
+def _write(stem: Path, described: dict[str, Any], rows: list[list[Any]], **about: str) -> None:
+    """A TSV file, and the JSON file that explains its columns."""
     with stem.with_suffix(".tsv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerows([[_ID, *described], *([*map(_cell, row)] for row in rows)])
-    sidecar = {_ID: {"Description": "The participant's label"}, **described}
-    text = json.dumps(sidecar, indent=2, ensure_ascii=False)
+        writer.writerows([[*described], *([*map(_cell, row)] for row in rows)])
+    text = json.dumps(about | described, indent=2, ensure_ascii=False)
     stem.with_suffix(".json").write_text(text + "\n", "utf-8")

@@ -132,6 +132,8 @@ def _cells(path: Path, people: list[str], notices: list[str]) -> pd.DataFrame:
 
     readings = [_rows(text, separator) for separator in _SEPARATORS]
     rows = max(readings, key=fit)
+    if rows and _is_id_heading(" ".join(rows[0][1])) and not fit(rows)[1]:
+        return pd.DataFrame()  # A BIDS dataset may list its IDs and nothing else.
     headings, rows = _headed(rows, notices)
     columns = [[cells[place] for _, cells in rows] for place in range(len(headings))]
     # Row numbers, or scores, may look like IDs. So a heading that says so comes first.

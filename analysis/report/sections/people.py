@@ -59,7 +59,7 @@ def people_verdict(results: Results) -> Iterator[str]:
     """Which measures go with skill, or why that cannot be said."""
     people = results.people
     if people.measures.empty:
-        if results.table.files:
+        if results.table.notices:
             yield "The participants table gave no measures; Skill and the person says why."
         return
     if not (tests := len(people.relations)):

@@ -143,15 +143,14 @@ def test_bids_has_the_measures_the_answers_and_unless_blind_the_condition(
     study, opened, tmp_path, blind
 ):
     done = write_export(study if blind else opened, tmp_path, format="bids", unblind=not blind)
-    people, answers = (
-        pd.read_csv(done.folders["bids"] / name, sep="\t")
-        for name in ("participants.tsv", "phenotype/answers.tsv")
-    )
+    people = pd.read_csv(done.folders["bids"] / "participants.tsv", sep="\t")
     assert people.set_index("age")["handedness"].to_dict() == {20.5: "left", 40: "right"}
     if blind:
         assert [*people] == ["participant_id", "age", "handedness"]
     else:
         assert people.set_index("age")["condition"].to_dict() == {20.5: "active", 40: "inert"}
-    theirs = answers.merge(people).query("age == 40").set_index("question")["answer"].dropna()
+    (subject,) = people.query("age == 40")["participant_id"]
+    (file,) = done.folders["bids"].glob(f"{subject}/ses-1/beh/*_task-questions_beh.tsv")
+    theirs = pd.read_csv(file, sep="\t", index_col="question")["answer"].dropna()
     words = "'" + WORDS.replace("\t", "\\t").replace("\n", "\\n")
     assert theirs.to_dict() == {"effort": "5", "strategy": words, "feedback_real": "no"}

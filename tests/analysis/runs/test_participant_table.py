@@ -85,6 +85,11 @@ def test_what_is_wrong_with_a_table_is_named(read, text, expected, notice):
     assert found == expected and notice in notices
 
 
+def test_a_table_of_ids_alone_is_no_mistake(read):
+    assert read("participant_id\nsub-P01\n") == ({}, "")
+    assert read("participant_id\tage\nsub-P01\tn/a\n", people=["P01"]) == ({}, "")
+
+
 def test_row_numbers_are_not_taken_for_ids(read):
     found, _ = read('"",subject,x\n1,2,20\n2,1,10\n', people=["001", "002"])
     assert found == {"x": {"001": 10, "002": 20}}
