@@ -43,7 +43,7 @@ def people_section(results: Results) -> list[Part]:
     parts += [
         picture(
             f"Skill and {name}",
-            f"Skill and {name}. A point is a participant. {_why_untested(people, name)}",
+            f"A point is a participant. {_why_untested(people, name)}",
             measure_chart,
             people,
             name,
