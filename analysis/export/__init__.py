@@ -11,12 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from acquisition.errors import InputError
 from analysis.export.bids import BidsWriter
+from analysis.export.people import PeopleWriter
 from analysis.export.tables import TablesWriter
 from analysis.new_files import check_new, new_folder
 from analysis.runs.blinding import find_blinding
 from analysis.runs.catalogue import find_recordings
 from analysis.runs.evaluation import FilePath, Progress
 from analysis.runs.loaded_runs import load_batch
+from analysis.runs.participant_table import find_participant_table
 from analysis.runs.read_options import ReadOptions
 
 FORMATS = {"tables": ("tables",), "bids": ("bids",), "all": ("tables", "bids")}
@@ -60,8 +62,12 @@ def write_export(
     with ExitStack() as stack, threadpool_limits(1):
         drafts = {name: stack.enter_context(new_folder(path)) for name, path in folders.items()}
         tables = TablesWriter(drafts["tables"], blinding) if "tables" in drafts else None
-        bids = BidsWriter(drafts["bids"], catalogue.participants) if "bids" in drafts else None
-        writers = [writer for writer in (tables, bids) if writer]
+        bids = people = None
+        if "bids" in drafts:
+            bids = BidsWriter(drafts["bids"], catalogue.participants)
+            table = find_participant_table(catalogue, blinding)
+            people = PeopleWriter(drafts["bids"], bids.subjects, table, blinding)
+        writers = [writer for writer in (tables, bids, people) if writer]
         for index, batch in enumerate(catalogue.batches):
             if progress:
                 doing = f"{batch.participant}, session {batch.session}"

@@ -35,10 +35,15 @@ _RESERVED = (_ID, "session_id", "condition", "species", "strain", "strain_rrid",
 
 
 class PeopleWriter:
-    """Gathers what the runs say of each person, and writes it into a finished dataset."""
+    """Gathers what the runs say of each person, and writes it into a finished dataset.
 
-    def __init__(self, root: Path, table: ParticipantTable, blinding: Blinding) -> None:
-        self._root, self._table, self._blinding = root, table, blinding
+    `subjects` gives the label of each participant in it, by the time that `finish` is called.
+    """
+
+    def __init__(
+        self, root: Path, subjects: dict[str, str], table: ParticipantTable, blinding: Blinding
+    ) -> None:
+        self._root, self._subjects, self._table, self._blinding = root, subjects, table, blinding
         self._conditions: dict[str, dict[str, None]] = {}
         self._files: dict[tuple[str, int], list[Path]] = {}
         self._is_blind = False
@@ -52,20 +57,20 @@ class PeopleWriter:
         elif condition := self._blinding.condition(run):
             self._conditions.setdefault(run.participant, {})[condition] = None
 
-    def finish(self, subjects: dict[str, str]) -> list[str]:
-        """Write the files, given each participant's label, and return what the user should know."""
+    def finish(self) -> list[str]:
+        """Write the files, and return what the user should be told."""
         notices = [*self._table.notices]
-        self._write_participants(subjects)
+        self._write_participants()
         if len(measures := self._table.measures.columns):
             notices.append(f"The BIDS dataset holds these measures: {listed([*measures], 30)}.")
-        if self._write_answers(subjects) and self._is_blind:
+        if self._write_answers() and self._is_blind:
             notices.append(
                 "The study is blind, and the answers in the BIDS dataset's beh folders may "
                 "hint at a condition. Do not open them yet."
             )
         return notices
 
-    def _write_participants(self, subjects: dict[str, str]) -> None:
+    def _write_participants(self) -> None:
         columns: dict[str, Any] = {}
         described: dict[str, Any] = {_ID: {"Description": "The participant's label"}}
         for heading, values in self._table.measures.items():
@@ -81,12 +86,12 @@ class PeopleWriter:
             described["condition"] = {"Description": _CONDITION}
         rows = [
             [f"sub-{label}", *(column.get(name) for column in columns.values())]
-            for name, label in subjects.items()
+            for name, label in self._subjects.items()
         ]
         # MNE-BIDS has written columns of n/a, since a recording knows none of this.
         _write(self._root / "participants", described, rows)
 
-    def _write_answers(self, subjects: dict[str, str]) -> bool:
+    def _write_answers(self) -> bool:
         """As each session's behaviour, since BIDS's phenotype tables have one row a person."""
         described = {name: {"Description": text} for name, text in _ANSWER_COLUMNS.items()}
         written = False
@@ -103,8 +108,8 @@ class PeopleWriter:
                 ]
                 for it in read_answers(files)
             ]
-            if rows and name in subjects:
-                place = (f"sub-{subjects[name]}", f"ses-{session}")
+            if rows and name in self._subjects:
+                place = (f"sub-{self._subjects[name]}", f"ses-{session}")
                 stem = self._root.joinpath(*place, "beh", "_".join([*place, "task-questions_beh"]))
                 stem.parent.mkdir(parents=True)
                 _write(stem, described, rows, TaskName="questions")
