@@ -71,13 +71,16 @@ def relate(measures: pd.DataFrame, outcomes: pd.DataFrame, conditions: pd.Series
     groups = pd.factorize(conditions.reindex(outcomes.index), use_na_sentinel=False)[0]
     scores = {str(name): column.to_numpy(float) for name, column in outcomes.items()}
     pairs = [
-        ((measure, category, outcome), ranks)
+        (measure, category, outcome, ranks)
         for measure, category, values in _as_numbers(measures.reindex(outcomes.index))
         for outcome, score in scores.items()
         if (ranks := _ranked(values, score, groups, category is not None))
     ]
     shuffles = int(np.clip(_SHUFFLES_PER_TEST * len(pairs), _FEWEST_SHUFFLES, _MOST_SHUFFLES))
-    found = [Relation(*names, *_tested(*ranks, shuffles)) for names, ranks in pairs]
+    found = [
+        Relation(measure, category, outcome, *_tested(*ranks, shuffles))
+        for measure, category, outcome, ranks in pairs
+    ]
     corrected = holm(np.array([it.p for it in found]))
     return [replace(it, corrected_p=float(p)) for it, p in zip(found, corrected, strict=True)]
 
