@@ -1,12 +1,19 @@
 """What a participant answered to a protocol's questions, read from the session's journal."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
 from analysis.runs.journal import read_journal
+from protocols.definition.questions import PosedQuestion, questions_after
+from protocols.definition.schema import Protocol
 from protocols.messages.records import Record
+
+# Time enough to restart a computer. Any later, "how tired are you?" is about another moment.
+STALE_AFTER = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,35 @@ def answers_in(journal: Iterable[Record]) -> list[Answer]:
     """A journal's answers. A later one to the same question and run replaces the earlier."""
     found = (_answer(entry) for entry in journal if entry["action"] == "answer")
     return list({(it.question, it.run): it for it in found if it}.values())
+
+
+def waiting_in(journal: Sequence[Record], protocol: Protocol) -> list[PosedQuestion]:
+    """The questions that were waiting where this journal ends, unless that is long ago."""
+    waiting: list[PosedQuestion] = []
+    for entry in journal:
+        match entry:
+            case {"action": "ask", "after": str(moment), "run": int() | None as run}:
+                waiting += questions_after(protocol, moment, run) if _is_recent(entry) else []
+            case {"action": "start_run" | "pass_over"}:
+                waiting = []
+    answered = {(answer.question, answer.run) for answer in answers_in(journal)}
+    return [question for question in waiting if (question.name, question.run) not in answered]
+
+
+def has_questions_left(journal: Sequence[Record], protocol: Protocol) -> bool:
+    """Whether a session whose runs are over has questions waiting, or its closing ones to come."""
+    has_run = any(entry["action"] == "start_run" for entry in journal)
+    has_closed = any((it["action"], it.get("after")) == ("ask", "session") for it in journal)
+    is_closing_due = has_run and not has_closed and _is_recent(journal[-1])
+    closing = questions_after(protocol, "session", None) if is_closing_due else []
+    return bool(waiting_in(journal, protocol) or closing)
+
+
+def _is_recent(entry: Record) -> bool:
+    with suppress(ValueError):
+        then = datetime.fromisoformat(str(entry.get("time"))).astimezone()
+        return datetime.now().astimezone() - then < STALE_AFTER
+    return False
 
 
 def _answer(entry: Record) -> Answer | None:

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import datetime, timedelta
 from typing import Literal
 
-from analysis.runs.answers import answers_in
-from protocols.definition.questions import PosedQuestion, questions_after
+from analysis.runs.answers import waiting_in
+from protocols.definition.questions import questions_after
 from protocols.definition.schema import Protocol
 from protocols.messages.records import Record
 
 Respondent = Literal["participant", "experimenter"]
-# Time enough to restart a computer. Any later, "how tired are you?" is about another moment.
-STALE_AFTER = timedelta(hours=1)
 
 
 class Questionnaire:
@@ -54,23 +51,3 @@ class Questionnaire:
         names, self.waiting = [question.name for question in self.waiting], []
         with suppress(OSError):  # This is the way on from an answer that cannot be stored.
             self._log("pass_over", questions=names)
-
-
-def waiting_in(journal: Sequence[Record], protocol: Protocol) -> list[PosedQuestion]:
-    """The questions that were waiting where this journal ends, unless that is long ago."""
-    waiting: list[PosedQuestion] = []
-    for entry in journal:
-        match entry:
-            case {"action": "ask", "after": str(moment), "run": int() | None as run}:
-                waiting += questions_after(protocol, moment, run) if _is_recent(entry) else []
-            case {"action": "start_run" | "pass_over"}:
-                waiting = []
-    answered = {(answer.question, answer.run) for answer in answers_in(journal)}
-    return [question for question in waiting if (question.name, question.run) not in answered]
-
-
-def _is_recent(entry: Record) -> bool:
-    with suppress(ValueError):
-        then = datetime.fromisoformat(str(entry.get("time"))).astimezone()
-        return datetime.now().astimezone() - then < STALE_AFTER
-    return False

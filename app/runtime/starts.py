@@ -218,7 +218,7 @@ def _part_in(history: History, protocol: Protocol, change: tuple[StudyChange, st
 def _runs_ahead(state: Checkpoint) -> str:
     kinds = Counter(it.run.kind for it in state.remaining)
     runs = ", ".join(counted(count, f"{kind} run") for kind, count in kinds.items())
-    return f"Protocol '{printable(state.protocol.name)}': {runs}."
+    return f"Protocol '{printable(state.protocol.name)}': {runs or 'no runs are left'}."
 
 
 def _new(history: History, protocol: Protocol) -> SessionStart:
@@ -262,7 +262,8 @@ def _resumed(history: History, request: Request) -> SessionStart:
             f"A resumed session keeps its protocol, so '{request.protocol.name}' is not used."
         )
     kept = ", with its calibration" if learnt.model else ""
-    summary = f"Session {folder.number} is unfinished. It goes on at its next run{kept}."
+    ahead = f"at its next run{kept}" if saved.remaining else "with its last questions"
+    summary = f"Session {folder.number} is unfinished. It goes on {ahead}."
     return SessionStart(
         replace(saved, learnt=learnt),
         request.protocol or saved.protocol,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from acquisition.errors import InputError
+from analysis.runs.answers import has_questions_left
 from analysis.runs.journal import read_entries
 from analysis.runs.participants import participant_key
 from app.runtime.storage.assignments import SIMULATED, identify, read_assignments
@@ -30,6 +31,7 @@ class History:
     `last` is the latest, and `trained` the latest with a model. A screening whose pair was never
     chosen is not that, but `screened`, if it came later. `other_kind` has the other sessions that
     were met. `damage` is the error of a state that may be later than `trained`.
+    `unfinished` is the last session, if it has runs or questions left.
 
     `study` is the protocol of the study that they are in. `listed_in` names the studies that have
     ever given them a condition, and `has_left` says that they left the last of those.
@@ -41,6 +43,7 @@ class History:
     simulated: bool
     next_session: int
     last: SavedSession | None = None
+    unfinished: SavedSession | None = None
     trained: SavedSession | None = None
     screened: SavedSession | None = None
     other_kind: list[SavedSession] = field(default_factory=list)
@@ -49,11 +52,6 @@ class History:
     listed_in: tuple[str, ...] = ()
     has_left: bool = False
     studies_elsewhere: dict[Path, str] = field(default_factory=dict)
-
-    @property
-    def unfinished(self) -> SavedSession | None:
-        """The last session, if it has runs left."""
-        return self.last if self.last and self.last.state.remaining else None
 
     @property
     def study_name(self) -> str | None:
@@ -96,8 +94,11 @@ def read_history(out: Path, participant: str, simulated: bool) -> History:
         if state.simulated != simulated:
             history.other_kind.append(saved)
             continue
+        journal = read_entries(folder.file("journal.jsonl"))
         if may_be_last:
             history.last, may_be_last = saved, False
+            if state.remaining or has_questions_left(journal, state.protocol):
+                history.unfinished = saved
         if state.learnt.model and not history.trained:
             if state.protocol.screens:
                 history.screened = history.screened or saved
@@ -106,7 +107,6 @@ def read_history(out: Path, participant: str, simulated: bool) -> History:
         if not is_study_known:
             # A session outside the study does not end it, unless the journal has the word for it.
             history.study = state.usual_protocol if state.protocol.study.conditions else None
-            journal = read_entries(folder.file("journal.jsonl"))
             history.has_left = any(entry["action"] == "leave_study" for entry in journal)
     return history
 

@@ -7,6 +7,8 @@ import pytest
 
 from analysis.export import write_export
 from analysis.runs.answers import Answer, read_answers
+from app.runtime.starts import Request, likely_start, plan_start
+from app.runtime.storage.history import read_history
 from app.runtime.storage.paths import SessionFolder
 from tests.app.sessions import (
     do,
@@ -115,8 +117,41 @@ def test_a_resume_asks_what_a_crash_left_waiting(begin, tmp_path, monkeypatch):
     assert reply(resumed, "tennis").stage == "ready"
     assert given(resumed) == [("effort", 1, 5), ("strategy", 1, "tennis")]
 
-    monkeypatch.setattr("app.runtime.asking.STALE_AFTER", timedelta(0))
+    monkeypatch.setattr("analysis.runs.answers.STALE_AFTER", timedelta(0))
     assert begin(out=tmp_path / "late", start="resume").status.stage == "ready"
+
+
+def test_a_crash_after_the_last_run_loses_no_question(begin, tmp_path, monkeypatch):
+    def killed(name):
+        shutil.copytree(tmp_path / "out", tmp_path / name, ignore=shutil.ignore_patterns("*lock*"))
+
+    def history(name):
+        return read_history(tmp_path / name, "P01", simulated=True)
+
+    session = begin(tiny(questions=[{"name": "effort", "after": "feedback"}, QUESTIONS[2]]))
+    do(session, "start_run", "accept_model", "start_run")
+    killed("asking")
+    reply(session, 3)
+    killed("ready")
+    do(session, "finish")
+    killed("closing")
+    reply(session, "no")
+    assert not history("out").unfinished
+    with monkeypatch.context() as later:
+        later.setattr("analysis.runs.answers.STALE_AFTER", timedelta(0))
+        assert not any(history(name).unfinished for name in ("asking", "ready", "closing"))
+
+    for name, answers in {"asking": [3], "ready": [], "closing": []}.items():
+        assert likely_start(history(name), None) == "resume"
+        summary = plan_start(history(name), Request("resume")).summary
+        assert summary.endswith("with its last questions. Protocol 'coach': no runs are left.")
+        resumed = begin(out=tmp_path / name, start="resume")
+        if reply(resumed, *answers).stage == "ready":
+            do(resumed, "finish")
+        assert resumed.monitor.scene.day is None
+        assert reply(resumed, "no").stage == "finished" and given(resumed) == given(session)
+        assert resumed.monitor.scene.day == session.monitor.scene.day is not None
+        assert not history(name).unfinished
 
 
 def test_an_answer_that_cannot_be_stored_is_asked_again(begin, monkeypatch):

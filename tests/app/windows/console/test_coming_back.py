@@ -1,7 +1,9 @@
 """The first page, for someone who has been before."""
 
+from contextlib import closing
+
 from protocols.definition.loading import amended
-from tests.app.sessions import run_session, tiny, tiny_participant
+from tests.app.sessions import do, open_session, run_session, tiny, tiny_participant
 
 
 def test_choosing_a_screening_starts_one_even_after_going_back(user):
@@ -39,3 +41,17 @@ def test_a_participant_leaves_their_study_only_by_the_word(user):
     assert chosen == ["leave_study"]
     setup.look_up_participant()
     user.see("Stay in the study")
+
+
+def test_a_session_with_only_questions_left_is_resumed(user):
+    asking = tiny(questions=[{"name": "effort"}])
+    with closing(open_session(user.out, asking)) as first:
+        do(first, "start_run", "accept_model", "start_run")
+    user.fill_in()
+    user.see("It goes on with its last questions")
+    user.click("Connect and")
+    user.click("Begin the session")
+    user.see("Questions for the participant")
+    user.session.answer(4)
+    user.wait(lambda: user.session.status.stage == "finished")
+    assert user.session.state.folder == first.state.folder and user.session.status.report
