@@ -3,6 +3,7 @@
 import json
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -14,14 +15,12 @@ import mne
 import mne_bids
 import numpy as np
 
-from acquisition.channels.labels import POSITIONS
-from acquisition.channels.layout import SpareChannel
-from acquisition.errors import InputError
 from acquisition.files.bids import EXPORT_KEY
 from acquisition.text import listed, printable
+from analysis.export.bids_channels import channel_remarks, exported_channels
 from analysis.export.events import run_events
 from analysis.export.tables import as_text
-from analysis.runs.export_notes import always_at_fault, export_note
+from analysis.runs.export_notes import export_note
 from analysis.runs.recorded_run import RecordedRun
 from protocols.messages.run_format import versions
 
@@ -30,10 +29,14 @@ MAPPING_FORMAT = 1
 _README = """Mental-imagery EEG, exported by bcicoach.
 
 The signal is as it was received, in microvolts and unfiltered. Lost samples are not filled in.
-Every EEG and EOG channel that was recorded is here. In channels.tsv, an electrode is `bad` if it
-was left out from the start of the session, or was dead, railed or noisy throughout the run. One
-that was at fault for only part of it, or that the model was made without, is `good`, and its
-`status_description` says so. Positions were not measured.
+Every EEG and EOG channel that was recorded is here. Runs that bcicoach recorded also have their
+triggers and other sensors, apart from counters and values that BrainVision cannot hold. Where the
+unit is n/a, the numbers are the amplifier's own.
+
+In channels.tsv, an electrode is `bad` if it was left out from the start of the session, or was
+dead, railed or noisy throughout the run. One that was at fault for only part of it, or that the
+model was made without, is `good`, and its `status_description` says so. Positions were not
+measured.
 
 In the events, `cue/NAME` is the moment at which the task NAME was asked for. `BAD_void` covers a
 voided trial, and `BAD_gap` is where the signal resumed after a long gap. The entry `bcicoach`
@@ -75,18 +78,21 @@ class BidsWriter:
             datatype="eeg",
             root=self._root,
         )
-        path = mne_bids.write_raw_bids(
-            raw,
-            path,
-            event_id={text: self._event_ids[text] for text in raw.annotations.description} or None,
-            format="BrainVision",
-            allow_preload=True,
-            readme=False,
-            verbose="error",
-        )
+        with warnings.catch_warnings():  # A trigger or a motion sensor has no voltage.
+            warnings.filterwarnings("ignore", "Encountered unsupported non-voltage units")
+            path = mne_bids.write_raw_bids(
+                raw,
+                path,
+                event_id={text: self._event_ids[text] for text in raw.annotations.description}
+                or None,
+                format="BrainVision",
+                allow_preload=True,
+                readme=False,
+                verbose="error",
+            )
         sidecar = path.copy().update(extension=".json")
         mne_bids.update_sidecar_json(sidecar, _described(run), verbose="error")
-        if remarks := _channel_remarks(run):
+        if remarks := channel_remarks(run):
             statuses, descriptions = map(list, zip(*remarks.values(), strict=True))
             mne_bids.mark_channels(
                 path,
@@ -98,9 +104,10 @@ class BidsWriter:
         if run.setup.simulated:
             self._simulated.add(subject)
         if others := run.recording.raw.shape[1] - len(raw.ch_names):
-            self._notices.append(
-                f"{others} channel(s) that are neither EEG nor EOG are not in the BIDS dataset."
-            )
+            what = "are neither EEG nor EOG"
+            if run.log:
+                what = "count samples or time, or have values that BrainVision cannot hold,"
+            self._notices.append(f"{others} channel(s) that {what} are not in the BIDS dataset.")
 
     def finish(self) -> list[str]:
         """Write the dataset's own files, and return what the user should be told."""
@@ -124,47 +131,17 @@ class BidsWriter:
         return list(dict.fromkeys(self._notices))
 
 
-def _channel_remarks(run: RecordedRun) -> dict[str, tuple[str, str]]:
-    """The status and its description, by label, of each channel that was not simply in use."""
-    return {
-        **{it.label: ("good", "recorded but not used") for it in _spare_channels(run)},
-        **dict.fromkeys(run.outcome.bad_channels, ("good", "at fault for part of the run")),
-        **dict.fromkeys(always_at_fault(run), ("bad", "at fault throughout the run")),
-        **{it.label: ("bad", it.state) for it in run.layout.dead},
-    }
-
-
-def _spare_channels(run: RecordedRun) -> tuple[SpareChannel, ...]:
-    """Runs of release 0.2 and before do not list theirs, so those are found as in any file.
-
-    That is trusted only where it finds the other channels as the run had them, with no profile.
-    """
-    layout, found = run.layout, run.recording.layout
-    if not run.log or "spare" in run.log.about["layout"]:
-        return layout.spare
-    with suppress(InputError):
-        found = found.matching(layout.labels)
-        if (found.columns, found.scales_to_uv) == (layout.columns, layout.scales_to_uv):
-            listed_already = {*layout.eog_columns, *(it.column for it in layout.dead)}
-            placed = (it for it in found.spare if it.label in POSITIONS)
-            return tuple(it for it in placed if it.column not in listed_already)
-    return ()
-
-
 def _raw(run: RecordedRun) -> Any:
     layout, samples = run.layout, run.recording.raw
-    eeg = zip(layout.columns, layout.labels, layout.scales_to_uv, strict=True)
-    eog = zip(layout.eog_columns, layout.eog_labels, layout.eog_scales_to_uv, strict=True)
-    dead = [(dead.column, dead.label, dead.scale_to_uv) for dead in layout.dead]
-    columns, labels, scales_to_uv = zip(
-        *sorted([*eeg, *dead, *eog, *_spare_channels(run)]), strict=True
-    )
-    kinds = ["eog" if column in layout.eog_columns else "eeg" for column in columns]
-    info = mne.create_info([*map(as_text, labels)], layout.rate_hz, kinds, verbose="error")
+    columns, labels, scales_to_uv, kinds = zip(*exported_channels(run), strict=True)
+    info = mne.create_info([*map(as_text, labels)], layout.rate_hz, [*kinds], verbose="error")
+    for channel, scale in zip(info["chs"], scales_to_uv, strict=True):
+        if scale is None:
+            channel["unit"] = mne.io.constants.FIFF.FIFF_UNIT_NONE
     if len(mains_hz := run.setup.protocol.signal.mains_hz) == 1:
         info["line_freq"] = mains_hz[0]
-    volts = samples.T[list(columns)] * (1e-6 * np.array(scales_to_uv))[:, None]
-    raw = mne.io.RawArray(volts, info, verbose="error")
+    gains = np.array([1.0 if scale is None else 1e-6 * scale for scale in scales_to_uv])
+    raw = mne.io.RawArray(samples.T[list(columns)] * gains[:, None], info, verbose="error")
     if run.log:
         with suppress(ValueError, KeyError, TypeError):
             raw.set_meas_date(datetime.fromisoformat(run.log.about["started"]).astimezone(UTC))

@@ -4,6 +4,10 @@ from collections import Counter
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
+from acquisition.channels.column_stats import column_stats
+from acquisition.channels.columns import dead_state
 from acquisition.errors import InputError
 from acquisition.files.recording import Recording
 from analysis.runs.recorded_run import RecordedRun
@@ -14,14 +18,16 @@ from protocols.definition.schema import Protocol
 NOTE_FORMAT = 1
 # The watch takes up to this long to name a fault that is there from the start.
 NAMING_S = 5.0
+# An electrode is judged by most of a stretch, so a run is judged in this many.
+PARTS = 8
 
 
 @dataclass(frozen=True)
 class ExportNote:
     """How an exported run was treated. `kind` is None unless bcicoach also recorded it.
 
-    `channels` are those that the run used, if they are noted. Of these, the export marks the
-    `always_at_fault` as bad.
+    `channels` are those that the run used, if they are noted. The export marks the
+    `always_at_fault` as bad, although the session began with them.
     """
 
     protocol: Protocol
@@ -32,14 +38,31 @@ class ExportNote:
 
 
 def always_at_fault(run: RecordedRun) -> list[str]:
-    """The electrodes in use that were dead, railed or noisy throughout the run."""
+    """The electrodes, in use or spare, that were dead, railed or noisy throughout the run."""
     changes, samples = run.outcome.electrode_changes, Counter[str]()
     for change, until in zip(
         changes, [*(it.sample for it in changes[1:]), run.samples], strict=False
     ):
         samples.update(dict.fromkeys(change.faults, until - change.sample))
     fewest = max(run.samples - run.setup.samples_in(NAMING_S), run.samples / 2)
-    return [label for label, count in samples.items() if count > fewest]
+    watched = [label for label, count in samples.items() if count > fewest]
+    return list(dict.fromkeys([*watched, *_without_signal(run)]))
+
+
+def _without_signal(run: RecordedRun) -> list[str]:
+    """The watch sees no spare electrode, and is too slow for a very short run."""
+    layout, raw = run.layout, run.recording.raw
+    channels = [
+        *zip(layout.columns, layout.labels, layout.scales_to_uv, strict=True),
+        *layout.spare,
+    ]
+    for part in range(PARTS):
+        start, stop = (len(raw) * edge // PARTS for edge in (part, part + 1))
+        if not channels or not (stats := column_stats(raw[start:stop], layout.rate_hz)):
+            return []
+        typical_uv = float(np.median(stats.amplitude[list(layout.columns)] * layout.scales_to_uv))
+        channels = [it for it in channels if dead_state(stats, it[0], it[2], typical_uv) != "good"]
+    return [label for _, label, _ in channels]
 
 
 def export_note(run: RecordedRun) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import errno
 import shutil
 from dataclasses import replace
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -23,7 +24,7 @@ from app.runtime.storage.locks import lock_participant, who_records
 from app.runtime.storage.yoking import donor_runs
 from protocols.definition.loading import amended
 from protocols.errors import ProtocolError
-from tests.app.caps import LARGE_CAP, SMALL_CAP, Capped
+from tests.app.caps import LARGE_CAP, SMALL_CAP, Capped, Wired
 from tests.app.sessions import (
     assign,
     do,
@@ -176,6 +177,38 @@ def test_channels_that_a_decoder_cannot_take_in_are_named_and_exported(tmp_path)
     assert exported(second, tmp_path / "3", as_released) == statuses
     (read_back,) = evaluate(next((tmp_path / "2").rglob("*.vhdr"))).runs
     assert read_back.setup.labels == second.state.layout.labels
+
+
+def test_an_electrode_that_gives_nothing_is_bad_in_the_shortest_run_and_when_spare(tmp_path):
+    day(out := tmp_path / "out", PLAIN)
+    cap = Capped(LARGE_CAP, flat=["Cz"])
+    plan = {"simulated": cap, "start": "continue", "trials": 1}
+    with contextlib.closing(open_session(out, PLAIN, **plan)) as second:
+        cap.flat = ["Cz", "CP3"]
+        do(second, "start_run")
+    bad = [label for label, it in exported(second, tmp_path / "bids").items() if it == "bad"]
+    assert bad == ["CP3", "Cz"]
+
+
+def test_triggers_and_other_sensors_are_exported_and_change_no_result(tmp_path):
+    files = [it.path for it in day(tmp_path / "out", PLAIN, Wired()).status.done]
+    writer = BidsWriter(root := tmp_path / "bids", ["P01"])
+    for run in map(open_run, files):
+        writer.add(run)
+    assert writer.finish()[0].startswith("2 channel(s) that count samples")
+    table = pd.read_csv(max(root.rglob("*channels.tsv")), sep="\t", keep_default_na=False)
+    assert table[["name", "type", "units"]].to_numpy()[4:].tolist() == [
+        ["TRIGGER", "TRIG", "n/a"],
+        ["ECG", "ECG", "µV"],
+        ["EMG1", "EMG", "µV"],
+        ["AccX", "MISC", "n/a"],
+    ]
+    copies = sorted(root.rglob("*.vhdr"))
+    values = mne.io.read_raw(copies[-1], verbose="error").get_data()[4:].T * [1, 1e6, 1e6, 1]
+    np.testing.assert_allclose(values, run.recording.raw[:, 4:8], rtol=1e-6)
+    ours, theirs = (evaluate(it).runs[-1] for it in (files, copies))
+    assert theirs.setup.labels == SMALL_CAP and theirs.setup.cues == ours.setup.cues
+    np.testing.assert_allclose(*([*it.updates().values()] for it in (ours, theirs)), atol=1e-3)
 
 
 def test_a_screening_is_never_skipped_and_an_abandoned_one_hides_no_model(tmp_path):
