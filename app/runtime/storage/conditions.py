@@ -68,6 +68,7 @@ class Enrolment:
         self._out, self._study, self._participant = out, protocol.study, clean_id(participant)
         self._title = study_title(protocol.name, simulated)
         self._name, self._simulated = protocol.name, simulated
+        self._class_count = len(protocol.classes)
         self._days = cache(self._find_days)
         self._runs: list[DonorRun] = []
         yoked = [it for it in self._study.conditions if it.feedback == "yoked"]
@@ -196,7 +197,7 @@ class Enrolment:
     def _read_named(self, yoked: Condition) -> list[DonorRun]:
         path = Path(yoked.yoked_to)
         if runs := list(donor_runs(path)):
-            return runs
+            return [run.among(self._class_count) for run in runs]
         if not path.resolve().is_relative_to(self._out.resolve()):
             raise ProtocolError(
                 f"The condition '{yoked.name}' is yoked to '{path}', where no feedback run was "

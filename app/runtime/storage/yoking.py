@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,10 @@ class DonorRun:
     feedback_number: int | None
     traces: Array
     was_real: bool
+
+    def among(self, class_count: int) -> "DonorRun":
+        """For someone with fewer tasks, whose cue a wrong side would otherwise wrap round to."""
+        return replace(self, traces=np.minimum(self.traces, (class_count - 1, np.inf)))
 
 
 def donor_runs(path: Path) -> Iterator[DonorRun]:

@@ -19,6 +19,7 @@ from analysis.runs.verification import verify
 from app.runtime.demo import Demo
 from app.runtime.starts import ConditionError, Plan, Request, likely_start, plan_start
 from app.runtime.storage.assignments import ASSIGNMENTS, read_assignments
+from app.runtime.storage.conditions import Enrolment
 from app.runtime.storage.history import look_up_history, read_history
 from app.runtime.storage.locks import lock_participant, who_records
 from app.runtime.storage.yoking import donor_runs
@@ -283,6 +284,15 @@ def test_a_positive_only_ball_gives_the_yoked_their_donors_hits_and_chance_bound
     ]
     assert ends[0] == ends[1] and False in ends[0]
     assert yoked.monitor.scene.day == donor.monitor.scene.day
+
+
+def test_a_donor_with_more_tasks_is_wrong_as_often_for_the_yoked(tmp_path):
+    three = amended(PLAIN, classes=[*PLAIN.classes, {"name": "feet", "direction": "down"}])
+    donor = day(tmp_path, three, Capped(kind="no-control"))
+    enrolment = Enrolment(tmp_path, amended(PLAIN, study=yoked_to(donor)), "P02", simulated=True)
+    enrolment.enrol()
+    away = next(donor_runs(donor.state.folder.path)).traces[..., 0]
+    assert (away == 2).any() and (enrolment.yoked_run(0).traces[..., 0] == (away > 0)).all()
 
 
 def test_where_the_disk_has_no_locks_a_crash_leaves_no_one_locked(tmp_path, monkeypatch):
