@@ -38,6 +38,7 @@ class ChannelPower:
         self._in_use = np.ones(channels, bool)
         self._windows_uv2 = np.empty((0, channels))
         self._levels_uv2 = np.ones(channels)
+        self._learnt_at: list[int] = []
         if levels_uv2 is not None and levels_uv2.shape == (channels,):
             self._windows_uv2 = np.tile(levels_uv2, (LEVEL_WINDOWS, 1))
         self._weigh()
@@ -63,7 +64,15 @@ class ChannelPower:
             if usable.any():
                 window_uv2 = np.where(usable, powers_uv2, np.nan)
                 self._windows_uv2 = np.vstack([self._windows_uv2, window_uv2])
+                self._learnt_at.append(signal.samples)
                 self._weigh()
+
+    def forget(self, since: int) -> None:
+        """Take back what the baseline has learnt since this sample."""
+        while self._learnt_at and self._learnt_at[-1] > since:
+            self._windows_uv2 = self._windows_uv2[:-1]
+            self._learnt_at.pop()
+        self._weigh()
 
     def __call__(self) -> float:
         return float(self._weights.dot(self._powers())) if self._used else math.nan
@@ -114,6 +123,8 @@ class BeamformedPower:
         fits = baseline is not None and baseline.shape == self._baseline_sum.shape
         self._baseline = np.array(baseline) if fits else None
         self._doubtful_until = 0.0
+        self._learnt_at = -math.inf
+        self._mean: WindowMean | None
         self._left_out: list[int] = []
         self._aim()
 
@@ -136,19 +147,25 @@ class BeamformedPower:
         self._baseline_sum += block @ block.T
         self._baseline_sum[self._left_out] = np.nan
         self._baseline_samples += block.shape[1]
+        self._learnt_at = self._signal.samples
         if self._baseline_samples >= BASELINE_S * self._rate_hz:
             self._baseline = self._baseline_sum / self._baseline_samples
             self._doubtful_until = self._signal.samples + NAMING_LAG_S * self._rate_hz
             self._aim()
-            if self._mean is None:  # No signal yet: the baseline starts again.
-                self._baseline, self._baseline_samples = None, 0
-                self._baseline_sum[:] = 0
+            if self._mean is None:  # No signal yet.
+                self.forget(0)
+
+    def forget(self, since: int) -> None:
+        """Start the baseline again if it has learnt anything since this sample."""
+        if self._learnt_at > since:
+            self._baseline, self._baseline_samples, self._mean = None, 0, None
+            self._baseline_sum[:] = 0
 
     def __call__(self) -> float:
         return math.nan if self._mean is None else float(self._mean()[0])
 
     def _aim(self) -> None:
-        self._mean: WindowMean | None = None
+        self._mean = None
         if self._baseline is None:
             return
         used = np.setdiff1d(np.flatnonzero(np.isfinite(self._baseline.diagonal())), self._left_out)

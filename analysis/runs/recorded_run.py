@@ -116,7 +116,7 @@ class RecordedRun:
             if isinstance(given, Command) and given.action in ("signal_lost", "signal_back")
         ]
         # Older runs give no cause: they only fell silent, which their gaps tell.
-        return orders if any(given.text for _, given in orders) else []
+        return list(orders) if any(given.text for _, given in orders) else []
 
     @property
     def bad_channels(self) -> list[str]:

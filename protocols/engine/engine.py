@@ -25,6 +25,9 @@ from protocols.messages.inputs import Command, CueShown, Input, NewModel, Signal
 from protocols.messages.scene import Scene
 from protocols.messages.setup import LearntState, RunSetup, run_as_given
 
+# A fault of the stream may have begun this long before it was named.
+UNNOTICED_S = 3.0
+
 
 class Engine:
     """The computation of one run. `scene` is always what should be shown now."""
@@ -255,7 +258,10 @@ class Engine:
                 timeline.carry_on(now, "paused")
             case "signal_lost":
                 timeline.interrupt(now, "no_signal", _cause(command.text) or "the signal stopped")
-                self._is_distrusted = bool(command.text)
+                if command.text:
+                    self._is_distrusted = True
+                    steps = math.ceil(UNNOTICED_S / self.setup.protocol.signal.step_s)
+                    self._features.forget(now - self.setup.samples_in(UNNOTICED_S), steps)
             case "signal_back":
                 if self._is_distrusted:
                     self._is_distrusted = False

@@ -71,6 +71,13 @@ class Features:
                 if name in self._renewed and len(values) % RENEWAL_UPDATES == 0:
                     self._set_threshold(name)
 
+    def forget(self, since: int, steps: int) -> None:
+        """Take back what the last steps, from sample `since` on, have taught."""
+        for meter in self._meters.values():
+            meter.forget(since)
+        for values in self._collected.values():
+            del values[-steps:]
+
     def set_thresholds(self) -> None:
         """Take the thresholds that this run was to set, where it gave enough updates."""
         for name in self._collected:
