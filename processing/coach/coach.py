@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import get_args
 
 import numpy as np
+from pydantic import TypeAdapter, ValidationError
 
 from processing.arrays import Array, NamedArrays
-from processing.coach.advice import Adviser, Case, active_tasks
+from processing.coach.advice import Account, Adviser, active_tasks
 from processing.coach.channels import coach_rows, region_rows
 from processing.coach.chart import Chart
 from processing.coach.classifier import Classifier
@@ -16,16 +17,18 @@ from processing.coach.cue_order import CueOdds
 from processing.coach.findings import Findings, examine
 from processing.coach.guards import tense_trials
 from processing.coach.record import Record, SequentialTest, pairs_won
+from processing.coach.rules import Case
 from processing.coach.statistics import Z_90
 from processing.coach.trial_table import TrialTable
 from processing.errors import DataError
 from processing.evidence import Assessment, Cloud, Point, TrialEvidence, WarningKind
 
-STATE_FORMAT = 3
+STATE_FORMAT = 4
 WARNINGS: tuple[WarningKind, ...] = get_args(WarningKind)
 REFERENCE_MEMORY = 32
 HISTORY_TRIALS = 240
 CLOUD_POINTS = 12
+_ACCOUNT = TypeAdapter(Account)
 
 
 class Coach:
@@ -105,7 +108,7 @@ class Coach:
             # Muscle power depends on the day's contacts, and old advice on the old day.
             self._history.forget("today", "muscle", "rest_muscle", "eye")
             self._trials.forget("muscle", "eye", "accuracy")
-            self._adviser.restart()
+            self._adviser.account = Account()
             self._examine()
         self.assessment = self._assess()
 
@@ -164,13 +167,13 @@ class Coach:
         if not (usable and self._classifier.is_ready):
             return None
         vector = self._chart.vector(window_covariance, bad_rows)
-        if self._adviser.holds("decoder_works"):
+        if self._adviser.account.bar_works:
             return self._classifier.place_by_decoder(vector, _centred(scores))
         return self._classifier.place(vector)
 
     def state(self) -> NamedArrays:
         """All that the coach remembers, to start the next run from."""
-        return {
+        return {"account": np.array(_ACCOUNT.dump_json(self._adviser.account))} | {
             prefix + name: np.array(array)
             for prefix, arrays in self._parts().items()
             for name, array in arrays.items()
@@ -183,7 +186,6 @@ class Coach:
             "history.": self._history.arrays,
             "progress.": self._progress.arrays,
             "wager.": self._control_test.arrays,
-            "advice.": self._adviser.arrays,
             "chart.": self._chart.arrays,
             **{f"chart.{name}.": chart.arrays for name, chart in self._regions.items()},
         }
@@ -198,6 +200,10 @@ class Coach:
             raise DataError(f"The coach's stored state lacks {missing[0]}; the file is damaged.")
         for prefix, arrays in self._parts().items():
             arrays.update({name: np.array(state[prefix + name]) for name in arrays})
+        try:
+            self._adviser.account = _ACCOUNT.validate_json(state["account"].tobytes())
+        except ValidationError:
+            raise DataError("The coach's stored advice is garbled; the file is damaged.") from None
 
     def _set(self, **values: object) -> None:
         self.arrays.update({name: np.array(value) for name, value in values.items()})
@@ -287,7 +293,7 @@ class Coach:
     def _assess(self) -> Assessment:
         found, names, labels = self._found, self.class_names, self._trials["class"]
         # The map is drawn from the scores that the advice rests on.
-        witness = "decoder_" if self._adviser.holds("decoder_works") else ""
+        witness = "decoder_" if self._adviser.account.bar_works else ""
         points = self._trials[f"{witness}point"]
         clouds = [Cloud(name, _placed(points[labels == k])) for k, name in enumerate(names)]
         clouds.append(Cloud(None, _placed(self._trials[f"{witness}rest_point"])))

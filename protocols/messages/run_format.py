@@ -50,7 +50,7 @@ class Method(NamedTuple):
 # Raise a version when a change alters the method's results or the meaning of its stored state.
 # Earlier runs then take that part from their log, and earlier states drop what it had learnt.
 METHODS = {
-    "coach": Method(3, "the coach's advice, corrected metrics, map and live point"),
+    "coach": Method(4, "the coach's advice, corrected metrics, map and live point"),
     "features": Method(2, "the band powers and their thresholds"),
     "artefacts": Method(1, "the artefact flags"),
     "electrodes": Method(1, "the watch on the electrodes"),
