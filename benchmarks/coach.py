@@ -22,8 +22,9 @@ from benchmarks.simulated_sessions import (
     session,
 )
 from processing.arrays import Array
-from processing.artefacts import ArtefactScreen, eye_power_uv2
+from processing.artefacts import ArtefactScreen
 from processing.coach import Coach
+from processing.coach.levels import trial_levels
 from processing.evidence import TrialEvidence
 from processing.filters import Band
 from processing.geometry.covariance import ledoit_wolf
@@ -91,6 +92,7 @@ def speed() -> None:
         screen, coach = ArtefactScreen(labels, rate_hz), Coach(CLASSES, labels, (), 48)
         costs = []
         for k, raw, task, rest in trials * 2:
+            measure = partial(trial_levels, (raw, raw), (task, rest), labels, rate_hz)
             evidence = TrialEvidence(
                 k,
                 task,
@@ -98,20 +100,20 @@ def speed() -> None:
                 False,
                 0.8,
                 task[0].var(),
-                raw[0].var(),
+                measure(),
                 scores=task[:2, 0],
                 rest_scores=rest[:2, 0],
             )
             jobs = (
                 partial(screen.judge, raw, task),
-                partial(eye_power_uv2, raw, labels, rate_hz),
+                measure,
                 partial(coach.observe, evidence),
                 partial(ledoit_wolf, task),
             )
             costs.append([_ms(job) for job in jobs])
         size_kb = sum(array.nbytes for part in (coach, screen) for array in part.state().values())
         print(
-            "  screen {:.1f}, eyes {:.1f}, coach {:.1f}, one covariance {:.1f} ms;".format(
+            "  screen {:.1f}, levels {:.1f}, coach {:.1f}, one covariance {:.1f} ms;".format(
                 *np.median(costs[48:], axis=0)
             ),
             f"state {size_kb / 1000:.0f} kB",

@@ -13,17 +13,16 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from statistics import fmean
+from typing import get_args
 
 import numpy as np
 
-from acquisition.files.cues import find_cues, parse_events
-from acquisition.files.recording import read_recording
 from analysis.runs.evaluation import evaluate
 from benchmarks import planted_faults as planted
 from benchmarks.planted_faults import CuedEeg
 from benchmarks.recordings import DATA, OPENVIBE, PEOPLE, Files, openbci, physionet
 from processing.electrodes import rows_named
-from processing.evidence import Advice
+from processing.evidence import Advice, ConfoundKind
 from protocols.messages.events import ElectrodesChanged
 from protocols.messages.outcome import Outcome
 
@@ -60,7 +59,7 @@ ALL_DAYS = [
 ]
 NO_CONTROL = ("S003", "T2", "T3")
 PRAISE, ABSENCES = {"working", "improving"}, {"like_rest", "alike"}
-CONFOUNDS = {"muscle_confound", "eye_confound"}
+CONFOUNDS = set(get_args(ConfoundKind))
 NAMED_WITHIN_S = 10.0
 
 
@@ -89,7 +88,8 @@ class Table:
             )
 
 
-def _session(title: str, files: Files, folder: Path = DATA, seed: int | None = None) -> Session:
+def run_session(title: str, files: Files, folder: Path = DATA, seed: int | None = None) -> Session:
+    """Evaluate the files, and print how each run ended."""
     paths = [folder / path for path in files.paths]
     runs = evaluate(
         paths, events=files.events, imagery=files.imagery, days=files.days, shuffle_seed=seed
@@ -116,7 +116,7 @@ def _said(runs: Iterable[Outcome]) -> set[str]:
 def as_recorded(table: Table) -> None:
     """Good runs, and people with no control."""
     for files in SESSIONS:
-        runs = _session(files.title, files)
+        runs = run_session(files.title, files)
         for number, (before, run) in enumerate(pairwise(runs), 2):
             if min(before.trial_accuracy or 0, run.trial_accuracy or 0) < 0.8:
                 continue
@@ -135,7 +135,7 @@ def shuffled(table: Table, seeds: int) -> None:
     for seed in range(seeds):
         for index, files in enumerate(SESSIONS):
             title = f"{files.title} shuffled {seed}"
-            runs = _session(title, files.first(3), seed=seed * len(SESSIONS) + index)
+            runs = run_session(title, files.first(3), seed=seed * len(SESSIONS) + index)
             table.count("Labels shuffled: never praised", title, not _said(runs) & PRAISE)
 
 
@@ -145,17 +145,7 @@ class Planter:
     def __init__(self, files: Files, table: Table, folder: Path) -> None:
         self._files, self._table, self._folder = files, table, folder
         self._rng = np.random.default_rng(0)
-        events = parse_events(
-            f"{files.events},{files.idle}=idle" if files.idle else str(files.events)
-        )
-        trial_s = float(files.imagery.split(":")[1])
-        self._runs = []
-        for path in files.paths:
-            recording = read_recording(DATA / path)
-            layout = recording.layout
-            cues = tuple((cue.sample, cue.name) for cue in find_cues(recording, events, trial_s))
-            samples_uv = layout.to_microvolts(recording.raw[:])
-            self._runs.append(CuedEeg(samples_uv, layout.rate_hz, layout.labels, cues, trial_s))
+        self._runs = planted.read_runs(files)
         self._onset = self._runs[1].samples_uv.shape[1] // 3
 
     def equipment(self) -> None:
@@ -224,7 +214,7 @@ class Planter:
     def _evaluate(self, name: str, runs: Sequence[CuedEeg]) -> Session:
         paths = [run.save(self._folder / f"run{n}_raw.fif").name for n, run in enumerate(runs)]
         files = replace(self._files, paths=tuple(paths), events="left=left,right=right")
-        return _session(f"{files.title} {name}", files, self._folder)
+        return run_session(f"{files.title} {name}", files, self._folder)
 
     def _is_named(self, run: Outcome, label: str | None) -> bool:
         deadline = self._onset + NAMED_WITHIN_S * self._runs[1].rate_hz

@@ -6,6 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import butter, sosfilt
 
+from acquisition.files.cues import find_cues, parse_events
+from acquisition.files.recording import read_recording
+from benchmarks.recordings import DATA, Files
 from processing.arrays import Array
 from processing.electrodes import position
 
@@ -34,6 +37,19 @@ class CuedEeg:
         raw.set_annotations(mne.Annotations(np.array(samples) / self.rate_hz, 0, names))
         raw.save(path, fmt="double", overwrite=True, verbose="error")
         return path
+
+
+def read_runs(files: Files) -> list[CuedEeg]:
+    """The runs of a sequence, with any idle trials among their cues."""
+    events = parse_events(f"{files.events},{files.idle}=idle" if files.idle else str(files.events))
+    trial_s, runs = float(files.imagery.split(":")[1]), []
+    for path in files.paths:
+        recording = read_recording(DATA / path)
+        layout = recording.layout
+        cues = tuple((cue.sample, cue.name) for cue in find_cues(recording, events, trial_s))
+        samples_uv = layout.to_microvolts(recording.raw[:])
+        runs.append(CuedEeg(samples_uv, layout.rate_hz, layout.labels, cues, trial_s))
+    return runs
 
 
 def _noise(

@@ -1,6 +1,5 @@
-"""Telling spoiled trials from ordinary ones, and measuring eye activity."""
+"""Telling spoiled trials from ordinary ones."""
 
-import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -24,9 +23,6 @@ POTATO_Z = 3.0
 POTATO_MIN_STD = 0.17
 POTATO_PASSES = 3
 FLAT_UV = 1e-9
-
-EYE_BIN_S = 0.1
-_EYE_ROWS = (r"(fp|af)(z|\d+)", r"f(z|\d+)")
 
 
 class ArtefactScreen:
@@ -136,28 +132,3 @@ def potato_z(history: Array, covariance: Array, min_std: float = 0.0) -> float:
         kept &= scores < POTATO_Z
         whitener = expm(step / -2) @ whitener
     return float(scores[-1])
-
-
-def eye_power_uv2(raw: Array, labels: Sequence[str], rate_hz: float) -> float | None:
-    """Slow power (under about 5 Hz) of blinks and of sideways eye movements.
-
-    It is the variance of the mean of the most frontal channels, plus that of the difference
-    between the outermost frontal pair, each less its linear trend. None without such channels.
-    """
-    names = [label.casefold() for label in labels]
-    size = max(1, round(EYE_BIN_S * rate_hz))
-    bins = raw.shape[1] // size
-    found = [[row for row, name in enumerate(names) if re.fullmatch(r, name)] for r in _EYE_ROWS]
-    front = next(filter(None, found), None)
-    if front is None or bins < 4 or not np.isfinite(raw[front]).all():
-        return None
-    traces = [raw[front].mean(axis=0, dtype=float)]
-    for pair in ("f9 f10", "af7 af8", "f7 f8", "f5 f6", "ft7 ft8", "fp1 fp2", "f3 f4"):
-        rows = [names.index(name) for name in pair.split() if name in names]
-        if len(rows) == 2 and np.isfinite(raw[rows]).all():
-            traces.append(raw[rows[0]].astype(float) - raw[rows[1]])
-            break
-    slow = np.array(traces)[:, : bins * size].reshape(len(traces), bins, size).mean(axis=2)
-    ramp = np.arange(bins) - (bins - 1) / 2
-    slow -= np.outer(slow @ ramp / (ramp @ ramp), ramp)
-    return float(slow.var(axis=1).sum())

@@ -5,9 +5,21 @@ from typing import Literal
 
 from processing.arrays import Array
 
-AdviceKind = Literal["listening", "like_rest", "alike", "unstable", "tense", "working", "improving"]
+AdviceKind = Literal[
+    "listening",
+    "like_rest",
+    "alike",
+    "unstable",
+    "tense",
+    "working",
+    "improving",
+    "muscles",
+    "eyes",
+    "closed_eyes",
+]
 TipKind = Literal["tense", "unstable", "weaker", "confused", "decoder_lags", "also_like_rest"]
-WarningKind = Literal["stale_decoder", "muscle_confound", "eye_confound"]
+ConfoundKind = Literal["muscle_confound", "eye_confound", "closed_eyes_confound"]
+WarningKind = Literal["stale_decoder", ConfoundKind]
 Point = tuple[float, float]
 
 
@@ -17,6 +29,7 @@ class TrialEvidence:
 
     `task` is the imagery period and `rest` what came before the cue: band-passed, all channels,
     (channels, samples). Powers are of the imagery period, and None where the feature is off.
+    `levels` are each electrode's, from `processing.coach.levels`.
     `rest_muscle_power_uv2` shows who tenses for every task. `accuracy` is the share of windows
     classified right. `scores` and `rest_scores` are the decoder's means over the two segments, in
     lengths of the full bar. All three are None without a model.
@@ -30,7 +43,7 @@ class TrialEvidence:
     artefact: bool = False
     accuracy: float | None = None
     muscle_power_uv2: float | None = None
-    eye_power_uv2: float | None = None
+    levels: Array | None = None
     rest_muscle_power_uv2: float | None = None
     bad_rows: tuple[int, ...] = ()
     scores: Array | None = None
@@ -58,12 +71,21 @@ class Tip:
 
 
 @dataclass(frozen=True)
+class Way:
+    """One of the concrete ways to do a task, or with no task to relax. They count from 1."""
+
+    task: str | None
+    number: int
+
+
+@dataclass(frozen=True)
 class Advice:
-    """What the participant is told, and the task or pair of tasks that it is about."""
+    """What the participant is told, the task or pair of tasks that it is about, and what to try."""
 
     kind: AdviceKind = "listening"
     classes: tuple[str, ...] = ()
     tip: Tip | None = None
+    way: Way | None = None
 
 
 @dataclass(frozen=True)
@@ -87,6 +109,7 @@ class Assessment:
     """The coach's view of the recent trials. Map coordinates lie within -1 to 1.
 
     `decoder` is the decoder's record on the day's latest trials, on which the advice rests first.
+    `resting_tip` still holds, but has been heard enough for now.
     """
 
     trials: int = 0
@@ -99,6 +122,7 @@ class Assessment:
     clouds: tuple[Cloud, ...] = ()
     newest: Point | None = None
     decoder: Tally | None = None
+    resting_tip: Tip | None = None
 
 
 @dataclass(frozen=True)

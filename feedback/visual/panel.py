@@ -1,4 +1,4 @@
-"""The explanatory panel: one sentence, perhaps a tip, and the map of recent trials."""
+"""The explanatory panel: one sentence, perhaps a tip or a way to try, and the map of recent trials."""
 
 import math
 from dataclasses import dataclass
@@ -96,12 +96,13 @@ class Panel:
         if not clouds:
             draw_text(painter, box(0, 0, 1200, 300), self._words.advice(advice), 48)
             return
-        sentence, *tips = self._words.advice_sentences(advice)
-        if advice.classes:  # Its tip only carries the sentence on.
-            sentence, tips = self._words.advice(advice), []
-        draw_text(painter, SENTENCE_OVER_TIP if tips else SENTENCE, sentence, 46)
-        for tip in tips:
-            draw_text(painter, TIP, tip, 36)
+        sentences = self._words.advice_sentences(advice)
+        # Beside a problem, a tip only carries the sentence on.
+        first = 2 if advice.classes and advice.tip else 1
+        headline, more = " ".join(sentences[:first]), " ".join(sentences[first:])
+        draw_text(painter, SENTENCE_OVER_TIP if more else SENTENCE, headline, 46)
+        if more:
+            draw_text(painter, TIP, more, 36)
         fill(painter, SURFACE)
         painter.drawRoundedRect(CARD, 28, 28)
         painter.save()

@@ -1,16 +1,18 @@
 """From the rules' verdicts to one account of how it is going, which changes only slowly.
 
-The decoder's record speaks first. While it clearly works the participant is told so, and whatever
-could be better is a tip beside that. Otherwise the most urgent problem is the advice.
+If muscles or eyes tell the tasks apart, nothing else is said. Next speaks the decoder's record:
+while it clearly works the participant is told so, and whatever could be better is a tip beside
+that. Otherwise the most urgent problem is the advice.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 from processing.coach import rules
 from processing.coach.rules import PROBLEMS, Case, Problem, ProblemKind
-from processing.evidence import Advice, AdviceKind, Tip, TipKind
+from processing.coach.suggestions import Suggestions
+from processing.evidence import Advice, AdviceKind, ConfoundKind, Tip, TipKind
 
 # These tasks are meant to look like rest.
 RESTING_TASKS = ("rest", "idle", "static", "relax", "neutral")
@@ -18,6 +20,11 @@ RESTING_TASKS = ("rest", "idle", "static", "relax", "neutral")
 MILD = ("weaker", "confused")
 TENSE = Problem("tense")
 CONFIRM_TRIALS, STAY_TRIALS = 3, 8
+REMEDIES: dict[ConfoundKind, AdviceKind] = {
+    "muscle_confound": "muscles",
+    "eye_confound": "eyes",
+    "closed_eyes_confound": "closed_eyes",
+}
 
 
 def active_tasks(class_names: Sequence[str]) -> list[int]:
@@ -30,9 +37,11 @@ class Account:
     """What the coach holds to be so.
 
     `problem` is the one that is named. `candidate` is the most urgent after the last trial, and
-    takes its place once it has been so for `CONFIRM_TRIALS` in a row.
+    takes its place once it has been so for `CONFIRM_TRIALS` in a row. `said` is what the
+    participant was last told.
     """
 
+    confound: ConfoundKind | None = None
     bar_works: bool = False
     patterns_work: bool = False
     decoder_lags: bool = False
@@ -42,6 +51,8 @@ class Account:
     candidate: Problem | None = None
     candidate_trials: int = 0
     also_like_rest: int | None = None
+    suggestions: Suggestions = field(default_factory=Suggestions)
+    said: Advice = field(default_factory=Advice)
 
 
 class Adviser:
@@ -51,10 +62,17 @@ class Adviser:
         self._names = tuple(class_names)
         self.account = Account()
 
+    def begin_day(self) -> None:
+        """Take back all that was said, but remember which ways have been tried."""
+        ways_given = self.account.suggestions.ways_given
+        self.account = Account(suggestions=Suggestions(ways_given=ways_given))
+
     @property
-    def advice(self) -> Advice:
-        """The account, as the participant is to hear it."""
+    def verdict(self) -> Advice:
+        """What the account comes to."""
         account, problem = self.account, self.account.problem
+        if account.confound:
+            return Advice(REMEDIES[account.confound])
         names = tuple(self._names[k] for k in problem.classes) if problem else ()
         praise: AdviceKind = "improving" if account.improving else "working"
         tip = Tip(cast(TipKind, problem.kind), names) if problem else None
@@ -74,6 +92,8 @@ class Adviser:
         `fresh` is False after a spoiled trial, which can confirm no problem but tension.
         """
         account = self.account
+        if account.confound not in case.confounds:
+            account.confound = next(iter(case.confounds), None)
         account.bar_works = rules.bar_works(case, account.bar_works)
         case = replace(case, tasks=active_tasks(self._names), bar_works=account.bar_works)
         account.problem = _unless_barred(account.problem, case)
@@ -84,6 +104,7 @@ class Adviser:
         account.decoder_lags = rules.decoder_lags(case, account.decoder_lags)
         account.improving = rules.improving(case, account.improving)
         account.patterns_work = self._patterns_work(case)
+        account.said = account.suggestions.deliver(self.verdict, case)
 
     def _consider(self, candidate: Problem | None) -> None:
         """Name another problem once it is confirmed, and the present one has had its time."""

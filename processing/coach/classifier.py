@@ -38,11 +38,16 @@ class Classifier:
         else:  # No rest to point away from: any fixed direction spreads the dots.
             self._upward = np.full(tasks.shape[1], 1 / tasks.shape[1])
 
-    def scores(self, vector: Array | None) -> Array | None:
-        """Each class's narrowest lead; None until there are trials enough, one in this run."""
+    def leads(self, vector: Array | None) -> Array | None:
+        """By how much each class (row) leads each other; None until there are trials enough."""
         if vector is None or not self.is_ready:
             return None
-        leads = self._trust * (self._weights @ (vector - self._origin) - self._offsets)
+        return self._trust * (self._weights @ (vector - self._origin) - self._offsets)
+
+    def scores(self, vector: Array | None) -> Array | None:
+        """Each class's narrowest lead; None until there are trials enough, one in this run."""
+        if (leads := self.leads(vector)) is None:
+            return None
         np.fill_diagonal(leads, np.inf)
         # A class that is far behind is no more wrong than one that is clearly so.
         narrowest = np.maximum(leads.min(axis=1), -max(1.0, leads.min(axis=1).max()))

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
@@ -13,18 +12,18 @@ from processing.coach.advice import Account, Adviser, active_tasks
 from processing.coach.channels import coach_rows, region_rows
 from processing.coach.chart import Chart
 from processing.coach.classifier import Classifier
+from processing.coach.confounds import ConfoundGuard
 from processing.coach.cue_order import CueOdds
 from processing.coach.findings import Findings, examine
-from processing.coach.guards import tense_trials
-from processing.coach.record import Record, SequentialTest, pairs_won
+from processing.coach.record import PairTests, Record, SequentialTest, pairs_won
 from processing.coach.rules import Case
 from processing.coach.statistics import Z_90
+from processing.coach.tension import tense_trials
 from processing.coach.trial_table import TrialTable
 from processing.errors import DataError
 from processing.evidence import Assessment, Cloud, Point, TrialEvidence, WarningKind
 
 STATE_FORMAT = 4
-WARNINGS: tuple[WarningKind, ...] = get_args(WarningKind)
 REFERENCE_MEMORY = 32
 HISTORY_TRIALS = 240
 CLOUD_POINTS = 12
@@ -59,7 +58,7 @@ class Coach:
         # The clean trials, with their vectors and their places on the two maps.
         self._trials = TrialTable(
             recent_trials,
-            dict.fromkeys(["class", "run", "accuracy", "muscle", "eye"], 0)
+            dict.fromkeys(["class", "run", "accuracy"], 0)
             | dict.fromkeys(["task", "rest"], self._chart.size)
             | {"ends": 2 * self._chart.size}
             | dict.fromkeys(["point", "rest_point", "decoder_point", "decoder_rest_point"], 2)
@@ -69,11 +68,13 @@ class Coach:
         self._history = TrialTable(
             max(HISTORY_TRIALS, recent_trials),
             dict.fromkeys(["class", "run", "today", "left_out", "hum"], 0)
-            | dict.fromkeys(["muscle", "rest_muscle", "eye"], 0)
+            | dict.fromkeys(["muscle", "rest_muscle"], 0)
             | dict.fromkeys(["scores", "rest_scores", "own_scores"], classes),
         )
         self._progress = TrialTable(2 * recent_trials, dict.fromkeys(["value", "error"], 0))
         self._control_test = SequentialTest()
+        self._pair_tests = PairTests(classes)
+        self._guard = ConfoundGuard(class_names, labels, recent_trials)
         self._adviser = Adviser(class_names)
         charts = [self._chart, *self._regions.values()]
         layout = (self.class_names, [[labels[row].casefold() for row in c.rows] for c in charts])
@@ -88,7 +89,7 @@ class Coach:
             "never_good": np.zeros(0, int),
             "rest_samples": np.array(0),
             "newest_is_clean": np.array(False),
-            "warnings": np.zeros(len(WARNINGS), bool),
+            "is_stale": np.array(False),
         }
         self._found = Findings(())
         if state:
@@ -106,18 +107,32 @@ class Coach:
         self._begin_group()
         if new_day:
             # Muscle power depends on the day's contacts, and old advice on the old day.
-            self._history.forget("today", "muscle", "rest_muscle", "eye")
-            self._trials.forget("muscle", "eye", "accuracy")
-            self._adviser.account = Account()
+            self._history.forget("today", "muscle", "rest_muscle")
+            self._trials.forget("accuracy")
+            self._adviser.begin_day()
             self._examine()
         self.assessment = self._assess()
 
     def model_changed(self) -> None:
         """Stop blaming the old model: its accuracy cannot make the new one stale."""
         self._trials.forget("accuracy")
-        kept = tuple(kind for kind in self._found.warnings if kind != "stale_decoder")
-        self._found = replace(self._found, warnings=kept)
-        self.assessment = replace(self.assessment, warnings=kept)
+        self._found = replace(self._found, is_stale=False)
+        self.assessment = replace(self.assessment, warnings=self._guard.warnings)
+
+    def inherit(self, screening: "Coach") -> None:
+        """Start from what the coach of a screening has seen of these two tasks.
+
+        Its trials lie on other channels, so only its proof and its guard's levels carry over.
+        """
+        first, second = map(screening.class_names.index, self.class_names)
+        if len(screening.class_names) > 2:
+            wealth = screening._pair_tests.wealth((min(first, second), max(first, second)))
+        else:
+            wealth = screening._control_test.arrays["wealth"]
+        self._control_test.arrays["wealth"] = wealth
+        self._guard.inherit(screening._guard, (first, second))
+        self._set(run=screening.arrays["run"])
+        self.assessment = self._assess()
 
     def observe(self, trial: TrialEvidence) -> Assessment:
         """Take a trial, and return the new assessment."""
@@ -128,15 +143,11 @@ class Coach:
         )
         clean = not trial.artefact and self._has_signal(trial.task, trial.bad_rows)
         self._set(newest_is_clean=clean)
-        row = {
-            "class": trial.class_index,
-            "muscle": _log(trial.muscle_power_uv2),
-            "eye": _log(trial.eye_power_uv2),
-        }
-        own_scores = self._remember(trial, row) if clean else None
+        own_scores = self._remember(trial) if clean else None
         self._history.append(
             {
-                **row,
+                "class": trial.class_index,
+                "muscle": _log(trial.muscle_power_uv2),
                 "run": self.arrays["run"],
                 "today": 1,
                 "rest_muscle": _log(trial.rest_muscle_power_uv2),
@@ -147,12 +158,16 @@ class Coach:
                 "own_scores": own_scores,
             }
         )
-        self._control_test.settle(trial.class_index, self._odds.next, trial.scores, own_scores)
+        if not self._guard.warnings:  # What muscles or eyes win is no proof of control.
+            self._control_test.settle(trial.class_index, self._odds.next, trial.scores, own_scores)
         self._odds.take(trial.class_index)
+        self._guard.observe(trial.class_index, int(self.arrays["run"]), trial.levels)
         self._examine()
         if clean:
             self._note_progress()
-        self._adviser.update(self._case(), clean)
+        scores = own_scores if trial.scores is None else trial.scores
+        hit = scores is not None and int(scores.argmax()) == trial.class_index
+        self._adviser.update(self._case(hit), clean)
         self.assessment = self._assess()
         return self.assessment
 
@@ -186,6 +201,9 @@ class Coach:
             "history.": self._history.arrays,
             "progress.": self._progress.arrays,
             "wager.": self._control_test.arrays,
+            "pair_wagers.": self._pair_tests.arrays,
+            "guard.": self._guard.arrays,
+            "guard.trials.": self._guard.trials.arrays,
             "chart.": self._chart.arrays,
             **{f"chart.{name}.": chart.arrays for name, chart in self._regions.items()},
         }
@@ -198,8 +216,11 @@ class Coach:
             return
         if missing := sorted(set(self.state()) - set(state)):
             raise DataError(f"The coach's stored state lacks {missing[0]}; the file is damaged.")
+        # The guard reads every electrode, so another cap makes it alone start afresh.
+        same_cap = state["guard.cap"] == self._guard.arrays["cap"]
         for prefix, arrays in self._parts().items():
-            arrays.update({name: np.array(state[prefix + name]) for name in arrays})
+            if same_cap or not prefix.startswith("guard."):
+                arrays.update({name: np.array(state[prefix + name]) for name in arrays})
         try:
             self._adviser.account = _ACCOUNT.validate_json(state["account"].tobytes())
         except ValidationError:
@@ -220,7 +241,7 @@ class Coach:
         own = segment[[row for row in self.rows if row not in bad_rows]]
         return bool(np.isfinite(own).all() and own.any())
 
-    def _remember(self, trial: TrialEvidence, row: dict[str, float | None]) -> Array | None:
+    def _remember(self, trial: TrialEvidence) -> Array | None:
         """Measure and place a clean trial, and return the coach's own scores for it."""
         bad = trial.bad_rows
         if not set(self.arrays["never_good"].tolist()) <= set(bad):
@@ -234,9 +255,11 @@ class Coach:
         task = pieces.mean(axis=0)
         classifier = self._classifier
         scores = classifier.scores(task)
+        if (leads := classifier.leads(task)) is not None:
+            self._pair_tests.settle(trial.class_index, self._odds.next, leads)
         self._trials.append(
             {
-                **row,
+                "class": trial.class_index,
                 "run": self.arrays["group"],
                 "accuracy": trial.accuracy,
                 "task": task,
@@ -276,7 +299,8 @@ class Coach:
     def _record(self, column: str) -> Record:
         return Record.of(self._history, column, int(self.arrays["run"]))
 
-    def _case(self) -> Case:
+    def _case(self, hit: bool) -> Case:
+        in_run = np.count_nonzero(self._history["run"] == self.arrays["run"])
         return Case(
             self._found,
             self._control_test.proof,
@@ -288,6 +312,11 @@ class Coach:
             left_out=float(self._history["left_out"][-self._recent_trials :].mean()),
             cues=self._odds.count,
             features=self._chart.size,
+            confounds=self._guard.warnings,
+            doubt=self._guard.doubt,
+            guarded=self._guard.trials_a_class,
+            hit=hit,
+            ends_run=in_run == self._odds.count,
         )
 
     def _assess(self) -> Assessment:
@@ -299,25 +328,28 @@ class Coach:
         clouds.append(Cloud(None, _placed(self._trials[f"{witness}rest_point"])))
         newest = _placed(points[-1:]) if self.arrays["newest_is_clean"] else ()
         tally = self._record("scores").latest
+        said = self._adviser.account.said
+        stale: tuple[WarningKind, ...] = ("stale_decoder",) if found.is_stale else ()
         return Assessment(
             trials=len(self._trials),
-            advice=self._adviser.advice,
+            advice=said,
             class_dis=found.class_dis,
             rest_dis={names[k]: part.distance for k, part in found.from_rest.items()},
             class_stab={names[k]: metric for k, metric in found.class_stab.items()},
             class_dis_by_region=dict(found.regions),
-            warnings=found.warnings,
+            warnings=(*stale, *self._guard.warnings),
             clouds=tuple(cloud for cloud in clouds if cloud.points),
             newest=newest[0] if newest else None,
             decoder=tally if tally.trials else None,
+            resting_tip=None if said.tip else self._adviser.verdict.tip,
         )
 
     def _examine(self) -> None:
-        raised = [kind for kind, on in zip(WARNINGS, self.arrays["warnings"], strict=True) if on]
+        was_stale = bool(self.arrays["is_stale"])
         rng = np.random.default_rng(int(self.arrays["seen"]))
         history = self._history.where(slice(-self._recent_trials, None))
-        self._found = examine(self._trials, history, list(self._regions), raised, rng)
-        self._set(warnings=[kind in self._found.warnings for kind in WARNINGS])
+        self._found = examine(self._trials, history, list(self._regions), was_stale, rng)
+        self._set(is_stale=self._found.is_stale)
         self._fit()
 
     def _note_progress(self) -> None:

@@ -7,7 +7,6 @@ from itertools import combinations
 
 import numpy as np
 
-from processing.coach.guards import Doubt, confounds
 from processing.coach.statistics import (
     Contrast,
     Indices,
@@ -20,7 +19,7 @@ from processing.coach.statistics import (
     stability,
 )
 from processing.coach.trial_table import TrialTable
-from processing.evidence import Corrected, WarningKind
+from processing.evidence import Corrected
 
 STALE_TRIALS, FEWEST_STALE_TRIALS = 20, 10
 # Shares of the way from chance to perfect. A decoder sees short windows, the coach whole trials.
@@ -64,8 +63,7 @@ class Findings:
     from_rest: dict[int, Difference] = field(default_factory=dict)
     class_stab: dict[int, Corrected] = field(default_factory=dict)
     regions: dict[str, Corrected] = field(default_factory=dict)
-    warnings: tuple[WarningKind, ...] = ()
-    confound: Doubt = "none"
+    is_stale: bool = False
     rest_counts: tuple[int, ...] = ()
 
     def has_rest(self, k: int) -> bool:
@@ -81,12 +79,12 @@ def examine(
     trials: TrialTable,
     history: TrialTable,
     regions: Sequence[str],
-    raised: Sequence[WarningKind],
+    was_stale: bool,
     rng: np.random.Generator,
 ) -> Findings:
     """Measure the recent clean `trials`, and the `history` of as many, spoiled ones included.
 
-    Warnings that are already `raised` take less evidence to keep.
+    If the decoder `was_stale`, it takes less evidence to say so again.
     """
     classes = history["scores"].shape[1]
     labels, runs = trials["class"].astype(int), trials["run"].astype(int)
@@ -99,9 +97,6 @@ def examine(
     scored = history.where(np.isfinite(history["scores"][:, 0]))
     pairs = dict(_pairs(trials, scored, overall, rng))
     from_rest = dict(_from_rest(trials, scored, rng))
-    warnings, confound = confounds(trials, history, scored, by_region, raised, rng)
-    if differs(overall, 0.01) and _decoder_lags(trials, classes, "stale_decoder" in raised):
-        warnings.insert(0, "stale_decoder")
     return Findings(
         counts,
         overall,
@@ -109,8 +104,7 @@ def examine(
         from_rest,
         {k: metric for k, metric in _stabilities(trials, labels, runs).items() if metric},
         by_region,
-        tuple(warnings),
-        confound,
+        differs(overall, 0.01) and _decoder_lags(trials, classes, was_stale),
         tuple(np.bincount(labels[np.isfinite(trials["rest"][:, 0])], minlength=classes).tolist()),
     )
 

@@ -1,6 +1,7 @@
 """The record on trials that were recognised before they were learned from, and what it proves."""
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -21,6 +22,7 @@ BOLDNESS = np.array([1.0, 2.0])
 LEAD_GAIN = 4.0
 # Winnings beyond this many times the proof are given up, so that a loss of control shows.
 MOST_SURPLUS = 50.0
+MOST_GROWTH = 1e9  # far beyond any proof, and far from overflow
 TALLY_TRIALS = 24
 
 
@@ -47,6 +49,32 @@ class SequentialTest:
         returns = np.array([_returns(scores, cue, chances) for scores in backed])
         wealth = (self.arrays["wealth"] + _spread(LATER_STAKES)) * returns
         self.arrays["wealth"] = np.minimum(wealth, MOST_SURPLUS / FALSE_PRAISE)
+
+
+class PairTests:
+    """A test of control for each pair of three or more classes, in case one is chosen later.
+
+    The pairs share one stake. So if none of them has control, the one that is chosen has no more
+    chance of a proof than a pair that had been alone from the start.
+    """
+
+    def __init__(self, classes: int) -> None:
+        self._pairs = list(combinations(range(classes), 2)) if classes > 2 else []
+        self.arrays: dict[str, Array] = {"growth": np.ones((len(self._pairs), len(BOLDNESS)))}
+
+    def settle(self, cue: int, chances: Array, leads: Array) -> None:
+        """Bet on one trial in each pair that holds its class, by the coach's own `leads`."""
+        for growth, pair in zip(self.arrays["growth"], self._pairs, strict=True):
+            if cue in pair:
+                odds = chances[list(pair)] / chances[list(pair)].sum()
+                growth *= _returns(leads[pair] * np.array([1, -1]), pair.index(cue), odds)
+        self.arrays["growth"] = np.minimum(self.arrays["growth"], MOST_GROWTH)
+
+    def wealth(self, pair: tuple[int, int]) -> Array:
+        """What a `SequentialTest` of this pair starts from. The decoder has yet to bet."""
+        wealth = _spread(FIRST_STAKES)
+        wealth[1:] *= self.arrays["growth"][self._pairs.index(pair)] / len(self._pairs)
+        return wealth
 
 
 def _spread(stakes: Array) -> Array:

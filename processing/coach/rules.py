@@ -10,10 +10,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from processing.coach.confounds import Doubt
 from processing.coach.findings import Difference, Findings
 from processing.coach.record import Record
 from processing.coach.statistics import Z_90, differs
-from processing.evidence import Tally
+from processing.evidence import ConfoundKind, Tally
 
 ProblemKind = Literal["tense", "unstable", "like_rest", "alike", "weaker", "confused"]
 
@@ -43,8 +44,9 @@ class Case:
     """All the evidence after a trial.
 
     `gain_z` is the rise of classDis, in standard errors. `cues` is how many the run will have in
-    all, or 0 if that is not known. `features` is the length of a trial's vector. The adviser fills
-    in the active `tasks`, and its verdict on whether the bar works.
+    all, or 0 if that is not known. `features` is the length of a trial's vector. `confounds` and
+    `doubt` are the guard's verdict on `guarded` trials of each class, or more. `hit` says that the
+    newest trial was recognised. The adviser fills in the active `tasks`, and whether the bar works.
     """
 
     found: Findings
@@ -57,6 +59,11 @@ class Case:
     left_out: float
     cues: int
     features: int
+    confounds: Sequence[ConfoundKind] = ()
+    doubt: Doubt = "none"
+    guarded: int = 0
+    hit: bool = False
+    ends_run: bool = False
     tasks: Sequence[int] = ()
     bar_works: bool = False
 
@@ -89,13 +96,13 @@ DIFFERS_P = Limit(0.02, 0.2)
 
 def _is_brain(case: Case, keeping: bool) -> bool:
     """A suspicion of muscles or eyes keeps praise from starting, but does not end it."""
-    return case.found.confound == "none" or (keeping and case.found.confound == "suspected")
+    return case.doubt == "none" or (keeping and case.doubt == "suspected")
 
 
 LATEST_SKILL, RUN_SKILL = Limit(0.45, 0.3), Limit(0.6, 0.4)
 SHORTEST_RUN = 10
-# With fewer clean trials a class, muscles or eyes could not yet have come under suspicion.
-TRIALS_FOR_THE_GUARDS = 5
+# With fewer trials a class, muscles or eyes could not yet have come under suspicion.
+TRIALS_FOR_THE_GUARD = 5
 
 
 def bar_works(case: Case, keeping: bool) -> bool:
@@ -106,7 +113,7 @@ def bar_works(case: Case, keeping: bool) -> bool:
         good_run &= case.skill(latest) >= LATEST_SKILL.keep
     return (
         case.proof >= PROOF[keeping]
-        and (keeping or case.has_trials(TRIALS_FOR_THE_GUARDS))
+        and (keeping or case.guarded >= TRIALS_FOR_THE_GUARD)
         and _is_brain(case, keeping)
         and (case.skill(latest) >= LATEST_SKILL[keeping] or good_run)
     )

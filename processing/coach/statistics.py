@@ -94,19 +94,6 @@ class Contrast:
         low = value + half_slope - reach if value > least else value - least
         return float(low), float(value + half_slope + reach)
 
-    def excess(self, vectors: Array) -> float:
-        """The sum of squares between classes, less what their spread would give by chance."""
-        vectors = self._centring @ vectors
-        between = np.square(self._basis.T @ vectors).sum()
-        variance = (np.vdot(vectors, vectors) - between) / max(self._degrees, 1)
-        return float(between - self._rank * variance)
-
-    def without(self, vectors: Array, nuisance: Array) -> Array:
-        """The vectors less what `nuisance` (trials, 1) explains, by its slope within classes."""
-        nuisance = self._centring @ nuisance
-        free = nuisance - self._basis @ (self._basis.T @ nuisance)
-        return vectors - nuisance @ (free.T @ vectors) / (np.vdot(free, free) + 1e-12)
-
 
 def squared_spreads(vectors: Array, cells: Indices) -> Array:
     """The squared distance of each trial from its cell's mean, unbiased by the size of the cell."""

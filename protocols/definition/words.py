@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from importlib import resources
 
-from processing.evidence import Advice
+from processing.evidence import Advice, Way
 from protocols.definition.schema import Protocol, Run, Task
 from protocols.errors import ProtocolError
 
@@ -89,13 +89,22 @@ class Words:
         return " ".join(self.advice_sentences(advice))
 
     def advice_sentences(self, advice: Advice) -> list[str]:
-        """The coach's sentence, then its tip if it has one."""
+        """The coach's sentence, then its tip and the way to try, where it has them."""
         if len(advice.classes) < _TASKS_NAMED.get(advice.kind, 0):
             return [self.text("advice_listening")]
         sentences = [self._about(f"advice_{advice.kind}", advice.classes)]
         if (tip := advice.tip) and len(tip.classes) >= _TASKS_NAMED.get(tip.kind, 0):
             sentences.append(self._about(f"tip_{tip.kind}", tip.classes))
-        return sentences
+        return [*sentences, self._way(advice.way)] if advice.way else sentences
+
+    def _way(self, way: Way) -> str:
+        if way.task is None:
+            return self.text(f"way_relax_{way.number}")
+        task = self._tasks.get(way.task)
+        activity = self._activity(task, f"way_{way.task}_{way.number}") if task else ""
+        key = f"way_{'rest' if activity == 'idle' else activity}_{way.number}"
+        words = self._words.get(key, self._words[f"way_any_{way.number}"])
+        return self.text("try_way", task=self.task(way.task), way=words)
 
     def _about(self, key: str, classes: tuple[str, ...]) -> str:
         return self.text(key, **dict(zip(("task", "other"), map(self.task, classes), strict=False)))
@@ -144,8 +153,11 @@ class Words:
         return "beep_before" if timing.beep_s <= timing.cue_s else "beep_during"
 
     def _how(self, task: Task) -> str:
+        return self._words.get(f"how_{self._activity(task, f'how_{task.name}')}", "")
+
+    def _activity(self, task: Task, key: str) -> str:
+        """The built-in task whose words fit this one, if any. `key` has those for its name."""
         if task.picture != "none":
-            return self.text(f"how_{_TASK_IN_PICTURE.get(task.picture, task.picture)}")
+            return _TASK_IN_PICTURE.get(task.picture, task.picture)
         # A label may give a familiar name another meaning, such as "left" for the left foot.
-        key = f"how_{task.name}"
-        return "" if task.label and key not in self._protocol.words else self._words.get(key, "")
+        return "" if task.label and key not in self._protocol.words else task.name

@@ -1,14 +1,16 @@
 """Gathering a trial's windows as they come, and judging the trial when it is over."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from processing.arrays import Array
-from processing.artefacts import ArtefactScreen, eye_power_uv2
+from processing.arrays import Array, NamedArrays
+from processing.artefacts import ArtefactScreen
 from processing.coach import Coach
 from processing.coach.advice import RESTING_TASKS
+from processing.coach.levels import trial_levels
 from processing.decoders.base import Decoder, LabelledTrial
 from processing.decoders.registry import decoder_class
 from processing.evidence import TrialEvidence
@@ -27,6 +29,8 @@ from protocols.messages.setup import RunSetup
 TRAINING_STRIDE = 4
 # A segment that the end of the trial cuts short still counts if this much of it is there.
 MIN_SEGMENT_SHARE = 0.75
+# Enough to show where the gaze was.
+STEPS_BEFORE_CUE = 16
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,7 @@ class EquipmentState:
 class _Gathered:
     updates: list[Update] = field(default_factory=list)
     raw_blocks: list[Array] = field(default_factory=list)
+    raw_before_cue: deque[Array] = field(default_factory=lambda: deque(maxlen=STEPS_BEFORE_CUE))
     examples: list[Array] = field(default_factory=list)
     training_windows: int = 0
 
@@ -59,15 +64,7 @@ class TrialScorer:
     ) -> None:
         protocol, learnt = setup.protocol, setup.learnt
         self.gaps: list[SignalGap] = []
-        # Interleaved trials come on top, or they would crowd the others out of the coach's memory.
-        interleaved = sum(bool(task.interleaved_s) for task in protocol.classes)
-        self.coach = Coach(
-            protocol.class_names,
-            setup.labels,
-            protocol.coach.channels,
-            protocol.coach.recent_trials * (1 + interleaved),
-            learnt.coach or None,
-        )
+        self.coach = coach_for(protocol, setup.labels, learnt.coach)
         self.coach.begin_run(setup.new_day, typical_cues(setup))
         self.screen = ArtefactScreen(setup.labels, setup.rate_hz, learnt.artefacts or None)
         self.screen.begin_run(setup.new_day)
@@ -91,6 +88,7 @@ class TrialScorer:
         spans, gathered = self._spans, self._gathered
         self._recent.append(update)
         if trial.anchor is None or update.sample <= trial.anchor:
+            gathered.raw_before_cue.append(block)
             return
         start, stop = self._span(trial.anchor, spans.imagery_s)
         if start < update.sample <= stop:
@@ -212,21 +210,23 @@ class TrialScorer:
         artefact = self.screen.judge(raw, task, bad_rows)
         self._track_skill(class_index, task, rest)
         if setup.run.kind != "stimulation":
-            sound = [row for row in range(len(raw)) if row not in bad_rows]
             imagery = self._segment(anchor, self._spans.imagery_s)
             at_rest = self._rest_updates(anchor)
             if self._span(anchor, self._spans.rest_s)[0] < self._busy_until:
                 rest = None  # It still holds the task before.
+            task = task if imagery is None else imagery
+            before = np.hstack(gathered.raw_before_cue) if gathered.raw_before_cue else None
+            levels = trial_levels(
+                (raw, before), (task, rest), setup.labels, setup.rate_hz, bad_rows
+            )
             evidence = TrialEvidence(
                 class_index,
-                task if imagery is None else imagery,
+                task,
                 rest,
                 artefact=artefact is not None,
                 accuracy=ended.correct_windows / ended.windows if ended.windows else None,
                 muscle_power_uv2=self._muscle_uv2(gathered.updates),
-                eye_power_uv2=eye_power_uv2(
-                    raw[sound], [setup.labels[r] for r in sound], setup.rate_hz
-                ),
+                levels=levels,
                 rest_muscle_power_uv2=self._muscle_uv2(at_rest),
                 scores=_mean_scores(gathered.updates, bar_scale),
                 rest_scores=None if rest is None else _mean_scores(at_rest, bar_scale),
@@ -265,6 +265,14 @@ class TrialScorer:
             return None
         powers = [update.powers[self._features.names.index(MUSCLE)] for update in updates]
         return float(np.median(powers)) if powers and np.isfinite(powers).all() else None
+
+
+def coach_for(protocol: Protocol, labels: Sequence[str], state: NamedArrays | None = None) -> Coach:
+    """The protocol's coach on this cap, carrying on from a state if there is one."""
+    # Interleaved trials come on top, or they would crowd the others out of the coach's memory.
+    interleaved = sum(bool(task.interleaved_s) for task in protocol.classes)
+    recent_trials = protocol.coach.recent_trials * (1 + interleaved)
+    return Coach(protocol.class_names, labels, protocol.coach.channels, recent_trials, state)
 
 
 def is_restful(task: Task) -> bool:

@@ -17,6 +17,7 @@ WARNINGS = {
     "stale_decoder": "the decoder was missing differences that the EEG held",
     "muscle_confound": "muscle activity differed between the tasks",
     "eye_confound": "eye activity differed between the tasks",
+    "closed_eyes_confound": "alpha rose in one task as it does when the eyes close",
 }
 
 

@@ -18,7 +18,8 @@ from protocols.definition.words import Words
 WARNINGS = {
     "stale_decoder": "Stale decoder: the patterns are distinct, but it misses them.",
     "muscle_confound": "Muscle activity tells the tasks apart. Ask for stillness.",
-    "eye_confound": "Eye activity tells the tasks apart. Ask for eyes on the cross.",
+    "eye_confound": "Blinks or glances tell the tasks apart. Ask for eyes on the cross.",
+    "closed_eyes_confound": "Alpha rises in one task, as with closed eyes. Ask for open eyes.",
 }
 BAND_COLOUR = "#39465a"
 Groups = dict[str, dict[str, Corrected]]
