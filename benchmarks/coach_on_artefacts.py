@@ -19,12 +19,11 @@ from benchmarks.planted_faults import CuedEeg, read_runs
 from benchmarks.recordings import DATA, OPENVIBE, PEOPLE, Files, openbci, physionet
 from protocols.messages.outcome import Outcome
 
+MOTOR_CAP = "Fz FC5 FC1 FCz FC2 FC6 C3 Cz C4 CP5 CP1 CP2 CP6"
 Cap = Callable[[CuedEeg], CuedEeg]
 CAPS: dict[str, Cap] = {
     "own cap": lambda run: run,
-    "13 electrodes": partial(
-        planted.on_electrodes, labels="Fz FC5 FC1 FCz FC2 FC6 C3 Cz C4 CP5 CP1 CP2 CP6".split()
-    ),
+    "13 electrodes": partial(planted.on_electrodes, labels=MOTOR_CAP.split()),
     "8 unnamed": partial(
         planted.on_electrodes, labels=planted.UNNAMED_PLACES.split()[:8], named=False
     ),
@@ -48,18 +47,19 @@ WITH_CONTROL = {
     "design": [physionet(2, 4, 8, 12), physionet(1, 3, 7, 11)],
     "held out": [physionet(15, 6, 10, 14), TWO_OPENBCI],
 }
+# Three sequences of S015 and OpenBCI shaped the rule for closed eyes, but only as recorded.
 AS_RECORDED = {
     "design": [
         *(physionet(person, *runs) for person in (1, 2, 3) for runs in ((4, 8, 12), (3, 7, 11))),
         physionet(1, 6, 10, 14, events=HANDS_FEET),
+        physionet(15, 6, 10, 14, events=HANDS_FEET),
+        openbci("rec03", "rec04", "rec05"),
+        openbci("rec06", "rec07", "rec08"),
         *(PEOPLE[name] for name in ("A1", "H2", "T1", "T2")),
     ],
     "held out": [
         physionet(15, 4, 8, 12),
         physionet(15, 3, 7, 11),
-        physionet(15, 6, 10, 14, events=HANDS_FEET),
-        openbci("rec03", "rec04", "rec05"),
-        openbci("rec06", "rec07", "rec08"),
         *(PEOPLE[name] for name in ("H1", "H3", "T3")),
         *OPENVIBE,
     ],

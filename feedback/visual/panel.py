@@ -1,4 +1,4 @@
-"""The explanatory panel: one sentence, perhaps a tip or a way to try, and the map of recent trials."""
+"""The explanatory panel: one sentence, perhaps a tip or a way to try, and the map of trials."""
 
 import math
 from dataclasses import dataclass

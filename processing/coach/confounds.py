@@ -29,11 +29,12 @@ KINDS: tuple[ConfoundKind, ...] = get_args(ConfoundKind)
 TO_WARN, TO_SUSPECT = (0.002, 1.0), (0.05, 0.8)
 # The least gaps that matter. People's own were mostly under them, and planted ones that lifted a
 # decoder over 70% were mostly above. A look at a cue beside the cross shifts F7 by up to 75 µV.
-MUSCLE_DB, EYE_DB, GAZE_UV, CLOSED_EYES_DB = 2.5, 4.0, 100.0, 2.0
+MUSCLE_DB, EYE_DB, GAZE_UV = 2.5, 4.0, 100.0
+CLOSED_EYES_DB = np.array([[2.5], [2.0]])  # alpha and beta
 # Turning inwards raises alpha too, so with a task that is no movement it must rise further.
 INWARD_TIMES = 2.0
-# With no rest to show a rise, a gap this many times larger stands for one.
-NO_REST_TIMES = 4.0
+# With no rest to show a rise, this share of a gap is taken for one.
+NO_REST_SHARE = 0.3
 # How many dB alpha and beta may gain for each that an artefact gains in its own band.
 LEAKS = {FAST: np.array([[0.3], [0.8]]), SLOW: np.array([[1.0], [1.0]])}
 # A rhythm's gap outweighs an artefact if it has this p, and its t is this share of the greatest in
@@ -211,8 +212,9 @@ class ConfoundGuard:
             yield "eye_confound"
 
     def _is_closed_eyes(self, gaps: _Gaps, is_motor: bool, limits: tuple[float, float]) -> bool:
-        """A clear gap is mostly a rise from rest, as far back as the cap goes.
+        """A clear gap is a rise from rest, as far back as the cap goes.
 
+        True control lowers one task and lets the other rebound, so a fall counts against the rise.
         A movement lowers the rhythms, so there a rise is suspect even where its place is unknown.
         """
         most_p, share = limits
@@ -220,9 +222,8 @@ class ConfoundGuard:
         last_row = max(PARIETAL, np.nanmin(forward, initial=1) + HALF_ROW)
         at_back = ~(forward > last_row) if is_motor else forward <= min(last_row, -HALF_ROW)
         least_db = share * CLOSED_EYES_DB * (1 if is_motor else INWARD_TIMES)
-        gap_db, rise_db = np.abs(size), np.where(size > 0, *gaps.rises)
-        has_risen = np.where(
-            np.isnan(rise_db), gap_db >= NO_REST_TIMES * least_db, 2 * rise_db >= gap_db
-        )
+        higher_db, lower_db = np.where(size > 0, gaps.rises, gaps.rises[::-1])
+        rise_db = np.minimum(np.abs(size), higher_db) + np.fmin(lower_db, 0)
+        rise_db = np.where(np.isnan(rise_db), NO_REST_SHARE * np.abs(size), rise_db)
         is_clear = (gaps.own_share >= CLOSED_EYES_SHARE) & (gaps.own_p <= most_p)
-        return bool((is_clear & at_back & has_risen & (gap_db >= least_db)).any())
+        return bool((is_clear & at_back & (rise_db >= least_db)).any())
