@@ -28,6 +28,8 @@ from protocols.messages.scene import Advice, Assessment, Point
 SENTENCE = box(0, -318, 1400, 130)
 SENTENCE_OVER_TIP = box(0, -362, 1400, 62)
 TIP = box(0, -286, 1400, 84)
+PROBLEM_OVER_WAY = box(0, -362, 1400, 112)
+WAY = box(0, -272, 1400, 60)
 CARD = box(0, 85, 1100, 640)
 MAP = box(0, 85, 590, 590)
 INSET = box(680, 315, 190, 190)
@@ -96,13 +98,7 @@ class Panel:
         if not clouds:
             draw_text(painter, box(0, 0, 1200, 300), self._words.advice(advice), 48)
             return
-        sentences = self._words.advice_sentences(advice)
-        # Beside a problem, a tip only carries the sentence on.
-        first = 2 if advice.classes and advice.tip else 1
-        headline, more = " ".join(sentences[:first]), " ".join(sentences[first:])
-        draw_text(painter, SENTENCE_OVER_TIP if more else SENTENCE, headline, 46)
-        if more:
-            draw_text(painter, TIP, more, 36)
+        self._draw_sentences(painter, advice)
         fill(painter, SURFACE)
         painter.drawRoundedRect(CARD, 28, 28)
         painter.save()
@@ -125,6 +121,18 @@ class Panel:
             self._draw_ellipse(painter, cloud, DIMMED)
             self._draw_marker(painter, cloud.name, cloud.centre, 5, 0.8)
         painter.restore()
+
+    def _draw_sentences(self, painter: QPainter, advice: Advice) -> None:
+        sentence, *more = self._words.advice_sentences(advice)
+        if not more:
+            draw_text(painter, SENTENCE, sentence, 46)
+        elif advice.tip and not advice.classes:
+            draw_text(painter, SENTENCE_OVER_TIP, sentence, 46)
+            draw_text(painter, TIP, " ".join(more), 36)
+        else:  # Beside a problem, a tip only carries the sentence on.
+            way = more.pop() if advice.way else ""
+            draw_text(painter, PROBLEM_OVER_WAY, " ".join([sentence, *more]), 40)
+            draw_text(painter, WAY, way, 36)
 
     def _clouds(self, assessment: Assessment, area: QRectF, least_radius: float) -> list[_Cloud]:
         clouds = []

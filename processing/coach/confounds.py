@@ -115,6 +115,17 @@ class _Gaps:
         size, error = self.size[RHYTHMS], self.error[RHYTHMS]
         return self.own_rhythms / error / (np.abs(size / error).max() + 1e-12)
 
+    @cached_property
+    def rise_db(self) -> Array:
+        """How much of each gap in the rhythms is power that was added since rest.
+
+        True control lowers one task and lets the other rebound, so a fall counts against the rise.
+        """
+        size = self.size[RHYTHMS]
+        higher_db, lower_db = np.where(size > 0, self.rises, self.rises[::-1])
+        rise_db = np.minimum(np.abs(size), higher_db) + np.fmin(lower_db, 0)
+        return np.where(np.isnan(rise_db), NO_REST_SHARE * np.abs(size), rise_db)
+
 
 def _usual(values: Array) -> Array:
     """The mean of each column; NaN unless most of it is known."""
@@ -176,6 +187,8 @@ class ConfoundGuard:
             if not (spans := self._gaps(pair)):
                 continue
             proven = spans[0].own_p <= limits[0]
+            if is_motor:  # Artefacts only add power, and a movement takes it away.
+                proven &= 2 * spans[0].rise_db < np.abs(spans[0].size[RHYTHMS])
             is_brain = bool((spans[0].own_share[proven] >= limits[1]).any())
             self.arrays["is_brain"][number] = is_brain
             for gaps in spans:
@@ -214,16 +227,12 @@ class ConfoundGuard:
     def _is_closed_eyes(self, gaps: _Gaps, is_motor: bool, limits: tuple[float, float]) -> bool:
         """A clear gap is a rise from rest, as far back as the cap goes.
 
-        True control lowers one task and lets the other rebound, so a fall counts against the rise.
         A movement lowers the rhythms, so there a rise is suspect even where its place is unknown.
         """
         most_p, share = limits
-        forward, size = self._forward, gaps.size[RHYTHMS]
+        forward = self._forward
         last_row = max(PARIETAL, np.nanmin(forward, initial=1) + HALF_ROW)
         at_back = ~(forward > last_row) if is_motor else forward <= min(last_row, -HALF_ROW)
         least_db = share * CLOSED_EYES_DB * (1 if is_motor else INWARD_TIMES)
-        higher_db, lower_db = np.where(size > 0, gaps.rises, gaps.rises[::-1])
-        rise_db = np.minimum(np.abs(size), higher_db) + np.fmin(lower_db, 0)
-        rise_db = np.where(np.isnan(rise_db), NO_REST_SHARE * np.abs(size), rise_db)
         is_clear = (gaps.own_share >= CLOSED_EYES_SHARE) & (gaps.own_p <= most_p)
-        return bool((is_clear & at_back & (rise_db >= least_db)).any())
+        return bool((is_clear & at_back & (gaps.rise_db >= least_db)).any())

@@ -11,7 +11,7 @@ WAYS = 4
 TRIES_A_CLASS = 8
 TIP_TRIALS, TIP_REST_TRIALS = 4, 20
 # These are helped by another way of doing a task, or of relaxing.
-HAVE_WAYS = ("like_rest", "alike", "unstable", "tense", "weaker", "confused")
+HAVE_WAYS = ("like_rest", "alike", "unstable", "tense", "muscles", "weaker", "confused")
 
 
 @dataclass

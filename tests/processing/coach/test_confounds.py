@@ -4,7 +4,7 @@ import pytest
 from processing.coach import Coach
 from processing.coach.confounds import ConfoundGuard
 from processing.coach.levels import ALPHA, FAST, MEASURES, SHIFT, trial_levels
-from processing.evidence import Advice, TrialEvidence
+from processing.evidence import TrialEvidence
 
 NAMES = ("left", "right")
 CAP = ("F7", "F8", "Fz", "T7", "C3", "Cz", "C4", "T8", "Pz", "Oz")
@@ -99,7 +99,7 @@ def test_an_artefact_is_never_praised_and_proves_nothing_for_later():
     coach = Coach(NAMES, CAP, (), 20)
     seen = [coach.observe(trial) for trial in trials(CUED_SIDE)]
     assert {it.advice.kind for it in seen} == {"listening", "muscles"}
-    assert (seen[-1].advice, seen[-1].warnings) == (Advice("muscles"), ("muscle_confound",))
+    assert (seen[-1].advice.kind, seen[-1].warnings) == ("muscles", ("muscle_confound",))
     tomorrow = Coach(NAMES, CAP, (), 20, coach.state())
     assert tomorrow.assessment == coach.assessment
     assert coach.state()["wager.wealth"].sum() < 100  # Twenty wins would have made thousands.
