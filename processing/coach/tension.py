@@ -5,6 +5,8 @@ import numpy as np
 from processing.coach.trial_table import TrialTable
 
 TENSION_TRIALS = 6
+# Of the day's muscle power. The sound's threshold cannot serve as the relaxed level: everybody is
+# above their own 60th percentile 40% of the time.
 RELAXED_QUANTILE = 0.1
 # Where the rate leaves a narrow band, trials scatter, and the usual one is 1.4 times that quantile.
 TENSE_RATIO = 3.0

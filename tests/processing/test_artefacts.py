@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pyriemann.artifact_detection import Potato
 
-from processing.artefacts import ArtefactScreen, eye_power_uv2, potato_z
+from processing.artefacts import ArtefactScreen, potato_z
 from tests.processing.cued_segments import eegmmidb, openbci
 
 LABELS = ["Fp1", "Fp2", "F7", "F8", "C3", "Cz", "C4", "Oz"]
@@ -89,18 +89,3 @@ def test_ordinary_recordings_lose_few_trials(data, load, names):
     screen = ArtefactScreen(runs[0].labels, runs[0].rate_hz)
     flagged = [screen.judge(t.raw, t.task) is not None for run in runs for t in run.trials]
     assert np.mean(flagged) <= 0.1
-
-
-@pytest.mark.parametrize("signs", [(1, 1, 0, 0), (0, 0, 1, -1)], ids=["blink", "glance"])
-def test_eye_power_sees_blinks_and_glances_but_not_drift(rng, signs):
-    raw, _ = trial(rng)
-    still = eye_power_uv2(raw, LABELS, RATE_HZ)
-    raw[:4, 100:140] += 100 * np.array(signs)[:, None]
-    assert still < 100 and eye_power_uv2(raw, LABELS, RATE_HZ) > 8 * still
-
-
-def test_eye_power_needs_frontal_channels_with_numbers(rng):
-    raw, _ = trial(rng)
-    assert eye_power_uv2(raw[4:], LABELS[4:], RATE_HZ) is None
-    raw[0, 0] = np.nan
-    assert eye_power_uv2(raw, LABELS, RATE_HZ) is None

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
-from processing.coach.advice import Adviser, Case
+from processing.coach.advice import Adviser
 from processing.coach.findings import Difference, Findings
 from processing.coach.record import Record
+from processing.coach.rules import Case
 from processing.coach.statistics import Separation
 from processing.evidence import Advice, Corrected, Tally, Tip
 
@@ -27,17 +30,16 @@ def advice(
     cues=40,
     p=0.5,
     own=POOR,
-    **findings,
+    doubt="none",
 ):
     class_dis = Corrected(0.1, 0.0, 0.2, 0.05, p)
-    found = Findings(
-        (24, 24), class_dis, from_rest={0: left, 1: right}, rest_counts=(rests, rests), **findings
-    )
+    found = Findings((24, 24), class_dis, from_rest={0: left, 1: right}, rest_counts=(rests, rests))
     case = Case(found, proof, Record(*record), Record(own, own, own), own, 0, 0, 0, cues, 45)
+    case = replace(case, doubt=doubt, guarded=24)
     adviser = Adviser(("left", "right"))
     for _ in range(5):
         adviser.update(case, fresh=True)
-    return adviser.advice
+    return adviser.verdict
 
 
 @pytest.mark.parametrize(
@@ -88,4 +90,4 @@ def test_a_task_that_does_not_differ_from_rest_is_never_passed_over_in_praise(ba
 
 
 def test_a_task_is_not_the_weaker_because_muscles_make_the_other_stand_out():
-    assert advice(STRONG, from_rest(0.17, 0.7, 0.4), p=0.002, confound="shown") == Advice()
+    assert advice(STRONG, from_rest(0.17, 0.7, 0.4), p=0.002, doubt="suspected") == Advice()

@@ -42,6 +42,11 @@ def said(seen):
     return {a.advice.kind for a in seen}
 
 
+def verdict(assessment):
+    """The advice without its way to try, and with any tip that rests."""
+    return replace(assessment.advice, tip=assessment.advice.tip or assessment.resting_tip, way=None)
+
+
 def coached(evidence, coach=None):
     coach = coach or new_coach()
     return [coach.observe(trial) for trial in evidence]
@@ -100,7 +105,7 @@ def test_it_listens_first_and_then_changes_its_mind_slowly():
     seen = coached([*trials(40), *trials(50, seed=1, gains=(1, 0.6))])
     assert {a.advice for a in seen[:12]} == {Advice()}
     assert seen[39].advice == Advice("working")
-    assert seen[-1].advice == Advice("like_rest", ("left",))
+    assert verdict(seen[-1]) == Advice("like_rest", ("left",))
     spells = [list(spell) for _, spell in groupby(a.advice.kind for a in seen)]
     assert len(spells) <= 5
     assert seen[7].class_dis.p is not None and seen[-1].trials == 48
@@ -145,18 +150,7 @@ def test_praise_ends_when_the_bar_stops_working_and_is_not_carried_into_a_bad_da
 )
 def test_someone_who_does_well_gets_at_most_one_tip(evidence, tip):
     seen = coached(trials(40, **{"scores": decoded(1), **evidence}))
-    assert seen[-1].advice == Advice("working", tip=tip)
-
-
-def test_a_bar_that_is_driven_by_muscles_is_never_praised():
-    rng, evidence = np.random.default_rng(0), []
-    for trial in trials(40, gains=(1, 1)):
-        strain = 0.5 * trial.class_index + rng.normal(0, 0.1)
-        scores = np.array([0, 4 * strain - 1 + rng.normal(0, 0.1)])
-        evidence.append(replace(trial, muscle_power_uv2=np.exp(strain), scores=scores))
-    seen = coached(evidence)
-    assert seen[-1].decoder.right >= 22 and seen[-1].warnings == ("muscle_confound",)
-    assert "working" not in said(seen)
+    assert verdict(seen[-1]) == Advice("working", tip=tip)
 
 
 def with_fault(trial, row, gain):
@@ -227,7 +221,7 @@ def test_spoiled_trials_change_nothing_but_can_show_tension():
     broken = [replace(t, task=t.task * fill) for t in trials(2) for fill in (np.nan, 0)]
     assert coached([*broken, *trials(4, artefact=True)], coach)[-1] == replace(before, newest=None)
     strained = coached(trials(20, artefact=True, muscle_power_uv2=9.0), coach)
-    assert strained[-1].advice == Advice("tense")
+    assert verdict(strained[-1]) == Advice("tense")
 
 
 @pytest.mark.parametrize(
@@ -269,16 +263,6 @@ def test_a_person_who_loses_control_does_not_make_the_decoder_stale():
     assert last.class_dis.p < 0.01 and not last.warnings
 
 
-def test_clenching_on_the_cued_side_is_a_muscle_confound():
-    last = coached(trials(24, gains=(2, 2), rows=(3, 4), muscle_power_uv2=3.0))[-1]
-    assert last.warnings == ("muscle_confound",)
-
-
-def test_real_control_is_still_praised_beside_an_eye_warning():
-    last = coached(trials(40, eye_power_uv2=lambda k, rng: rng.lognormal(2 * k)))[-1]
-    assert (last.warnings, last.advice) == (("eye_confound",), Advice("working"))
-
-
 def test_a_shorter_rest_segment_does_not_look_like_a_difference():
     last = coached(trials(40, gains=(1, 1), rest_samples=12))[-1]
     assert all(metric.low < 0.02 for metric in last.rest_dis.values())
@@ -299,7 +283,7 @@ def test_without_rest_the_other_metrics_remain():
 )
 def test_three_classes_of_which_one_is_meant_to_be_rest(gains, rows, advice):
     coach = new_coach(names=("idle", *NAMES))
-    assert coached(trials(48, gains=gains, rows=rows), coach)[-1].advice == advice
+    assert verdict(coached(trials(48, gains=gains, rows=rows), coach)[-1]) == advice
 
 
 def test_points_never_move_and_the_live_point_lands_where_its_trial_will():
