@@ -160,7 +160,7 @@ def _most_urgent(named: Problem | None, case: Case) -> Problem | None:
     for kind, rule in PROBLEMS.items():
         if kind in barred:
             continue
-        if _kind(named) == kind and named in rule(case, True):
+        if named and named.kind == kind and named in rule(case, True):
             return named
         if problem := next(rule(case, False), None):
             return problem

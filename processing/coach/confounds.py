@@ -82,11 +82,9 @@ class _Gaps:
         size[seen.min(axis=0) < FEWEST_A_CLASS] = 0
         rises = np.array([_usual(levels[own]) for own in (is_first, ~is_first)])
         shape = MEASURES, -1
-        return cls(
-            *(it.reshape(shape) for it in (size, error, degrees)),
-            rises=rises.reshape(2, *shape)[:, RISES],
-            looks=pairs * levels.shape[1] // MEASURES,
-        )
+        size, error, degrees = (it.reshape(shape) for it in (size, error, degrees))
+        rises = rises.reshape(2, *shape)[:, RISES]
+        return cls(size, error, degrees, rises, looks=pairs * size.shape[1])
 
     def p(self, size: Array, at: int | list[int]) -> Array:
         """The two-sided p of gaps of this size, by Student's t with Bonferroni's correction."""
