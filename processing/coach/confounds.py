@@ -30,7 +30,10 @@ TO_WARN, TO_SUSPECT = (0.002, 1.0), (0.05, 0.8)
 # The least gaps that matter. People's own were mostly under them, and planted ones that lifted a
 # decoder over 70% were mostly above. A look at a cue beside the cross shifts F7 by up to 75 µV.
 MUSCLE_DB, EYE_DB, GAZE_UV = 2.5, 4.0, 100.0
-CLOSED_EYES_DB = np.array([[2.5], [2.0]])  # alpha and beta
+CLOSED_EYES_DB = np.array([[3.0], [2.25]])  # alpha and beta
+# People blink less in any task than at rest. So a slow gap must also reach the rhythms, by this
+# many standard errors, unless it is twice the least.
+REACH_T = 2.0
 # Turning inwards raises alpha too, so with a task that is no movement it must rise further.
 INWARD_TIMES = 2.0
 # With no rest to show a rise, this share of a gap is taken for one.
@@ -90,7 +93,7 @@ class _Gaps:
         """The two-sided p of gaps of this size, by Student's t with Bonferroni's correction."""
         return 2 * self.looks * stdtr(self.degrees[at], -np.abs(size) / self.error[at])
 
-    def exceed(self, measure: int, least: float, limits: tuple[float, float]) -> np.ndarray:
+    def exceed(self, measure: int, least: float | Array, limits: tuple[float, float]) -> np.ndarray:
         """At which electrodes the gap is both large enough and beyond chance."""
         most_p, share = limits
         size = self.size[measure]
@@ -218,7 +221,9 @@ class ConfoundGuard:
             return  # True control keeps its praise beside a little tension.
         if gaps.exceed(FAST, MUSCLE_DB, limits).any():
             yield "muscle_confound"
-        eyes = gaps.exceed(SLOW, EYE_DB, limits) | gaps.exceed(SHIFT, GAZE_UV, limits)
+        reach_t = (np.sign(gaps.size[SLOW]) * gaps.size[RHYTHMS] / gaps.error[RHYTHMS]).max(axis=0)
+        eye_db = np.where(reach_t >= limits[1] * REACH_T, EYE_DB, 2 * EYE_DB)
+        eyes = gaps.exceed(SLOW, eye_db, limits) | gaps.exceed(SHIFT, GAZE_UV, limits)
         if eyes[~(self._forward < PARIETAL)].any():
             yield "eye_confound"
 
