@@ -88,7 +88,7 @@ def session(
     for number, run in enumerate(protocol.schedule[:runs], 1):
         setup = RunSetup(protocol, run, person.rate_hz, person.labels, seed, run_number=number)
         engine = Engine(replace(setup, learnt=trainer.refreshed(learnt)))
-        yield list(_run(engine, person, trainer))
+        yield list(run_trials(engine, person, trainer))
         if number == runs:
             return
         learnt = engine.learnt()
@@ -97,7 +97,10 @@ def session(
             person.end_calibration()
 
 
-def _run(engine: Engine, person: SimulatedParticipant, trainer: Trainer) -> Iterator[TrialEnded]:
+def run_trials(
+    engine: Engine, person: SimulatedParticipant, trainer: Trainer
+) -> Iterator[TrialEnded]:
+    """Take the participant through the engine's run, with its refits."""
     kind = engine.setup.run.kind
     while not engine.finished:
         scene = engine.scene

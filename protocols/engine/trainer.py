@@ -16,6 +16,7 @@ from processing.errors import DataError
 from protocols.definition.loading import with_pair
 from protocols.definition.schema import Protocol
 from protocols.engine.channel_choice import ChannelChoice
+from protocols.engine.trial_scoring import coach_for
 from protocols.messages.events import TrialEnded
 from protocols.messages.setup import LearntState
 
@@ -106,7 +107,7 @@ class Trainer:
     def narrowed(self, pair: Collection[str], learnt: LearntState) -> tuple["Trainer", LearntState]:
         """A trainer with only these two classes' trials, and a learnt state with their model.
 
-        The coach starts afresh, since what it concluded was about all the classes.
+        The coach keeps its evidence for the pair, but not its advice, which was about all classes.
         """
         other = self._of_pair(pair)
         names, kept = self.protocol.class_names, other.protocol.class_names
@@ -115,7 +116,10 @@ class Trainer:
                 examples = self.decoder.narrowed(trial.examples, other.decoder.rows)
                 own = replace(trial, examples=examples, class_index=kept.index(name))
                 other._history.append((own, is_clean))
-        return other, other.calibrated(replace(learnt, coach={}))
+        labels = self.decoder.spec.labels
+        coach = coach_for(other.protocol, labels)
+        coach.inherit(coach_for(self.protocol, labels, learnt.coach))
+        return other, other.calibrated(replace(learnt, coach=coach.state()))
 
     def on_channels(
         self, labels: tuple[str, ...], learnt: LearntState

@@ -3,9 +3,15 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from acquisition.simulator import SimulatedParticipant
+from benchmarks import simulated_sessions as simulated
 from processing.coach import Coach
 from processing.coach.record import FALSE_PRAISE, FIRST_STAKES, PairTests
 from processing.evidence import TrialEvidence
+from protocols.definition.loading import amended
+from protocols.engine.engine import Engine
+from protocols.engine.trainer import Trainer
+from protocols.messages.setup import RunSetup
 
 TASKS, PAIR = ("left", "right", "feet"), ("left", "feet")
 LABELS = ("C3", "C4", "Cz")
@@ -41,3 +47,16 @@ def test_only_a_good_screening_brings_praise_to_a_short_perfect_run(gain, kind):
     coach.begin_run(False)
     seen = [coach.observe(trial(k, scores=np.eye(2)[k])) for k in (0, 1, 1, 0, 1, 0)]
     assert seen[-1].advice.kind == kind
+
+
+def test_choosing_a_pair_hands_the_screenings_evidence_to_the_next_run():
+    runs = [{"kind": "calibration", "trials_per_class": 3}]
+    classes = [{"name": name} for name in TASKS]
+    protocol = amended(simulated.quick_protocol(), classes=classes, runs=runs)
+    person = SimulatedParticipant(labels=LABELS, rate_hz=simulated.RATE_HZ)
+    engine = Engine(RunSetup(protocol, protocol.runs[0], person.rate_hz, LABELS))
+    trainer = Trainer(protocol, LABELS, person.rate_hz)
+    list(simulated.run_trials(engine, person, trainer))
+    _, learnt = trainer.narrowed(PAIR, engine.learnt())
+    assert sorted(learnt.coach["guard.trials.class"]) == [0, 0, 0, 1, 1, 1]
+    assert Coach(PAIR, LABELS, (), 48, learnt.coach).state()["run"] == 1
