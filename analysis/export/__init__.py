@@ -80,6 +80,6 @@ def write_export(
                     writer.add(run)
         if not exported:
             raise InputError(f"There is nothing to export. {problems[0]}")
-        remarks = [notice for writer in writers for notice in writer.finish()]
+        remarks = dict.fromkeys(notice for writer in writers for notice in writer.finish())
     subjects = bids.subjects if bids else {}
     return Export(folders, exported, subjects, [*catalogue.notices, *problems, *remarks])

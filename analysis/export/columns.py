@@ -136,9 +136,8 @@ COLUMNS = {
         "kind": "scale, choice or text",
         "text": "The question as it was shown",
         "options": "The scale's two ends, or the choices' names, joined by |",
-        "answer": "A point of the scale, a choice's name or the text; empty if it was skipped, "
-        "and while a study is blind",
-        "skipped": "Whether the question was skipped; empty while a study is blind",
+        "answer": "A point of the scale, a choice's name or the text; empty if it was skipped",
+        "skipped": "Whether the question was skipped",
         "by": "Who entered the answer: participant or experimenter",
     },
 }

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from acquisition.text import listed
-from analysis.export.tables import as_text
+from analysis.export.tables import BLIND_ANSWERS, as_text
 from analysis.runs.answers import read_answers
 from analysis.runs.blinding import Blinding
 from analysis.runs.participant_measures import plain_words
@@ -64,10 +64,7 @@ class PeopleWriter:
         if len(measures := self._table.measures.columns):
             notices.append(f"The BIDS dataset holds these measures: {listed([*measures], 30)}.")
         if self._write_answers() and self._is_blind:
-            notices.append(
-                "The study is blind, and the answers in the BIDS dataset's beh folders may "
-                "hint at a condition. Do not open them yet."
-            )
+            notices.append(BLIND_ANSWERS)
         return notices
 
     def _write_participants(self) -> None:

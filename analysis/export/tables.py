@@ -19,6 +19,10 @@ from protocols.messages.run_format import versions
 # Where the list separator is a semicolon, what follows one begins a cell too.
 _FORMULA = re.compile(r'(^|;)(?=[\s"]*[-=+@\uff0b\uff0d\uff1d\uff20])')
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+BLIND_ANSWERS = (
+    "The study is blind, and the exported answers (answers.csv, or the beh folders in BIDS) may "
+    "hint at a condition. Do not open them yet."
+)
 
 
 class TablesWriter:
@@ -33,7 +37,7 @@ class TablesWriter:
         self._parts: dict[str, list[Path]] = {name: [] for name in COLUMNS}
         self._columns: dict[str, dict[str, None]] = {name: {} for name in COLUMNS}
         self._sessions: set[tuple[str, int]] = set()
-        self._withholds_answers = False
+        self._has_blind_answers = False
 
     def add(self, run: RecordedRun) -> None:
         self._add("runs", pd.DataFrame([run_row(run, measure_run(run), self._blinding)]))
@@ -62,16 +66,12 @@ class TablesWriter:
                 "The study is blind, so one participant's condition and the feedback given are "
                 "left empty. Export the whole study to compare its groups."
             )
-        if self._withholds_answers:
-            notices.append(
-                "Answers can give a condition away, so answers.csv leaves them empty while the "
-                "study is blind."
-            )
+        if self._has_blind_answers:
+            notices.append(BLIND_ANSWERS)
         return notices
 
     def _add_answers(self, run: RecordedRun) -> None:
         """Those of this run's whole session."""
-        is_open = self._blinding.disclosure(run) == "open"
         rows = [
             {
                 "participant": run.participant,
@@ -81,14 +81,14 @@ class TablesWriter:
                 "kind": it.kind,
                 "text": it.text,
                 "options": "|".join(map(str, it.options)),
-                "answer": it.answer if is_open else None,
-                "skipped": it.answer is None if is_open else None,
+                "answer": it.answer,
+                "skipped": it.answer is None,
                 "by": it.by,
             }
             for it in read_answers([run.path])
         ]
         if rows:
-            self._withholds_answers |= not is_open
+            self._has_blind_answers |= self._blinding.disclosure(run) != "open"
             self._add("answers", pd.DataFrame(rows, dtype=object))
 
     def _add(self, name: str, table: pd.DataFrame) -> None:

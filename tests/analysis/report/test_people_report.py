@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from analysis.export import write_export
+from analysis.export.tables import BLIND_ANSWERS
 from analysis.report import measure
 from analysis.report.document import Page, render
 from analysis.report.measure.people import MU_FREQUENCY, MU_HEIGHT, relate_people, resting_mu
@@ -142,7 +143,8 @@ def test_the_mu_peak_is_that_of_the_first_rest_with_open_eyes(unblinded):
 def test_bids_has_the_measures_the_answers_and_unless_blind_the_condition(
     study, opened, tmp_path, blind
 ):
-    done = write_export(study if blind else opened, tmp_path, format="bids", unblind=not blind)
+    done = write_export(study if blind else opened, tmp_path, unblind=not blind)
+    assert done.notices.count(BLIND_ANSWERS) == blind
     people = pd.read_csv(done.folders["bids"] / "participants.tsv", sep="\t")
     assert people.set_index("age")["handedness"].to_dict() == {20.5: "left", 40: "right"}
     if blind:

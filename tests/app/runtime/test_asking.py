@@ -80,9 +80,7 @@ def test_a_session_asks_stores_and_exports(begin, tmp_path):
     assert stored(session)[0] == Answer("effort", "scale", first.text, 5, (1, 7), 1, "experimenter")
     assert not any("unsure" in notice for notice in session.monitor.notices)
 
-    blind = exported(session, tmp_path / "blind")
-    assert [(row["answer"], row["skipped"]) for row in blind] == [("", "")] * 4
-    rows = exported(session, tmp_path / "open", unblind=True)
+    rows = exported(session, tmp_path / "blind")
     assert [(row["run"], row["answer"], row["skipped"]) for row in rows] == [
         ("1", "5", "False"),
         ("1", '\'=1+1, "ténis"\\nNA', "False"),
