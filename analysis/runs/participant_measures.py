@@ -42,6 +42,11 @@ def plain_words(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", bare.casefold()))
 
 
+def heading_words(heading: str) -> str:
+    """A heading's plain words, also where they are run together, as in DateOfBirth or group2."""
+    return plain_words(re.sub(r"(?<=[a-z])(?=[A-Z0-9])", " ", heading))
+
+
 def read_measure(heading: str, cells: pd.Series, notices: list[str]) -> pd.Series | None:
     """The value of each participant in the index, or None if the column is no measure.
 
@@ -51,7 +56,7 @@ def read_measure(heading: str, cells: pd.Series, notices: list[str]) -> pd.Serie
     cells = cells[[not is_missing(cell) for cell in cells]]
     if not cells.index.notna().any():
         return None
-    if _PERSONAL.search(plain_words(heading)):
+    if _PERSONAL.search(heading_words(heading)):
         notices.append(
             "is left out, as it may say who someone is. If not, give it another heading."
         )

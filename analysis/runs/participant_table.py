@@ -16,7 +16,7 @@ from acquisition.errors import InputError
 from acquisition.text import listed, read_text
 from analysis.runs.blinding import Blinding
 from analysis.runs.catalogue import Catalogue
-from analysis.runs.participant_measures import is_missing, plain_words, read_measure
+from analysis.runs.participant_measures import heading_words, is_missing, plain_words, read_measure
 from analysis.runs.participants import participant_key
 from analysis.runs.run_log import read_head
 
@@ -26,7 +26,7 @@ _ID_HEADING = re.compile(
     r"(participant|subject|subj|sub|sujet|proband|vp)s?( ?(id|code|no|nr|number))?|p?id|code"
 )
 _GROUP_HEADING = re.compile(
-    r"\b(conditions?|cond|groups?|groupe|gruppe|arm|treatment|allocation)\b"
+    r"\b(conditions?|cond|groups?|grp|groupe|gruppe|arm|treatment|allocation|feedback)\b"
 )
 _FEEDBACK_WORDS = ("real", "sham", "yoked", "placebo")
 
@@ -109,11 +109,9 @@ def _secrets(catalogue: Catalogue, blinding: Blinding) -> set[str]:
 
 def _may_reveal(heading: str, cells: pd.Series, secrets: Collection[str]) -> bool:
     words = "|".join(re.escape(plain_words(it) or it) for it in (*secrets, *_FEEDBACK_WORDS))
-    return bool(
-        _GROUP_HEADING.search(plain_words(heading))
-        or plain_words(heading) == "feedback"
-        or re.fullmatch(f"(is )?({words})", plain_words(heading))
-        or any(re.search(rf"\b({words})\b", plain_words(cell)) for cell in cells)
+    texts = (heading_words(heading), *map(plain_words, (heading, *cells)))
+    return bool(_GROUP_HEADING.search(texts[0])) or any(
+        re.search(rf"\b({words})\b", text) for text in texts
     )
 
 
@@ -176,7 +174,9 @@ def _headed(rows: list[_Row], notices: list[str]) -> tuple[list[str], list[_Row]
         raise InputError("It needs a column of IDs and at least one more, such as age.")
     usual = Counter(len(rows[n][1]) for n in wide).most_common(1)[0][0]
     named = [n for n in wide if any(map(_is_id_heading, rows[n][1]))]
-    first = (named or [n for n in wide if len(rows[n][1]) >= usual])[0]
+    # A title such as "Participants, spring" also names the IDs, but has fewer cells.
+    fullest = sorted(named, key=lambda n: -sum(map(bool, rows[n][1])))
+    first = (fullest or [n for n in wide if len(rows[n][1]) >= usual])[0]
     headings, kept = rows[first][1], []
     for number, cells in rows[first + 1 :]:
         if cells == headings or (cells[0].startswith("#") and not any(cells[1:])):

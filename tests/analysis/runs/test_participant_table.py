@@ -33,6 +33,7 @@ def column(*cells, heading="x"):
         ("sep=;\n" + PLAIN.replace(",", ";").replace(".", ",").replace("n/a", "#N/A"), "cp1252"),
         ("Pilot, 2026\n\n" + PLAIN.replace("23.5", '"23,5"') + ",,\nP99,7,left\n", "utf-8"),
         ("âge;Qui;handedness\n23,5;SUB-P01;R\n;P02; Left\n1 031;p03;right-handed\n", "utf-8"),
+        ("Participants, spring,\n" + PLAIN, "utf-8"),
         (PLAIN + "sub-P01,23.5,\n", "utf-8"),
     ],
 )
@@ -74,6 +75,7 @@ def test_a_cell_is_read_rightly_or_named(read, cells, values, notice):
         ("id,x\nP1,1\nP001,2\nP02,3\n", {"x": {"P02": 3}}, "no row for P01, P03"),
         ("id,x,x\nP01,1,2\n", {}, "a heading of its own"),
         ("id,First name\nP01,Ann\n", {}, "who someone is"),
+        ("id,DateOfBirth\nP01,19990203\n", {}, "who someone is"),
         ("P01,1\nP02,2\n", {}, "a row of headings"),
         ("id,x\nS1,1\n", {}, "holds P01, P02, P03"),
         ("", {}, "not used"),
@@ -100,6 +102,12 @@ def test_a_blind_study_reads_no_column_that_gives_the_conditions(read):
     found, notices = read(text, secrets={"active", "inert"})
     assert [*found] == ["age"] and notices.count("withheld") == 3
     assert len(read(text)[0]) == 4
+
+
+@pytest.mark.parametrize("heading", ["real_feedback", "isSham", "FeedbackType", "got active"])
+def test_a_heading_may_give_the_conditions_in_any_of_its_words(read, heading):
+    found, notices = read(column(1, 0, 1, heading=heading), secrets={"active", "inert"})
+    assert not found and "withheld" in notices
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
