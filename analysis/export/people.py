@@ -2,21 +2,28 @@
 
 import csv
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from acquisition.text import listed
+from analysis.errors import BAD_INPUT
 from analysis.export.tables import BLIND_ANSWERS, as_text
 from analysis.runs.answers import read_answers
 from analysis.runs.blinding import Blinding
 from analysis.runs.participant_measures import plain_words
 from analysis.runs.participant_table import ParticipantTable
 from analysis.runs.recorded_run import RecordedRun
+from analysis.spectral.rest import SiteSpectrum, measure_rest, mu_measures
 
 _ID = "participant_id"
 _CONDITION = "The condition in the study. If it changed, each in turn, joined by |"
+_MU = (
+    "The {} at C3 and C4, in the first rest run with open eyes. The height over the 1/f background "
+    "is the two sides' mean, where no peak counts as 0. The frequency is the higher peak's"
+)
 _ANSWER_COLUMNS = {
     "after_run": "The number of the run that the question followed; n/a after the session",
     "question": "The question's name",
@@ -46,12 +53,16 @@ class PeopleWriter:
         self._root, self._subjects, self._table, self._blinding = root, subjects, table, blinding
         self._conditions: dict[str, dict[str, None]] = {}
         self._files: dict[tuple[str, int], list[Path]] = {}
+        self._rests: list[tuple[str, list[SiteSpectrum]]] = []
         self._is_blind = False
 
     def add(self, run: RecordedRun) -> None:
         if run.log is None:
             return
         self._files.setdefault((run.participant, run.session), []).append(run.path)
+        if run.kind == "rest" and run.status.counts:
+            with suppress(*BAD_INPUT):  # A rest that is too short, or a cap without the sites.
+                self._rests.append((run.participant, measure_rest(run)))
         if self._blinding.disclosure(run) != "open":
             self._is_blind = True
         elif condition := self._blinding.condition(run):
@@ -78,6 +89,9 @@ class PeopleWriter:
                 described[name]["Units"] = "year"
             elif not pd.api.types.is_numeric_dtype(values):
                 described[name]["Levels"] = {_cell(it): it for it in sorted(values.dropna())}
+        for heading, values in mu_measures(self._rests).items():
+            columns[name := _column_name(str(heading), values, [*columns])] = values
+            described[name] = {"Description": _MU.format(heading)}
         if self._conditions:
             columns["condition"] = {name: "|".join(it) for name, it in self._conditions.items()}
             described["condition"] = {"Description": _CONDITION}

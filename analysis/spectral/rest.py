@@ -1,14 +1,19 @@
 """The spectrum at rest, and the peak of the mu rhythm over each hand's motor cortex."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 from scipy.signal import find_peaks, periodogram
 
+from analysis.runs.recorded_run import RecordedRun
 from processing.arrays import Array
 from processing.electrodes import position
 from processing.errors import DataError
+from protocols.messages.periods import stretches
 
 SEGMENT_S = 2.0
 SETTLING_S = 2.0  # For the eyes to close, or for a pause to be over.
@@ -19,6 +24,7 @@ PEAK_HZ = (7.0, 14.0)
 LEAST_PEAK_DB = 3.0
 MOTOR_SITES = ("C3", "C4")
 OCCIPITAL_SITE = "Oz"
+MU_HEIGHT, MU_FREQUENCY = "resting mu peak height (dB)", "resting mu peak frequency (Hz)"
 # Distances on a unit sphere, where neighbours of the 10-20 system are 0.62 apart.
 _STAND_IN_WITHIN = 0.35
 _NEIGHBOURS_WITHIN = 0.85
@@ -47,6 +53,31 @@ class SiteSpectrum:
     peak: Peak | None
 
 
+def measure_rest(run: RecordedRun) -> list[SiteSpectrum]:
+    """A rest run's spectra, from stretches that no pause or long gap interrupts."""
+    periods = defaultdict[str, list[Array]](list)
+    for name, start, stop in stretches(run.outcome.marks, run.samples):
+        gaps = sorted(gap.at for gap in run.gaps if gap.long and start < gap.at < stop)
+        periods[name] += [run.microvolts(*span) for span in pairwise([start, *gaps, stop])]
+    return rest_spectra(periods, run.setup.labels, run.setup.rate_hz, run.bad_channels)
+
+
+def mu_measures(rests: Iterable[tuple[str, Sequence[SiteSpectrum]]]) -> pd.DataFrame:
+    """Each participant's mu peak with open eyes, in the first of their rests that shows the sites.
+
+    Its height is the mean of the two sides, where no peak counts as 0 dB. Its frequency is that of
+    the higher peak.
+    """
+    found: dict[str, dict[str, float]] = {}
+    for participant, spectra in rests:
+        if sites := [it for it in spectra if it.is_motor and it.period == "eyes_open"]:
+            peaks = sorted((it.peak.height_db, it.peak.hz) for it in sites if it.peak)
+            height_db = sum(height for height, _ in peaks) / len(sites)
+            mu = {MU_HEIGHT: height_db, MU_FREQUENCY: peaks[-1][1] if peaks else np.nan}
+            found.setdefault(participant, mu)
+    return pd.DataFrame.from_dict(found, "index").dropna(axis=1, how="all")
+
+
 def rest_spectra(
     periods: Mapping[str, Sequence[Array]],
     labels: Sequence[str],
@@ -69,8 +100,8 @@ def rest_spectra(
     spectra = []
     for site, row in ((site, row) for site, row in rows.items() if row is not None):
         around = _neighbours(places, row) if site in MOTOR_SITES else []
-        for period, stretches in periods.items():
-            signals = [it[row] - (it[around].mean(axis=0) if around else 0) for it in stretches]
+        for period, pieces in periods.items():
+            signals = [it[row] - (it[around].mean(axis=0) if around else 0) for it in pieces]
             if len(segments := _clean_segments(signals, rate_hz)) < FEWEST_SEGMENTS:
                 continue
             hz, densities = periodogram(segments, rate_hz, "hann", detrend="linear")

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from analysis.report.measure.sessions import RunMeasures
 from analysis.report.measure.study import ACCURACY, DISTINCTNESS
+from analysis.spectral.rest import mu_measures
 from analysis.statistics.relations import Relation, relate
 
 OUTCOMES = (ACCURACY, DISTINCTNESS, "corrected restDis", "corrected classStab")
-MU_HEIGHT, MU_FREQUENCY = "resting mu peak height (dB)", "resting mu peak frequency (Hz)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,20 +57,12 @@ def relate_people(measures: pd.DataFrame, values: pd.DataFrame) -> People:
 
 
 def resting_mu(runs: Sequence[RunMeasures]) -> pd.DataFrame:
-    """Each participant's mu peak with open eyes, in their first rest run that shows the sites.
-
-    Its height is the mean of the two sides, where no peak counts as 0 dB. Its frequency is that of
-    the higher peak.
-    """
-    found: dict[str, dict[str, float]] = {}
-    for run in runs:
-        spectra = run.rest if isinstance(run.rest, list) and run.status.counts else []
-        if sites := [it for it in spectra if it.is_motor and it.period == "eyes_open"]:
-            peaks = sorted((it.peak.height_db, it.peak.hz) for it in sites if it.peak)
-            height_db = sum(height for height, _ in peaks) / len(sites)
-            mu = {MU_HEIGHT: height_db, MU_FREQUENCY: peaks[-1][1] if peaks else np.nan}
-            found.setdefault(run.row["participant"], mu)
-    return pd.DataFrame.from_dict(found, "index").dropna(axis=1, how="all")
+    """Each participant's mu peak, from the rest runs that count."""
+    return mu_measures(
+        (run.row["participant"], run.rest)
+        for run in runs
+        if isinstance(run.rest, list) and run.status.counts
+    )
 
 
 def _by_participant(table: pd.DataFrame) -> dict[Any, Any]:

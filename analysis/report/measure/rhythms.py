@@ -1,9 +1,7 @@
 """A session's ERD and the decoder's scalp patterns."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 from scipy.signal import resample_poly
@@ -13,13 +11,11 @@ from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import RunMetrics
 from analysis.spectral.epochs import CuedEeg, cut_epochs, is_eog
 from analysis.spectral.laplacian import surface_laplacian
-from analysis.spectral.rest import SiteSpectrum, rest_spectra
 from analysis.spectral.time_frequency import BandErd, TimeFrequency, band_erd, erd_maps
 from processing.arrays import Array
 from processing.decoders.training import train
 from processing.errors import DataError
 from protocols.definition.schema import Protocol
-from protocols.messages.periods import stretches
 
 MU_HZ = (8.0, 13.0)
 _WAVELET_MARGIN_S = 0.5
@@ -112,15 +108,6 @@ def measure_rhythms(runs: list[RecordedRun], maps: bool) -> Rhythms:
         baseline_s,
         (*notices, *trials.notices),
     )
-
-
-def measure_rest(run: RecordedRun) -> list[SiteSpectrum]:
-    """A rest run's spectra, from stretches that no pause or long gap interrupts."""
-    periods = defaultdict[str, list[Array]](list)
-    for name, start, stop in stretches(run.outcome.marks, run.samples):
-        gaps = sorted(gap.at for gap in run.gaps if gap.long and start < gap.at < stop)
-        periods[name] += [run.microvolts(*span) for span in pairwise([start, *gaps, stop])]
-    return rest_spectra(periods, run.setup.labels, run.setup.rate_hz, run.bad_channels)
 
 
 def _decimated(signal: CuedEeg) -> CuedEeg:

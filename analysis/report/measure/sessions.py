@@ -11,7 +11,6 @@ from analysis.report.measure.offline import Offline, analyse_offline, is_visual_
 from analysis.report.measure.rhythms import (
     Patterns,
     Rhythms,
-    measure_rest,
     measure_rhythms,
     scalp_patterns,
     widest_protocol,
@@ -27,7 +26,7 @@ from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import RunMetrics, measure_run
 from analysis.runs.run_status import RunStatus
 from analysis.runs.tables import Row, run_row, trial_rows
-from analysis.spectral.rest import SiteSpectrum
+from analysis.spectral.rest import SiteSpectrum, measure_rest
 from processing.coach.channels import coach_rows
 from processing.decoders.ranking import PairRanking
 from processing.evidence import Advice, Assessment, WarningKind

@@ -11,11 +11,11 @@ from analysis.export import write_export
 from analysis.export.tables import BLIND_ANSWERS
 from analysis.report import measure
 from analysis.report.document import Page, render
-from analysis.report.measure.people import MU_FREQUENCY, MU_HEIGHT, relate_people, resting_mu
+from analysis.report.measure.people import relate_people, resting_mu
 from analysis.report.measure.study import compared_values
 from analysis.report.sections.answers import answers_section, guessing_verdict
 from analysis.report.sections.people import people_section, people_verdict
-from analysis.spectral.rest import Peak, SiteSpectrum
+from analysis.spectral.rest import MU_FREQUENCY, MU_HEIGHT, Peak, SiteSpectrum
 from tests.app.sessions import assign, run_session, tiny, tiny_participant
 
 STUDY = {

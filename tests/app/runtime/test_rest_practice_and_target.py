@@ -17,6 +17,7 @@ from analysis.runs.progress import progress_over
 from analysis.runs.run_file import open_run
 from analysis.runs.tables import trial_rows
 from analysis.runs.verification import verify
+from analysis.spectral.rest import measure_rest
 from protocols.definition.loading import amended
 from protocols.errors import ProtocolError
 from protocols.messages.periods import stretches
@@ -112,6 +113,10 @@ def test_the_report_and_the_export(session, capsys, tmp_path):
     assert call(capsys, "export", folder, "--out", tmp_path / "export")[0] == 0
     trials = pd.read_csv(next(tmp_path.rglob("trials.csv")))
     assert trials["hit"].sum() == hits
+    people = pd.read_csv(tmp_path / "export/bids/participants.tsv", sep="\t")
+    rest = measure_rest(open_run(files_of(session)[0]))
+    heights = [it.peak.height_db for it in rest if it.period == "eyes_open" and it.peak]
+    assert heights and people["resting_mu_peak_height_db"][0] == pytest.approx(sum(heights) / 2)
 
 
 def test_the_next_day_begins_with_its_first_trial_and_progress_has_the_runs_that_count(tmp_path):
