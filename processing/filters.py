@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -57,14 +58,7 @@ class Band:
 
     def sections(self, rate_hz: float) -> Array:
         """The filter as second-order sections, shape (sections, 6)."""
-        from scipy import signal
-
-        edges_hz = (self.low_hz, self.high_hz)
-        parts = [signal.butter(self.order, edges_hz, "bandpass", fs=rate_hz, output="sos")]
-        for notch_hz in self.notches_hz:
-            if notch_hz < rate_hz / 2:
-                parts.append(signal.tf2sos(*signal.iirnotch(notch_hz, NOTCH_QUALITY, rate_hz)))
-        return np.concatenate([*parts, *(stop.sections(rate_hz) for stop in self.stops)])
+        return _designed(self, rate_hz).copy()
 
     def below_nyquist(self, rate_hz: float) -> "Band | None":
         """This band, narrowed to what the rate can carry; None if under a quarter is left."""
@@ -72,6 +66,19 @@ class Band:
         if high_hz - self.low_hz < (self.high_hz - self.low_hz) / 4:
             return None
         return replace(self, high_hz=high_hz)
+
+
+# Designing takes tens of milliseconds, and every run asks for the same filters.
+@lru_cache(maxsize=256)
+def _designed(band: Band, rate_hz: float) -> Array:
+    from scipy import signal
+
+    edges_hz = (band.low_hz, band.high_hz)
+    parts = [signal.butter(band.order, edges_hz, "bandpass", fs=rate_hz, output="sos")]
+    for notch_hz in band.notches_hz:
+        if notch_hz < rate_hz / 2:
+            parts.append(signal.tf2sos(*signal.iirnotch(notch_hz, NOTCH_QUALITY, rate_hz)))
+    return np.concatenate([*parts, *(stop.sections(rate_hz) for stop in band.stops)])
 
 
 class BlockFilter:

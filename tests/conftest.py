@@ -1,9 +1,11 @@
 """Keeps every test, and every process that it starts, on loopback and out of the user's files."""
 
+import gc
 import os
 import sys
 import tempfile
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -21,7 +23,13 @@ _lsl_config.write_text(
     "[log]\nlevel = -3\n"
 )
 os.environ["LSLAPICFG"] = str(_lsl_config)
-os.environ["BCICOACH_HOME"] = str(Path(_scratch.name) / "home")
+(_home := Path(_scratch.name) / "home").mkdir()
+os.environ["BCICOACH_HOME"] = str(_home)
+# The workers share one cache, so that the model of the head is solved once.
+_cache = Path(os.environ.setdefault("BCICOACH_TESTS_CACHE", str(Path(_scratch.name) / "cache")))
+_cache.mkdir(exist_ok=True)
+with suppress(OSError):  # Windows may allow no links.
+    (_home / "cache").symlink_to(_cache, target_is_directory=True)
 # On Windows the offscreen platform has no fonts, and crashes on a message box.
 os.environ.setdefault("QT_QPA_PLATFORM", "windows" if sys.platform == "win32" else "offscreen")
 os.environ["WAKEPY_FAKE_SUCCESS"] = "1"  # Leaves the machine's power saving alone.
@@ -31,11 +39,15 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 for _threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_threads, "1")
 
+# With so many libraries loaded, frequent collections cost more than the memory is worth.
+gc.set_threshold(50_000, 20, 50)
+
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
 # These start first, so that no worker is left alone with one of them at the end.
 LONG_FILES = (
+    "analysis/head/test_resolution.py",
     "app/runtime/test_live.py",
     "processing/decoders/test_real_recordings.py",
     "app/test_study_tutorial.py",
