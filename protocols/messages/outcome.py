@@ -1,10 +1,26 @@
 """A run's results, added up from the engine's events."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from processing.evidence import Assessment, RawSkill
 from protocols.messages.events import ElectrodesChanged, Event, Mark, Notice, RunEnded, TrialEnded
+
+CONFOUND_MARK = "⚠"
+
+
+def confounds_among(warnings: Iterable[str]) -> list[str]:
+    """The warnings that put an accuracy in doubt, once each."""
+    return sorted({kind for kind in warnings if kind.endswith("_confound")})
+
+
+def confound_caution(confounds: Iterable[str]) -> str:
+    """What stands beside an accuracy that is under these warnings; empty under none."""
+    causes = " or ".join(
+        sorted({"eyes" if "eye" in kind else "muscles" for kind in confounds}, reverse=True)
+    )
+    return causes and f"{CONFOUND_MARK} may come from {causes}, not the brain"
 
 
 @dataclass
@@ -70,6 +86,11 @@ class Outcome:
         scored = self.scored
         return sum(t.predicted == t.cue for t in scored) / len(scored) if scored else None
 
+    @property
+    def confounds(self) -> list[str]:
+        """The warnings of muscles or eyes that stood after any trial, and so mark the accuracy."""
+        return confounds_among(kind for trial in self.trials for kind in trial.assessment.warnings)
+
     def tally(self) -> dict[str, float | None]:
         """The counts and accuracies, under the names that JSON and tables give them."""
         return {
@@ -79,6 +100,7 @@ class Outcome:
             "scored_trials": len(self.scored),
             "window_accuracy": self.window_accuracy,
             "trial_accuracy": self.trial_accuracy,
+            "confounded": bool(self.confounds),
         }
 
     @property
