@@ -15,7 +15,7 @@ class SessionProgress:
     """How one session went, over its runs that count.
 
     `accuracy` is of the trials that were decoded online. `skill` is the coach's corrected classDis
-    after the session's last trial.
+    after the session's last trial. `confounds` are its warnings of muscles or eyes.
     """
 
     number: int
@@ -25,6 +25,7 @@ class SessionProgress:
     accuracy: float | None
     chance_bound: float | None
     skill: Corrected | None
+    confounds: tuple[str, ...] = ()
 
 
 def progress_over(folders: Iterable[Path], simulated: bool) -> list[SessionProgress]:
@@ -57,4 +58,5 @@ def _session(folder: Path, simulated: bool) -> SessionProgress | None:
         sum(right) / len(right) if right else None,
         chance_bound(*([cue for cue, _ in run] for run in scored)),
         last.skill,
+        tuple(sorted({kind for _, it in kept for kind in it.confounds})),
     )

@@ -13,6 +13,7 @@ from acquisition.xdf.reader import read_texts
 from processing.evidence import Corrected
 from protocols.definition.loading import stored_protocol
 from protocols.definition.schema import Condition, Protocol, Study
+from protocols.messages.outcome import confounds_among
 from protocols.messages.records import Record, learnt_from_record
 from protocols.messages.run_format import LOG
 
@@ -54,6 +55,7 @@ class RunHead:
 class RunSummary:
     """How a run went, by its log. `decisions` has the cued and the recognised class of each trial
     that was decoded online, and `skill` is the coach's corrected classDis after the last trial.
+    `confounds` are the warnings of muscles or eyes that stood after any trial.
     """
 
     protocol: Protocol
@@ -62,6 +64,7 @@ class RunSummary:
     usable_trials: int
     samples: int
     completed: bool
+    confounds: tuple[str, ...] = ()
 
 
 def log_records(texts: Iterable[str]) -> Iterator[Record]:
@@ -144,4 +147,5 @@ def _summary(records: Iterator[Record]) -> RunSummary:
         sum(not trial["void"] for trial in trials),
         max((int(it.get("samples") or it.get("sample") or 0) for it in later), default=0),
         any(record["kind"] == "run_end" and record["completed"] for record in later),
+        tuple(confounds_among(kind for it in trials for kind in it["assessment"]["warnings"])),
     )

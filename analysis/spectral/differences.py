@@ -26,6 +26,8 @@ SHUFFLES = 999
 LEVEL = 0.025
 # Drift is fitted with one slow cosine for so many trials, which leaves most of the evidence.
 TRIALS_A_COSINE = 10
+# Where drift could mimic more than this share of the cues' order, as in blocks, nothing is clear.
+MOST_LIKE_DRIFT = 0.6
 # An electrode's variance is pulled towards its band's, as if that had so many trials behind it.
 PRIOR_TRIALS = 4
 # From the FC row to the CP row, and short of the temples, on the unit sphere.
@@ -165,7 +167,9 @@ def _fit(
     degrees = max(len(y) - basis.shape[1], 1)
     usual = np.ma.median(np.ma.array(squares, mask=~known), axis=1).filled(0)[:, None] / degrees
     variance = (squares - along**2 + PRIOR_TRIALS * usual) / (degrees - 1 + PRIOR_TRIALS)
-    return np.where(known, along[0] / lengths[0], np.nan), along / np.sqrt(variance.clip(1e-12))
+    is_mixed = lengths[0] ** 2 > (1 - MOST_LIKE_DRIFT) * len(y) * is_first.var()
+    t = is_mixed * along / np.sqrt(variance.clip(1e-12))
+    return np.where(known, along[0] / lengths[0], np.nan), t
 
 
 def _usual_changes(change_db: Array, cues: np.ndarray, pair: tuple[str, str]) -> Array:

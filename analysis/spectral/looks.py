@@ -35,6 +35,8 @@ ARTEFACTS: dict[str, tuple[Kind, str, list[int]]] = {
 }
 # A rhythm speaks for the run if its t is this share of the greatest clear one, of any cause.
 LEADING_SHARE = 0.7
+# A mean change from rest has an error of about this, so a smaller one has no known sign.
+LEAST_CHANGE_DB = 0.5
 # Colours are full at this change, so that a run with no effect looks pale.
 FULL_DB = 4.0
 # On the unit sphere, where each artefact is strongest: the F row, the 5 and 6 lines, the P row.
@@ -46,7 +48,7 @@ class Look:
     """What some trials show, for the pair of tasks that the `sentence` is about.
 
     `peak` is the band and the channel that it names, if any. `limits` says what the cap cannot
-    show, and is empty for a full one.
+    show, and is empty for a full one. `confounds` are the coach's warnings.
     """
 
     kind: Kind
@@ -55,6 +57,7 @@ class Look:
     labels: tuple[str, ...]
     contrast: Contrast
     peak: tuple[int, int] | None
+    confounds: tuple[str, ...]
 
     @property
     def maps_db(self) -> list[tuple[str, Array]]:
@@ -81,7 +84,7 @@ def look_at_runs(runs: Sequence[RecordedRun]) -> Look:
     last = runs[-1].setup
     tasks = last.protocol.class_names
     alike = [r for r in runs if (r.outcome.class_names, r.setup.labels) == (tasks, last.labels)]
-    confounds = [kind for run in alike for kind in run.outcome.confounds]
+    confounds = sorted({kind for run in alike for kind in run.outcome.confounds})
     return look_at([*map(run_levels, alike)], tasks, confounds)
 
 
@@ -93,13 +96,13 @@ def look_at(runs: Sequence[Levels], tasks: Sequence[str], confounds: Sequence[st
         _as_warned(pairs, warned) if warned else _as_found(pairs, labels)
     )
     trials = sum(len(run.cues) for run in runs)
-    detail = f"no single electrode tells the tasks apart beyond chance in these {trials} trials"
+    detail = f"in these {trials} trials, no single electrode differs by more than chance or drift"
     if peak:
         detail = _describe(contrast, peak, labels[peak[1]])
     elif warned:
         detail = f"the coach warned of it, though these {trials} trials do not show where"
     limits = " ".join(_limits(labels, contrast))
-    return Look(kind, f"{opening}: {detail}.", limits, labels, contrast, peak)
+    return Look(kind, f"{opening}: {detail}.", limits, labels, contrast, peak, (*confounds,))
 
 
 _Spot = tuple[Contrast, tuple[int, int] | None]
@@ -176,16 +179,23 @@ def _falls(pair: Contrast) -> np.ndarray:
 
 
 def _describe(pair: Contrast, peak: tuple[int, int], label: str) -> str:
-    gap_db, place = pair.gap_db[peak], f"at {label}, {BAND_NAMES[peak[0]]} power"
-    first, second = pair.tasks if gap_db < 0 else pair.tasks[::-1]
-    text = f"{place} is {abs(gap_db):.1f} dB lower in {first} than in {second}"
-    changes = zip(pair.tasks, pair.from_rest_db[:, peak[0], peak[1]].tolist(), strict=True)
-    moves = [
-        f"{'falls' if db < 0 else 'rises'} {abs(db):.1f} dB in {task}"
-        for task, db in sorted(changes, key=lambda it: it[0] != first)
-        if np.isfinite(db)
-    ]
+    """The task that moves further from rest comes first."""
+    changes = [*zip(pair.tasks, pair.from_rest_db[:, peak[0], peak[1]].tolist(), strict=True)]
+    gap_db = pair.gap_db[peak]
+    if abs(changes[1][1]) > abs(changes[0][1]):
+        changes, gap_db = changes[::-1], -gap_db
+    text = (
+        f"at {label}, {BAND_NAMES[peak[0]]} power is {abs(gap_db):.1f} dB "
+        f"{'lower' if gap_db < 0 else 'higher'} in {changes[0][0]} than in {changes[1][0]}"
+    )
+    moves = [f"{_move(db)} in {task}" for task, db in changes if np.isfinite(db)]
     return f"{text}; from rest it {' and '.join(moves)}" if moves else text
+
+
+def _move(change_db: float) -> str:
+    if abs(change_db) < LEAST_CHANGE_DB:
+        return "hardly changes"
+    return f"{'falls' if change_db < 0 else 'rises'} {abs(change_db):.1f} dB"
 
 
 def _limits(labels: tuple[str, ...], pair: Contrast) -> Iterator[str]:

@@ -16,11 +16,11 @@ def confounds_among(warnings: Iterable[str]) -> list[str]:
 
 
 def confound_caution(confounds: Iterable[str]) -> str:
-    """What stands beside an accuracy that is under these warnings; empty under none."""
+    """What is said of an accuracy that is under these warnings; empty under none."""
     causes = " or ".join(
         sorted({"eyes" if "eye" in kind else "muscles" for kind in confounds}, reverse=True)
     )
-    return causes and f"{CONFOUND_MARK} may come from {causes}, not the brain"
+    return causes and f"may come from {causes}, not the brain"
 
 
 @dataclass

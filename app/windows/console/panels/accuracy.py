@@ -11,7 +11,7 @@ from app.windows.console.widgets.parts import Card, Label, Line, Text, row, stre
 from app.windows.console.widgets.theme import GOOD, WARNING
 from feedback.visual.colours import BACKGROUND, TEXT
 from feedback.visual.drawing import fill
-from protocols.messages.outcome import Outcome
+from protocols.messages.outcome import CONFOUND_MARK, Outcome, confound_caution
 from protocols.messages.setup import RunSetup
 
 
@@ -59,13 +59,17 @@ class AccuracyCard(Card):
         self.accuracy, self.about = Label("–", "huge"), Text(role="quiet")
         self.confusion, self.hits = Confusion(), Line(role="quiet")
         summary = stretched(row(self.accuracy, self.about, gap=14), 0, 1)
-        super().__init__("Accuracy", summary, self.hits, self.confusion)
+        self.caution = Text(role="warning")
+        super().__init__("Accuracy", summary, self.hits, self.caution, self.confusion)
+        self.caution.hide()
 
     def show_outcome(self, outcome: Outcome, setup: RunSetup | None) -> None:
         self.heading.say(f"Accuracy in run {setup.run_number}" if setup else "Accuracy")
         self.hits.say(hits := hits_text(outcome, setup) if setup else "")
         self.hits.setVisible(bool(hits))
         self.confusion.show_outcome(outcome)
+        self.caution.say(f"{CONFOUND_MARK} This {confound_caution(outcome.confounds)}.")
+        self.caution.setVisible(bool(outcome.confounds and outcome.scored))
         if (accuracy := outcome.trial_accuracy) is None:
             self.accuracy.say("")
             self.about.say("")

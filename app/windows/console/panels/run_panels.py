@@ -1,6 +1,7 @@
 """The panels that a live run and a replay share."""
 
 import time
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +12,7 @@ from acquisition.text import printable
 from app.runtime.monitor import Monitor, MonitoredRun
 from app.runtime.session import Session
 from app.windows.console.panels.accuracy import AccuracyCard
+from app.windows.console.panels.differences import DifferencesCard, ResultCard
 from app.windows.console.panels.eeg import EegCard
 from app.windows.console.panels.envelope import Feed
 from app.windows.console.panels.run_plots import SHOWN_S, OutputPlot, PowerPlot
@@ -27,6 +29,7 @@ from app.windows.console.widgets.parts import (
 )
 from app.windows.console.widgets.wording import for_console
 from feedback.visual.view import ParticipantView
+from processing.evidence import Advice, Assessment
 from protocols.definition.loading import builtin
 from protocols.definition.schema import Protocol, Run
 from protocols.messages.events import Update
@@ -36,6 +39,7 @@ from protocols.messages.scene import Scene
 from protocols.messages.setup import RunSetup
 
 MOST_NOTICES = 500
+LEAST_RESULT_PX = 150
 # Marks the experimenter's own words, which are shown as they were typed.
 NOTE_PREFIX = "Note: "
 
@@ -49,7 +53,8 @@ _SHOWN_BLIND = (
 class RunPanels(QWidget):
     """The mirror, accuracy, EEG, plots and skill of the run that a monitor follows.
 
-    `middle` holds the plots, and whatever a page shows in their place.
+    `middle` holds the plots, and whatever a page shows in their place. Under a result, the
+    `differences` say what it rests on.
     """
 
     def __init__(self) -> None:
@@ -62,8 +67,11 @@ class RunPanels(QWidget):
         self.plots.setLayout(stretched(column(self.eeg, below), 2, 1))
         self.middle.addWidget(self.plots)
         left = stretched(column(self.mirror, self.accuracy), 1, 1)
-        self.setLayout(stretched(row(left, self.middle, self.skill), 25, 50, 25))
-        self._results_shown: tuple[Outcome | None, int] | None = None
+        self.differences = DifferencesCard()
+        self._centre = column(self.middle, self.differences)
+        self.setLayout(stretched(row(left, self._centre, self.skill), 25, 50, 25))
+        self.differences.hide()
+        self._results_shown: tuple[Outcome | None, int, Protocol] | None = None
         self._newest: Update | None = None
         self.power.features.activated.connect(self._forget_plots)
 
@@ -85,6 +93,7 @@ class RunPanels(QWidget):
         if scene.cue in (None, *self._protocol.class_names):  # A replay may mix protocols.
             self.mirror.show_scene(scene)
         self._show_results(monitor, outcome, setup)
+        self._show_differences(monitor)
         if setup and feed and self.plots.isVisible():
             self.eeg.show_run(feed, monitor.electrodes, "electrodes" not in setup.outdated_methods)
         if setup and updates and updates[-1] is not self._newest and self.plots.isVisible():
@@ -98,20 +107,47 @@ class RunPanels(QWidget):
     def _forget_plots(self) -> None:
         self._newest = None
 
+    def _show_differences(self, monitor: Monitor) -> None:
+        card, is_shown = self.middle.currentWidget(), False
+        if isinstance(card, ResultCard):
+            # A run may begin before the page has put the plots back.
+            ended = [run for run in monitor.runs.copy() if run.outcome.end]
+            is_shown = self.differences.show_runs(ended)
+            card.mark(self.differences.confounds if is_shown else ())
+            stretched(self._centre, card.share, 100 - card.share)
+        # The hidden plots would otherwise keep their room.
+        self.middle.setMinimumHeight(LEAST_RESULT_PX if is_shown else 0)
+        self.differences.setVisible(is_shown)
+
     def _show_results(
         self, monitor: Monitor, outcome: Outcome | None, setup: RunSetup | None
     ) -> None:
         trials = list(outcome.trials) if outcome else []
-        shown = self._results_shown
-        if shown is None or shown[0] is not outcome or shown[1] != len(trials):
-            self._results_shown = (outcome, len(trials))
+        # The mirror has a chosen pair's protocol before the pair's first run begins.
+        shown, coming = self._results_shown, self.mirror.view.protocol
+        if not shown or shown[0] is not outcome or shown[1] != len(trials) or shown[2] is not coming:
+            self._results_shown = (outcome, len(trials), coming)
             so_far = Outcome(self._protocol.class_names, trials)
             self.accuracy.show_outcome(so_far, setup)
             # The coach looks back across runs, so its last word stands until the first trial.
             before = _last_with_trials(monitor.runs)
-            goes_on = before and before.class_names == so_far.class_names and not trials
+            goes_on = before and set(before.class_names) >= set(so_far.class_names) and not trials
             latest = before if before and goes_on else so_far
-            self.skill.show_assessment(latest.assessment, self._protocol)
+            assessment = latest.assessment
+            if set(coming.class_names) < set(latest.class_names):
+                assessment = _of_pair(assessment, coming.class_names)
+            self.skill.show_assessment(assessment, coming)
+
+
+def _of_pair(screening: Assessment, pair: tuple[str, ...]) -> Assessment:
+    """What a screening's assessment says of these two tasks alone."""
+    advice = replace(screening.advice, tip=None)
+    return Assessment(
+        advice=advice if advice.classes and set(advice.classes) <= set(pair) else Advice(),
+        rest_dis={name: it for name, it in screening.rest_dis.items() if name in pair},
+        class_stab={name: it for name, it in screening.class_stab.items() if name in pair},
+        warnings=screening.warnings,
+    )
 
 
 def _last_with_trials(runs: list[MonitoredRun]) -> Outcome | None:

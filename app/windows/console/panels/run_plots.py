@@ -4,16 +4,17 @@ from itertools import groupby
 
 import numpy as np
 from PyQt5.QtCore import Qt
+from PyQt5.QtWidgets import QGridLayout
 
-from app.windows.console.widgets.parts import Card, Label, choice
+from app.windows.console.widgets.parts import Card, Label, Line, choice
 from app.windows.console.widgets.plots import Plot
 from app.windows.console.widgets.theme import WARNING
-from feedback.visual.colours import QUIET_TEXT, TASK_COLOURS
+from feedback.visual.colours import QUIET_TEXT, TASK_COLOURS, task_colours
 from protocols.definition.schema import Protocol
 from protocols.messages.events import Update
 
 SHOWN_S = 20
-MOST_IN_LEGEND = 4
+LEGEND_COLUMNS = 3
 _TICKS: dict[float, str] = {-18: "−18 s", -12: "−12 s", -6: "−6 s", 0: "now"}
 
 
@@ -28,24 +29,29 @@ class OutputPlot(Card):
 
     def __init__(self) -> None:
         self.plot = _recent_plot()
-        super().__init__("Classifier output", self.plot)
+        self.legend, grid = [Line() for _ in TASK_COLOURS], QGridLayout()
+        grid.setSpacing(0)
+        for index, label in enumerate(self.legend):
+            grid.addWidget(label, *divmod(index, LEGEND_COLUMNS))
+        super().__init__("Classifier output", grid, self.plot)
+        self.body.setStretchFactor(self.plot, 1)
         self.curves = [self.plot.curve(colour) for colour in TASK_COLOURS]
         self._cues = [self.plot.curve(colour, width=5) for colour in TASK_COLOURS]
-        self._legend = [Label() for _ in range(MOST_IN_LEGEND)]
-        for label, colour in zip(self._legend, TASK_COLOURS, strict=False):
-            label.setStyleSheet(f"color: {colour};")
-            self.top.addWidget(label)
         self._names: tuple[str, ...] = ()
 
     def use_protocol(self, protocol: Protocol) -> None:
         self._names = names = protocol.class_names
-        for index, label in enumerate(self._legend):
-            label.say(f"— {names[index][:11]}" if index < len(names) else "")
+        colours = task_colours(protocol)
+        for index, (label, *curves) in enumerate(zip(self.legend, self.curves, self._cues, strict=True)):
             label.setVisible(index < len(names))
-        for index, curves in enumerate(zip(self.curves, self._cues, strict=True)):
             for curve in curves:
                 curve.setData([], [])
                 curve.setVisible(index < len(names))
+        for name, label, *curves in zip(names, self.legend, self.curves, self._cues, strict=False):
+            label.setStyleSheet(f"color: {colours[name]};")
+            label.say(f"— {name}")
+            for curve in curves:
+                curve.setPen(colours[name], width=curve.opts["pen"].width())
 
     def show_updates(self, updates: list[Update], times_s: np.ndarray) -> None:
         absent = (np.nan,) * len(self._names)

@@ -12,7 +12,7 @@ from acquisition.text import counted
 from app.runtime.storage.paths import SessionFolder
 from app.windows.console.widgets.canvas import CENTRE, RIGHT, Canvas, write
 from app.windows.console.widgets.parts import Card, Text, row
-from app.windows.console.widgets.theme import FAINT, GOOD
+from app.windows.console.widgets.theme import FAINT, GOOD, WARNING
 from app.windows.console.workers import Worker
 from feedback.visual.colours import GROOVE, QUIET_TEXT, TEXT
 from feedback.visual.drawing import fill, outline, pen
@@ -30,6 +30,7 @@ class Dot(NamedTuple):
     value: float
     chance: float
     interval: tuple[float, float] | None = None
+    is_in_doubt: bool = False
 
 
 def read_progress(out: Path, participant: str, simulated: bool) -> list["SessionProgress"]:
@@ -82,6 +83,9 @@ class SessionChart(Canvas):
             if dot.interval:
                 painter.setPen(pen(FAINT, 2))
                 painter.drawLine(QLineF(x, y(dot.interval[0]), x, y(dot.interval[1])))
+            if dot.is_in_doubt:
+                write(painter, QRectF(x - 15, y(dot.value) - 9, 30, 18), "⚠", WARNING, CENTRE, 17)
+                continue
             if dot.value > dot.chance:
                 fill(painter, GOOD)
             else:
@@ -122,12 +126,15 @@ class ProgressCard(Card):
 
 
 def _accuracy(session: "SessionProgress") -> Dot | None:
-    return None if session.accuracy is None else Dot(session.accuracy, session.chance_bound or 1.0)
+    if session.accuracy is None:
+        return None
+    return Dot(session.accuracy, session.chance_bound or 1.0, None, bool(session.confounds))
 
 
 def _skill(session: "SessionProgress") -> Dot | None:
-    skill = session.skill
-    return Dot(skill.value, skill.chance_high, (skill.low, skill.high)) if skill else None
+    if not (skill := session.skill):
+        return None
+    return Dot(skill.value, skill.chance_high, (skill.low, skill.high), bool(session.confounds))
 
 
 def _describe(sessions: Sequence["SessionProgress"]) -> str:
@@ -137,6 +144,9 @@ def _describe(sessions: Sequence["SessionProgress"]) -> str:
             f" Session {last.number}, on {last.date}: {dot.value:.0%} of "
             f"{counted(last.trials, 'trial')}, where chance can reach {dot.chance:.0%}."
         )
+    if doubted := [str(it.number) for it in sessions if it.confounds]:
+        noun = "session" if len(doubted) == 1 else "sessions"
+        text += f" ⚠ In {noun} {', '.join(doubted)}, the result may come from muscles or eyes."
     if others := [str(it.number) for it in sessions if set(it.tasks) != set(last.tasks)]:
         noun = "session" if len(others) == 1 else "sessions"
         text += f" The tasks were different in {noun} {', '.join(others)}."

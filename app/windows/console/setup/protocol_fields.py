@@ -26,6 +26,7 @@ Write = Callable[[Any], None]
 # so a value that it cannot show exactly is kept as it was.
 Editor = Callable[[Any, Write], QWidget]
 
+BUTTONS_PX = 84
 _OWN = "One of your own"
 _PICTURES, _DIRECTIONS = (get_args(get_args(kind)[0]) for kind in (Picture, Direction))
 
@@ -142,6 +143,10 @@ class RowsEditor(QWidget):
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.table.setStyleSheet("QTableWidget::item { margin: 2px 4px 2px 0; }")
+        if (across := self.table.horizontalHeader()) is not None:
+            for place in range(len(columns), across.count()):
+                across.setSectionResizeMode(place, across.ResizeMode.Fixed)
+                across.resizeSection(place, BUTTONS_PX)
         self._rows = rows
         self._columns = columns
         self._changed = changed
@@ -182,8 +187,10 @@ class RowsEditor(QWidget):
     def _movers(self, index: int) -> QWidget:
         holder = QWidget()
         holder.setLayout(layout := row(gap=4))
-        for label, to in (("Move up", index - 1), ("Move down", index + 1)):
-            layout.addWidget(mover := button(label, partial(self._swap, index, to)))
+        for arrow, name, to in (("↑", "Move up", index - 1), ("↓", "Move down", index + 1)):
+            layout.addWidget(mover := button(arrow, partial(self._swap, index, to)))
+            mover.setToolTip(name)
+            mover.setAccessibleName(name)
             mover.setEnabled(0 <= to < len(self._rows))
         return holder
 

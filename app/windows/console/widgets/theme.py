@@ -1,5 +1,7 @@
 """The console's look. It is dark, like the participant's screen, to keep a dim room dim."""
 
+from pathlib import Path
+
 from PyQt5.QtGui import QColor, QPalette
 from PyQt5.QtWidgets import QApplication
 
@@ -12,6 +14,8 @@ BAD = "#ff8a70"
 FAINT = "#6b7787"
 SELECTED = "#27506b"
 FONT_PX = 13
+# A styled box loses its own tick, and a style sheet takes a picture only from a file.
+_TICK = Path(__file__).with_name("tick.svg").as_posix()
 
 _STYLE = f"""
 QFrame[role="card"] {{ background: {SURFACE}; border-radius: 8px; }}
@@ -65,7 +69,9 @@ QRadioButton::indicator {{ border-radius: 7px; }}
 QCheckBox::indicator:checked, QRadioButton::indicator:checked, QTableWidget::indicator:checked {{
     border-color: {TEXT}; background: {ACCENT};
 }}
+QCheckBox::indicator:checked, QTableWidget::indicator:checked {{ image: url("{_TICK}"); }}
 QCheckBox::indicator:disabled {{ border-color: #222a35; background: #222a35; }}
+QCheckBox::indicator:checked:disabled {{ background: {FAINT}; }}
 QTableWidget {{ background: {SURFACE}; }}
 QTableWidget QCheckBox {{ margin-left: 14px; }}
 QTabBar::tab {{ padding: 7px 16px; color: {QUIET_TEXT}; background: {BACKGROUND}; }}
