@@ -85,7 +85,10 @@ def _without_effect(levels: Levels, rng: np.random.Generator) -> Iterator[tuple[
         yield "new cues, drift", drifting
         order = rng.permutation(trials)  # Parts the true effect from the blocks.
         task_db, rest_db = (it[order] + DRIFT_DB * walk for it in (levels.task_db, levels.rest_db))
-        yield "tasks in blocks, drift", Levels(levels.labels, (*sorted(levels.cues),), task_db, rest_db)
+        yield (
+            "tasks in blocks, drift",
+            Levels(levels.labels, (*sorted(levels.cues),), task_db, rest_db),
+        )
 
 
 def shuffled(counts: Counts, group: str) -> None:
@@ -100,7 +103,10 @@ def with_artefacts(counts: Counts, group: str) -> None:
     muscle = planted.muscle()
     plantings = {
         "muscles": [({"left": muscle}, 1), ({"left": muscle, "right": muscle.mirrored()}, 0.25)],
-        "closed eyes": [({"left": planted.closed_eyes()}, 1), ({"left": planted.closed_eyes()}, 0.5)],
+        "closed eyes": [
+            ({"left": planted.closed_eyes()}, 1),
+            ({"left": planted.closed_eyes()}, 0.5),
+        ],
         "blinks or glances": [({"right": planted.blinks()}, 2), ({"left": planted.glances()}, 2)],
     }
     for files, cap in HOSTS[group]:

@@ -72,6 +72,7 @@ class Evaluation:
             "runs": runs,
             "notices": self.notices,
             "pair_ranking": self.pair_ranking.to_json() if self.pair_ranking else None,
+            "confounded": any(run["confounded"] for run in runs),
         }
 
 

@@ -141,7 +141,9 @@ class DifferencesCard(Card):
         if asked is self._asked:
             self.confounds = list(look.confounds)
             if len(numbers) > 1:
-                self.heading.say(f"What tells the tasks apart in runs {', '.join(map(str, numbers))}")
+                self.heading.say(
+                    f"What tells the tasks apart in runs {', '.join(map(str, numbers))}"
+                )
             self._show(asked, look, look.sentence)
 
     def _show(self, asked: MonitoredRun, look: Look | None, text: str) -> None:

@@ -125,7 +125,12 @@ class RunPanels(QWidget):
         trials = list(outcome.trials) if outcome else []
         # The mirror has a chosen pair's protocol before the pair's first run begins.
         shown, coming = self._results_shown, self.mirror.view.protocol
-        if not shown or shown[0] is not outcome or shown[1] != len(trials) or shown[2] is not coming:
+        if (
+            not shown
+            or shown[0] is not outcome
+            or shown[1] != len(trials)
+            or shown[2] is not coming
+        ):
             self._results_shown = (outcome, len(trials), coming)
             so_far = Outcome(self._protocol.class_names, trials)
             self.accuracy.show_outcome(so_far, setup)

@@ -42,7 +42,9 @@ class OutputPlot(Card):
     def use_protocol(self, protocol: Protocol) -> None:
         self._names = names = protocol.class_names
         colours = task_colours(protocol)
-        for index, (label, *curves) in enumerate(zip(self.legend, self.curves, self._cues, strict=True)):
+        for index, (label, *curves) in enumerate(
+            zip(self.legend, self.curves, self._cues, strict=True)
+        ):
             label.setVisible(index < len(names))
             for curve in curves:
                 curve.setData([], [])
