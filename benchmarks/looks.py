@@ -12,11 +12,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 
 from analysis.runs.evaluation import evaluate
 from analysis.runs.recorded_run import RecordedRun
-from analysis.spectral.differences import Levels, run_levels
+from analysis.spectral.differences import Levels, run_levels, segment_levels
 from analysis.spectral.looks import look_at, look_at_runs
 from benchmarks import planted_artefacts as planted
 from benchmarks.coach_on_artefacts import AS_RECORDED, CAPS, GOOD_RUN, HOSTS, LIFTED
@@ -119,9 +120,20 @@ def with_artefacts(counts: Counts, group: str) -> None:
                     _count(counts, f"{group}: {name}", f"{files.title}, {cap}, x{gain}", [run])
 
 
+def graz(counts: Counts, group: str) -> None:
+    """Four more people, whose files hold only the trials: no rest, and nothing for the coach."""
+    for path in sorted((DATA / "graz2b").glob("*.mat")) if group == "held out" else ():
+        content = loadmat(path)
+        cues = np.array(["left", "right"])[content["label"].ravel().astype(int) - 1].tolist()
+        trials = [(cue, it[:, 125:], None) for cue, it in zip(cues, content["data"].T, strict=True)]
+        look = look_at([segment_levels(trials, ("C3", "Cz", "C4"), 250)], ("left", "right"), ())
+        print(f"{path.stem}: {look.sentence}")
+        counts[f"{group}: Graz {path.stem[:3]}"][look.kind] += 1
+
+
 def main() -> None:
     """Run the parts that the command line names, and count each kind of sentence."""
-    parts = {"recorded": as_recorded, "shuffled": shuffled, "planted": with_artefacts}
+    parts = {"recorded": as_recorded, "shuffled": shuffled, "planted": with_artefacts, "graz": graz}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--people", nargs="+", choices=HOSTS, default=HOSTS)

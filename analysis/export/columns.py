@@ -9,6 +9,10 @@ _KEYS = {
     "session": "The session's number; for others' recordings, the day",
     "run": "The run's number in its session",
 }
+_CONFOUNDED = (
+    "Whether the coach warned of muscles or eyes after any trial of the run, so that its accuracy "
+    "may not come from the brain"
+)
 _KIND = (
     "calibration, feedback, stimulation, rest, practice, or split (a lone file, whose first half "
     "calibrates)"
@@ -43,6 +47,7 @@ COLUMNS = {
         "scored_trials": "Trials decoded online",
         "window_accuracy": "The share of scored windows that were right, 0 to 1",
         "trial_accuracy": "The share of scored trials that were right, 0 to 1",
+        "confounded": _CONFOUNDED,
         "chance_bound": "The trial_accuracy that guessing exceeds in at most 5% of runs",
         "accuracy_*": "The share of this class's scored trials that were right",
         "rwcv_accuracy": "Accuracy by trial in 4-fold cross-validation within the run",
@@ -105,6 +110,7 @@ COLUMNS = {
         "tip_classes": "The classes that the tip is about, joined by |",
         "goal": f"The goal in which the ball ended, if in any{_BALL}",
         "hit": f"Whether that is the cue{_BALL}",
+        "confounded": _CONFOUNDED,
     },
     "windows": {
         **_KEYS,
@@ -128,6 +134,7 @@ COLUMNS = {
         "output_level": f"The tone's level, 0 to 1{_GIVEN}",
         "relax_sound": f"Whether the relaxing sound played{_GIVEN}",
         "point_*": f"x or y of the live point on the coach's map, -1 to 1{_GIVEN}",
+        "confounded": _CONFOUNDED,
     },
     "answers": {
         **_KEYS,

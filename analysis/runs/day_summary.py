@@ -18,13 +18,14 @@ def summarise_day(files: Iterable[Path]) -> DaySummary | None:
 
     All the trials count as work done, but only the runs that count give the result. The decoder's
     own accuracy is never used: under sham or yoked feedback it would give the condition away.
+    A run in which the coach warned of muscles or eyes gives no result, and so earns no praise.
     """
     done, landings, leanings = 0, [], []
     for file in files:
         with suppress(*BAD_INPUT):  # What a crash left may not open.
             run = open_run(file)
             done += len(run.outcome.cued)
-            if run.status.counts and run.kind == "feedback":
+            if run.status.counts and run.kind == "feedback" and not run.outcome.confounds:
                 landings.append(run.outcome.landings)
                 leanings.append(_leanings(run))
     if hits := count_hits(*landings):

@@ -66,10 +66,11 @@ def run_row(run: RecordedRun, run_metrics: RunMetrics, blinding: Blinding) -> Ro
 
 def trial_rows(run: RecordedRun, blinding: Blinding) -> list[Row]:
     """The run's rows of the trials table, with the voided trials."""
-    scores = _trial_lda_scores(run)
+    scores, confounded = _trial_lda_scores(run), bool(run.outcome.confounds)
     return [
         _trial_row(run, trial, scores.get(trial.trial))
         | _if_open({"goal": trial.goal, "hit": trial.hit}, run, blinding)
+        | {"confounded": confounded}
         for trial in run.outcome.trials
     ]
 
@@ -110,6 +111,7 @@ def window_table(run: RecordedRun, blinding: Blinding) -> pd.DataFrame:
             "output_level": steps["output_level"],
             "relax_sound": steps["relax_sound"] > 0,
             **{name: steps[name] for name in _POINT},
+            "confounded": bool(run.outcome.confounds),
         }
     )
     is_open = blinding.disclosure(run) == "open"

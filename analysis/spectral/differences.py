@@ -98,6 +98,8 @@ def segment_levels(
             if segment is not None:
                 alone = (segment, None)
                 into[index] = trial_levels(alone, alone, labels, rate_hz, bad_rows)[: len(BANDS_HZ)]
+                # A segment under a second has fewer bins in each band, and so a lower sum.
+                into[index] -= 10 * np.log10(min(segment.shape[1] / rate_hz, 1))
     kept = np.isfinite(levels[0]).any(axis=(1, 2))
     cues = tuple(name for (name, _, _), is_kept in zip(trials, kept, strict=True) if is_kept)
     return Levels(tuple(labels), cues, levels[0, kept], levels[1, kept])

@@ -11,7 +11,7 @@ from app.runtime.monitor import Monitor, MonitoredRun
 from app.runtime.reviews import hits_text
 from protocols.definition.words import Words
 from protocols.messages.events import TrialEnded
-from protocols.messages.outcome import Outcome
+from protocols.messages.outcome import Outcome, confound_caution, confounds_among
 from protocols.messages.scene import Scene
 
 BAR_CELLS = 20
@@ -132,6 +132,8 @@ def describe_trial(trial: TrialEnded) -> str:
     if trial.windows:
         right = trial.correct_windows / trial.windows
         line += f" recognised {trial.predicted:<11} {right:4.0%} of windows right"
+        if caution := confound_caution(confounds_among(trial.assessment.warnings)):
+            line += f" ({caution})"
     return (line + (f"  artefact: {trial.artefact}" if trial.artefact else "")).rstrip()
 
 
@@ -143,4 +145,8 @@ def describe_outcome(outcome: Outcome) -> str:
             f"; accuracy {share(outcome.trial_accuracy)} by trial and "
             f"{share(outcome.window_accuracy)} by window"
         )
+        if outcome.confounds:
+            line += f", which {confound_caution(outcome.confounds)}"
+    elif outcome.confounds:
+        line += f"; what tells the tasks apart {confound_caution(outcome.confounds)}"
     return line

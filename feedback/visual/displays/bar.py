@@ -37,9 +37,11 @@ class BarDisplay(FeedbackDisplay):
         up, down = (DIRECTIONS[way] in self._directions.values() for way in ("up", "down"))
         ringed = [name for name in protocol.class_names if name not in self._directions]
         self._rings = _ring_places(ringed, leave_middle=down)
+        self._picture_box, self._name_box = _reminder_places(up, down, len(ringed))
         self._hub = 108 if len(ringed) == 1 else 48
         self._reach = 350 if up or down else 440
-        self._picture_box, self._name_box = _reminder_places(up, down, len(ringed))
+        if up and (down or len(ringed) > 1):  # The bars begin beyond the picture.
+            self._hub, self._reach = round(-self._picture_box.top()) + 12, 370
 
     def explain(self, run: Run) -> str:
         return self.words.text(f"instructions_bar_{run.bar.replace('-', '_')}")
@@ -132,12 +134,11 @@ def _ring_places(names: list[str], leave_middle: bool) -> dict[str, QRectF]:
 
 
 def _reminder_places(up: bool, down: bool, rings: int) -> tuple[QRectF, QRectF]:
-    """Where the picture and the name go, clear of every bar."""
+    """Where the picture and the name go: straight over or under the cross, clear of every bar."""
     clear = 50 if rings == 1 else 0
     if not up and not down:
         return box(0, -200 - clear, 620, 250), box(0, 116 + clear, 1100, 100)
-    if not up:
-        return box(0, -180 - clear, 620, 230 - clear), box(0, -370, 1000, 90)
-    if not down and rings < 2:
-        return box(0, 190 + clear / 2, 620, 250 - clear), box(0, 372, 1100, 90)
-    return box(-300, -220, 440, 230), box(320, -220, 480, 200)
+    if up and (down or rings > 1):
+        return box(0, -110 - clear, 300, 130 - clear / 2), box(0, 76 + 1.1 * clear, 340, 64)
+    side = 1 if up else -1
+    return box(0, side * (220 + clear), 620, 190), box(0, side * (84 + clear), 620, 68)

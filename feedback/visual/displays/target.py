@@ -33,7 +33,8 @@ class TargetDisplay(FeedbackDisplay):
     """A goal for each task, all equally far from the centre, and a ball on its way to one.
 
     The ball's place depends on the feedback alone, never on the cue, and its centre crosses a
-    goal's rim exactly where the engine would count that goal as reached.
+    goal's rim exactly where the engine would count that goal as reached. The cue's picture and name
+    stand just over and under the cross, so that reading them takes no glance to a side.
     """
 
     def __init__(self, protocol: Protocol, words: Words) -> None:
@@ -41,12 +42,14 @@ class TargetDisplay(FeedbackDisplay):
         self._colours = task_colours(protocol)
         self._ways = goal_directions(protocol.classes)
         self._is_level = all(abs(y) < 1e-9 for _, y in self._ways.values())
-        self._distance = 450 if self._is_level else 285
-        self._radius = 104 if self._is_level else 76 if len(self._ways) <= 8 else 62
+        self._distance = 450 if self._is_level else 330
+        self._radius = 104 if self._is_level else 62
+        # Among goals on all sides, the picture and the name take the place of the tracks' start.
+        self._track_start = 58 if self._is_level else 205
         self._picture_box, self._name_box = (
             (box(0, -210, 600, 240), box(0, 150, 660, 100))
             if self._is_level
-            else (box(-570, -230, 380, 220), box(570, -230, 400, 180))
+            else (box(0, -115, 300, 150), box(0, 85, 340, 76))
         )
 
     def explain(self, run: Run) -> str:
@@ -112,7 +115,7 @@ class TargetDisplay(FeedbackDisplay):
             colour = self._colours[name] if is_lit else GROOVE
             painter.setPen(pen(faded(colour, 0.45 if is_lit else 1), 5))
             rim = self._distance - self._radius
-            painter.drawLine(QLineF(QPointF(*way) * 58, QPointF(*way) * (rim - 16)))
+            painter.drawLine(QLineF(QPointF(*way) * self._track_start, QPointF(*way) * (rim - 16)))
             if is_lit:
                 _draw_glow(painter, goal.center(), self._radius, self._radius + 24, colour)
             outline(painter, colour, 7 if is_lit else 4)
@@ -160,7 +163,9 @@ class TargetDisplay(FeedbackDisplay):
                 fill(painter, QUIET_TEXT)
             else:
                 outline(painter, faded(QUIET_TEXT, 0.45), 2)
-            painter.drawEllipse(QPointF(22 * (index - (len(recent) - 1) / 2), 402), 6, 6)
+            painter.drawEllipse(
+                QPointF(22 * (index - (len(recent) - 1) / 2), 402 if self._is_level else 413), 6, 6
+            )
 
 
 def goal_directions(tasks: Sequence[Task]) -> dict[str, Point]:

@@ -72,6 +72,13 @@ def test_drift_and_tasks_in_blocks_show_nothing():
     assert named <= 5
 
 
+def test_a_short_rest_is_no_rise():
+    rng = np.random.default_rng(0)
+    trials = [("left", *(rng.standard_normal((2, n)) for n in (256, 64))) for _ in range(40)]
+    found = segment_levels(trials, ("C3", "C4"), 128)
+    assert abs((found.task_db - found.rest_db).mean()) < 0.7
+
+
 def test_two_electrodes_with_no_rest_say_what_they_cannot_show():
     rng = np.random.default_rng(0)
     mu = 3 * np.sin(2 * np.pi * 10 * np.arange(256) / 128)

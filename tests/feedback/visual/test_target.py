@@ -42,3 +42,14 @@ def test_the_ball_rolls_to_the_recognised_side(qtbot, clock, phase, cue):
         clock.now_s += 0.1
     white = coloured(drawn(view), TEXT)
     assert white[:, 440:].sum() > 300 and not white[:, :200].any()
+
+
+@pytest.mark.parametrize("display", ["bar", "target"])
+@pytest.mark.parametrize("ways", ["left right down", "left right up down", "up down none none"])
+def test_the_picture_and_the_name_are_straight_over_or_under_the_cross(qtbot, display, ways):
+    tasks = [{"name": str(n), "direction": way} for n, way in enumerate(ways.split())]
+    protocol = amended(TARGET, classes=tasks, display={"name": display})
+    made = make_display(protocol, Words(protocol))
+    for place in (made._picture_box, made._name_box):
+        assert place.center().x() == 0 and abs(place.center().y()) <= 220
+    assert not made._picture_box.intersects(made._name_box)

@@ -6,7 +6,7 @@ from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
-from PyQt5.QtCore import QPointF, QRectF
+from PyQt5.QtCore import QPointF, QRectF, Qt
 from PyQt5.QtGui import QColor, QPainter
 
 from acquisition.text import printable
@@ -23,7 +23,8 @@ from feedback.visual.colours import BACKGROUND, TEXT
 from feedback.visual.drawing import fill, pen
 from protocols.messages.outcome import CONFOUND_MARK, confound_caution
 
-LINE_PX = 16
+_WRAPPED = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+LINE_PX, NAMES_PX = 16, 72
 _LESS_SAME_MORE = np.array([(86, 180, 233), (52, 63, 78), (255, 138, 90)])
 _ROLES = {"muscles": "warning", "eyes": "warning", "unclear": ""}
 _KEY = f"Blue is less power and orange more, up to {FULL_DB:g} dB. Ringed: beyond chance."
@@ -32,10 +33,10 @@ _KEY = f"Blue is less power and orange more, up to {FULL_DB:g} dB. Ringed: beyon
 class ResultCard(Card):
     """A card that shows an accuracy between runs. The differences stand under it.
 
-    `share` is its part of their common height, in hundredths.
+    `share` is the most that it takes of their common height.
     """
 
-    share = 50
+    share = 0.5
 
     def __init__(self, heading: str, *parts: Part) -> None:
         self.caution = Text(role="warning")
@@ -60,15 +61,19 @@ class DifferenceMaps(Canvas):
         if not (look := self.look):
             return
         rows, layout = look.maps_db, discs(look.labels)
-        width, height = self.width() / len(BAND_NAMES), (self.height() - LINE_PX) / len(rows)
-        radius = min(width / 2.25, (height - LINE_PX) / 2.2)
+        width = (self.width() - NAMES_PX) / len(BAND_NAMES)
+        height = min((self.height() - LINE_PX) / len(rows), 1.2 * width)
+        radius = min(width, height) / 2.25
         for band, name in enumerate(BAND_NAMES):
-            write(painter, QRectF(band * width, 0, width, LINE_PX), name, side=CENTRE)
+            write(painter, QRectF(NAMES_PX + band * width, 0, width, LINE_PX), name, side=CENTRE)
+        font = painter.font()
         for index, (name, values_db) in enumerate(rows):
             top = LINE_PX + index * height
-            write(painter, QRectF(0, top, self.width(), LINE_PX), name, TEXT, CENTRE)
+            painter.setFont(font)
+            painter.setPen(QColor(TEXT))
+            painter.drawText(QRectF(0, top, NAMES_PX, height), _WRAPPED, printable(name))
             for band, band_db in enumerate(values_db):
-                centre = QPointF((band + 0.5) * width, top + LINE_PX + 1.12 * radius)
+                centre = QPointF(NAMES_PX + (band + 0.5) * width, top + height / 2)
                 ringed = look.contrast.is_clear[band] & (index == 0)
                 _draw_map(painter, centre, radius, layout, look.labels, band_db, ringed)
 
@@ -108,7 +113,7 @@ class DifferencesCard(Card):
         self.sentence, self.limits, self.maps = Text(), Text(role="quiet"), DifferenceMaps()
         self._key = Text(_KEY, "quiet")
         words = column(self.sentence, self.limits, STRETCH, self._key, gap=6)
-        super().__init__("", stretched(row(words, self.maps), 42, 58))
+        super().__init__("", stretched(row(words, self.maps), 38, 62))
         self.body.setStretch(1, 1)
         self.confounds: list[str] = []
         self._asked: MonitoredRun | None = None

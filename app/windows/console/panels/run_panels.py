@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from PyQt5.QtCore import Qt
-from PyQt5.QtWidgets import QPlainTextEdit, QSizePolicy, QStackedWidget, QWidget
+from PyQt5.QtWidgets import QWIDGETSIZE_MAX, QPlainTextEdit, QSizePolicy, QStackedWidget, QWidget
 
 from acquisition.text import printable
 from app.runtime.monitor import Monitor, MonitoredRun
@@ -68,8 +68,8 @@ class RunPanels(QWidget):
         self.middle.addWidget(self.plots)
         left = stretched(column(self.mirror, self.accuracy), 1, 1)
         self.differences = DifferencesCard()
-        self._centre = column(self.middle, self.differences)
-        self.setLayout(stretched(row(left, self._centre, self.skill), 25, 50, 25))
+        centre = stretched(column(self.middle, self.differences), 2, 1)
+        self.setLayout(stretched(row(left, centre, self.skill), 25, 50, 25))
         self.differences.hide()
         self._results_shown: tuple[Outcome | None, int, Protocol] | None = None
         self._newest: Update | None = None
@@ -108,14 +108,16 @@ class RunPanels(QWidget):
         self._newest = None
 
     def _show_differences(self, monitor: Monitor) -> None:
-        card, is_shown = self.middle.currentWidget(), False
+        card, is_shown, most_px = self.middle.currentWidget(), False, QWIDGETSIZE_MAX
         if isinstance(card, ResultCard):
             # A run may begin before the page has put the plots back.
             ended = [run for run in monitor.runs.copy() if run.outcome.end]
             is_shown = self.differences.show_runs(ended)
             card.mark(self.differences.confounds if is_shown else ())
-            stretched(self._centre, card.share, 100 - card.share)
-        # The hidden plots would otherwise keep their room.
+            if is_shown:
+                most_px = max(round(card.share * self.height()), LEAST_RESULT_PX)
+        # The stack would otherwise keep room for its hidden pages.
+        self.middle.setMaximumHeight(most_px)
         self.middle.setMinimumHeight(LEAST_RESULT_PX if is_shown else 0)
         self.differences.setVisible(is_shown)
 

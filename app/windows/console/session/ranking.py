@@ -7,14 +7,15 @@ from PyQt5.QtGui import QColor, QPainter, QPen
 from PyQt5.QtWidgets import QAbstractItemView
 
 from acquisition.text import printable
+from app.windows.console.panels.differences import ResultCard
 from app.windows.console.widgets.canvas import Canvas
-from app.windows.console.widgets.parts import Card, Text, button, fixed_cell, table
+from app.windows.console.widgets.parts import Text, button, fixed_cell, table
 from app.windows.console.widgets.theme import FAINT, GOOD
 from feedback.visual.colours import QUIET_TEXT, TEXT
 from feedback.visual.drawing import fill
 from processing.decoders.ranking import PairRanking, RankedPair
 
-ROW_PX = 32
+ROW_PX = 28
 MARGIN_PX = 10
 
 
@@ -40,10 +41,11 @@ class IntervalLine(Canvas):
         painter.drawEllipse(QPointF(at, middle), 4.5, 4.5)
 
 
-class RankingCard(Card):
+class RankingCard(ResultCard):
     """The ranked pairs. `chosen` gives the two tasks of the one whose button was clicked."""
 
     chosen = pyqtSignal(tuple)
+    share = 0.56
 
     def __init__(self) -> None:
         self.verdict = Text()
@@ -51,9 +53,9 @@ class RankingCard(Card):
         self.table.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.NoSelection)
         if (across := self.table.horizontalHeader()) is not None:
-            for place, width in ((1, 140), (3, 72)):
-                across.setSectionResizeMode(place, across.ResizeMode.Fixed)
-                across.resizeSection(place, width)
+            across.setSectionResizeMode(1, across.ResizeMode.ResizeToContents)
+            across.setSectionResizeMode(3, across.ResizeMode.Fixed)
+            across.resizeSection(3, 72)
         self._key = Text(role="quiet")
         super().__init__("Screening", self.verdict, self.table, self._key)
         self._shown: PairRanking | None = None
@@ -77,7 +79,7 @@ class RankingCard(Card):
                 cell.setForeground(QColor(TEXT if pair.beats_chance else QUIET_TEXT))
                 self.table.setItem(index, place, cell)
             train = button("Train", partial(self.chosen.emit, pair.tasks))
-            train.setStyleSheet("padding: 3px; margin: 3px;")
+            train.setStyleSheet("padding: 2px; margin: 2px;")
             train.setFocusPolicy(Qt.FocusPolicy.NoFocus)
             self.table.setCellWidget(index, 2, IntervalLine(pair))
             self.table.setCellWidget(index, 3, train)

@@ -152,14 +152,16 @@ class ProtocolForm(Dialog):
         naming = self._fields([("Name", "name", words)], [("Description", "description", words)])
         super().__init__(parent, "Protocol", "Save as…", stretched(naming, 1, 2), self.tabs)
         self.tasks = TaskRows(document["classes"], self._check)
-        self.runs = RowsEditor(document["runs"], _RUNS, self._new_run, self._check, "run")
+        self.runs = RowsEditor(
+            document["runs"], _RUNS, self._new_run, self._check, "run", ordered=True
+        )
         self.conditions = RowsEditor(
             document["study"]["conditions"], _CONDITIONS, self._new_arm, self._check, "condition"
         )
         self._add_tabs()
         self._tie_blinding()
         self._grey_out()
-        self.resize(1220, 560)
+        self.resize(1280, 560)
 
     def protocol(self) -> Protocol:
         """The protocol as the form stands. Raises ProtocolError if that is not valid."""

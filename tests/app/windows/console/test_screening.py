@@ -16,6 +16,7 @@ def test_through_screening_into_training_with_the_best_pair(user):
     ranking = user.session.status.ranking
     assert user.page.ranking.table.rowCount() == 10
     assert all(pair.name in user.text() for pair in ranking.pairs)
+    assert [it.whole for it in user.page.panels.output.legend if it.whole][-1] == "— rotation"
     needed = user.console.minimumSizeHint()
     assert needed.width() <= 1280 and needed.height() <= 660
     user.click("Train with the best pair")
@@ -23,6 +24,8 @@ def test_through_screening_into_training_with_the_best_pair(user):
     side = user.page.side
     for shown in (side.window.view.protocol, user.page.panels.mirror.view.protocol):
         assert shown.class_names == ranking.winner.tasks
+    skill = user.page.panels.skill.chart
+    user.wait(lambda: set(skill.groups["Task differs from rest"]) == set(ranking.winner.tasks))
     user.wait(lambda: side.speaker._protocol is user.session.protocol)
     user.start_and_hold(trial=3)
     assert user.session.monitor.scene.bar.toward in ranking.winner.tasks

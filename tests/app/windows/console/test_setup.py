@@ -243,7 +243,7 @@ def test_the_form_chooses_names_and_orders_the_tasks(user, pick, tmp_path):
     cell(2, 1).setText("Chantez “Frère Jacques”")
     cell(2, 2).setCurrentText("tongue")
     cell(2, 3).setCurrentText("none")
-    user.click("Move down")
+    user.click("↓")
     user.dialog.editors["screening"].click()
     pick(tmp_path / "own")
     user.click("Save as")
