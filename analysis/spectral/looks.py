@@ -21,7 +21,7 @@ from analysis.spectral.differences import (
 )
 from processing.arrays import Array
 from processing.coach.advice import RESTING_TASKS
-from processing.coach.confounds import LEAKS, PARIETAL
+from processing.coach.confounds import PARIETAL
 from processing.coach.levels import FAST, FEWEST_TO_REFER, RHYTHMS, SLOW
 from processing.electrodes import is_motor, position
 
@@ -165,10 +165,10 @@ def _is_movement(task: str) -> bool:
 
 
 def _is_rhythm(pair: Contrast) -> np.ndarray:
-    """Where most of a gap in mu or beta is more than leaks in from a clear one beside them."""
+    """Where a gap in mu or beta exceeds any clear one outside: an artefact peaks in its band."""
     gap_db, cells = np.where(pair.is_clear, pair.gap_db, 0), np.zeros(pair.t.shape, bool)
-    leaks = [share * np.sign(gap_db[RHYTHMS]) * gap_db[band] for band, share in LEAKS.items()]
-    cells[RHYTHMS] = np.max(leaks, axis=0) < np.abs(gap_db[RHYTHMS]) / 2
+    outside_db = np.maximum(*(np.sign(gap_db[RHYTHMS]) * gap_db[band] for band in (SLOW, FAST)))
+    cells[RHYTHMS] = np.abs(gap_db[RHYTHMS]) > outside_db
     return cells
 
 

@@ -26,7 +26,8 @@ def clenching():
     return source
 
 
-def test_the_mark_follows_the_accuracy_from_the_calibration_to_the_next_day(open_console):
+def test_the_mark_follows_the_accuracy_to_the_next_day(open_console, monkeypatch):
+    monkeypatch.setattr("app.runtime.starts.secrets.randbelow", lambda _: 1)  # The cues' order.
     user = open_console(clenching)
     user.begin(short(trials=7))
     user.click("Start run 1")
