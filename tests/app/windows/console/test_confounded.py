@@ -32,7 +32,8 @@ def test_the_mark_follows_the_accuracy_to_the_next_day(open_console, monkeypatch
     user.begin(short(trials=7))
     user.click("Start run 1")
     user.see("This looks like muscles: at C3, 32–45 Hz")
-    assert user.page.review.caution.isVisible() and user.page.review.gauge.is_in_doubt
+    user.see(f"The accuracy {DOUBT}")
+    assert user.page.review.gauge.is_in_doubt
     user.click("Accept")
     user.start_and_hold(trial=3)
     user.see(f"This {DOUBT}")
