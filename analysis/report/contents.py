@@ -1,9 +1,10 @@
 """Which sections each kind of report has."""
 
-from analysis.report.document import Page
+from analysis.report.document import Page, Part, Text
 from analysis.report.measure.results import Results
 from analysis.report.sections import performance, rhythms, study
 from analysis.report.sections.answers import answers_section
+from analysis.report.sections.differences import differences_section, group_differences_section
 from analysis.report.sections.hits import hits_section
 from analysis.report.sections.methods import methods_section
 from analysis.report.sections.pairs import pairs_section
@@ -13,6 +14,10 @@ from analysis.report.sections.rest import rest_section
 from analysis.report.sections.summary import summary
 from analysis.report.wording import in_words
 
+_LOOKS = "What tells the tasks apart"
+# Every other section shows an accuracy, or something that is drawn from one.
+_WITHOUT_ACCURACY = (_LOOKS, "Rest", "Rhythms", "Advice", "Answers", "Data quality", "Methods")
+
 
 def page(results: Results) -> Page:
     """The whole report, ready to render. A section with nothing to show is left out."""
@@ -20,6 +25,7 @@ def page(results: Results) -> Page:
     if results.of_study:
         sections = {
             "Participants": study.participants_section(results),
+            _LOOKS: group_differences_section(results),
             "Pairs of tasks": pairs_section(results),
             "Change over runs": study.learning_section(results),
             "Skill and the person": people_section(results),
@@ -34,18 +40,25 @@ def page(results: Results) -> Page:
     else:
         sections = {
             "Accuracy": performance.accuracy_section(results),
+            _LOOKS: differences_section(results),
             "Hits": hits_section(results),
             "Pairs of tasks": pairs_section(results),
             "Skill metrics": performance.skill_section(results),
             "Rest": rest_section(results),
-            "Rhythms and patterns": rhythms.rhythms_section(results),
+            "Rhythms": rhythms.rhythms_section(results),
             "Offline analyses": rhythms.offline_section(results),
             powers: performance.features_section(results) if results.features else [],
             "Advice": performance.advice_section(results),
             "Answers": answers_section(results),
         }
     sections |= {"Data quality": quality_section(results), "Methods": methods_section(results)}
-    filled = {title: parts for title, parts in sections.items() if parts}
+    caution = performance.caution(results)
+    marks: list[Part] = [Text(caution, "banner")] if caution else []
+    filled = {
+        title: parts if title in _WITHOUT_ACCURACY else [*marks, *parts]
+        for title, parts in sections.items()
+        if parts
+    }
     return Page(_title(results), _subtitle(results), _banners(results), summary(results), filled)
 
 

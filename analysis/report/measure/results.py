@@ -14,6 +14,7 @@ from analysis.report.measure.rhythms import Rhythms
 from analysis.report.measure.sessions import Decisions, RunMeasures, SessionResult
 from analysis.report.measure.study import StudyStatistics, study_statistics
 from analysis.runs.participant_table import ParticipantTable
+from analysis.spectral.looks import Look
 from analysis.spectral.time_frequency import BandErd
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
@@ -50,6 +51,11 @@ class Results:
         """The runs that results are drawn from: with trials, and not discarded or repeated."""
         counted = [run for run in self.runs if run.status.counts] or self.runs
         return [run for run in counted if run.row["kind"] not in UNCUED_LACKS] or counted
+
+    @property
+    def confounded(self) -> list[RunMeasures]:
+        """The counted runs in which the coach warned of muscles or eyes."""
+        return [run for run in self.counted if run.row["confounded"]]
 
     @property
     def classes(self) -> list[str]:
@@ -127,10 +133,14 @@ class Results:
             "kind": self.kind,
             "simulated": any(run.row["simulated"] for run in self.runs),
             "problems": self.problems,
-            "runs": [{**run.row, "notices": run.notices} for run in self.runs],
+            "runs": [
+                {**run.row, "notices": run.notices, "look": _look_json(run.look)}
+                for run in self.runs
+            ],
             "sessions": [self._session_json(session) for session in self.sessions],
             "study": _study_json(self.study) if self.of_study else None,
             "blind": self.is_blind,
+            "confounded": bool(self.confounded),
             "people": self._people_json() if self.of_study else None,
             "answers": self.answers.to_json(),
         }
@@ -156,8 +166,14 @@ class Results:
             "leave_one_out": left_one_out,
             "pair_ranking": session.ranking.to_json() if session.ranking else None,
             "chosen_pair": session.chosen_pair,
+            "look": _look_json(session.look),
+            "confounded": any(run.row["confounded"] for run in session.runs if run.status.counts),
             "rest": [peak for run in session.runs if run.status.counts for peak in _peaks(run)],
         }
+
+
+def _look_json(look: Look | Missing | None) -> dict[str, Any] | None:
+    return look.to_json() if isinstance(look, Look) else None
 
 
 def _peaks(run: RunMeasures) -> list[dict[str, Any]]:

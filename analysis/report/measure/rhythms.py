@@ -1,4 +1,4 @@
-"""A session's ERD and the decoder's scalp patterns."""
+"""A session's ERD."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +8,9 @@ from scipy.signal import resample_poly
 
 from analysis.report.attempts import Missing, attempt
 from analysis.runs.recorded_run import RecordedRun
-from analysis.runs.run_metrics import RunMetrics
 from analysis.spectral.epochs import CuedEeg, cut_epochs, is_eog
 from analysis.spectral.laplacian import surface_laplacian
 from analysis.spectral.time_frequency import BandErd, TimeFrequency, band_erd, erd_maps
-from processing.arrays import Array
-from processing.decoders.training import train
 from processing.errors import DataError
 from protocols.definition.schema import Protocol
 
@@ -35,15 +32,6 @@ class Rhythms:
     epoch_s: tuple[float, float]
     baseline_s: tuple[float, float]
     notices: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Patterns:
-    """What a decoder listens to: a scalp pattern for each class."""
-
-    values: Array  # (classes, labels)
-    classes: tuple[str, ...]
-    labels: tuple[str, ...]
 
 
 def widest_protocol(runs: Sequence[RecordedRun]) -> Protocol:
@@ -123,16 +111,3 @@ def _decimated(signal: CuedEeg) -> CuedEeg:
         rate_hz=signal.rate_hz / factor,
         cue_samples=[round(sample / factor) for sample in signal.cue_samples],
     )
-
-
-def scalp_patterns(reviewed: list[tuple[RecordedRun, RunMetrics]]) -> Patterns:
-    """The patterns of the model that the last run began with, or else of one fitted on it."""
-    if not (reviewed := [(run, run_metrics) for run, run_metrics in reviewed if run.outcome.cued]):
-        raise DataError("No imagery trial was finished.")
-    run, run_metrics = reviewed[-1]
-    decoder = run.decoder
-    found = decoder.patterns(run.setup.learnt.model or train(decoder, run_metrics.training))
-    if found is None:
-        raise DataError(f"The decoder {decoder.spec.name} has no scalp patterns.")
-    labels = tuple(run.setup.labels[row] for row in found[0])
-    return Patterns(found[1], run.setup.protocol.class_names, labels)

@@ -9,10 +9,8 @@ from threadpoolctl import threadpool_limits
 from analysis.report.attempts import Missing, attempt
 from analysis.report.measure.offline import Offline, analyse_offline, is_visual_imagery
 from analysis.report.measure.rhythms import (
-    Patterns,
     Rhythms,
     measure_rhythms,
-    scalp_patterns,
     widest_protocol,
 )
 from analysis.runs.answers import Answer, read_answers
@@ -26,6 +24,7 @@ from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.run_metrics import RunMetrics, measure_run
 from analysis.runs.run_status import RunStatus
 from analysis.runs.tables import Row, run_row, trial_rows
+from analysis.spectral.looks import Look, look_at_runs
 from analysis.spectral.rest import SiteSpectrum, measure_rest
 from processing.coach.channels import coach_rows
 from processing.decoders.ranking import PairRanking
@@ -73,6 +72,7 @@ class RunMeasures:
     had_hum: bool
     classes: tuple[str, ...]
     rest: list[SiteSpectrum] | Missing | None
+    look: Look | Missing | None
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class SessionResult:
     equipment: Equipment
     runs: list[RunMeasures]
     rhythms: Rhythms | Missing
-    patterns: Patterns | Missing
+    look: Look | Missing
     offline: Offline | None
     notes: list[str]
     answers: list[Answer]
@@ -150,7 +150,7 @@ def _session(
     imagery = [(run, seen) for run, seen in counted if run.kind != "stimulation"]
     tell("Rhythms", 0.6)
     rhythms = attempt(measure_rhythms, [run for run, _ in imagery], maps=not scope.study)
-    patterns = attempt(scalp_patterns, imagery)
+    look = attempt(look_at_runs, [run for run, _ in imagery])
     offline = None
     if scope.full or is_visual_imagery(protocol):
         offline = analyse_offline(
@@ -165,7 +165,7 @@ def _session(
         _equipment(last),
         [_run_measures(run, run_metrics, scope.blinding) for run, run_metrics in reviewed],
         rhythms,
-        patterns,
+        look,
         offline,
         experimenter_notes(runs) if last.log else [],
         read_answers(run.path for run in runs) if last.log else [],
@@ -190,6 +190,7 @@ def _run_measures(run: RecordedRun, run_metrics: RunMetrics, blinding: Blinding)
         "mains_hum" in run.outcome.warnings,
         names,
         attempt(measure_rest, run) if run.kind == "rest" else None,
+        attempt(look_at_runs, [run]) if run.outcome.cued else None,
     )
 
 

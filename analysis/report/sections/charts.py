@@ -15,6 +15,7 @@ from analysis.report.wording import number, p_is
 from analysis.statistics.correlation import Correlation
 from processing.errors import DataError
 from processing.evidence import Corrected
+from protocols.messages.outcome import CONFOUND_MARK
 
 _MARKERS = "osD^vPX"
 _MOST_TICKS = 12
@@ -35,9 +36,13 @@ def accuracy_chart(results: Results) -> Figure:
         places = np.arange(len(runs))
         bounds = 100 * runs[bound].astype(float)
         axes.hlines(bounds, places - 0.4, places + 0.4, _GREY, "--", label="Chance bound, by trial")
+        for place in np.flatnonzero(runs["confounded"] & runs[column].notna()):
+            at = (place, 100 * runs[column][place])
+            style = {"textcoords": "offset points", "ha": "center", "color": COLOURS[1], "size": 13}
+            axes.annotate(CONFOUND_MARK, at, (0, 6), **style)
         _name_runs(axes, results)
     _by_session(online, results, 100 * runs["window_accuracy"].astype(float), "By window", 1)
-    online.set(title="Online", ylabel="Accuracy (%)", ylim=(0, 104))
+    online.set(title="Online", ylabel="Accuracy (%)", ylim=(0, 112))
     validated.set_title("Cross-validated within each run")
     add_legend(figure, *online.get_legend_handles_labels())
     return figure

@@ -8,10 +8,11 @@ from analysis.report.document import Folded, Part, Table, Text, absent, picture
 from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import RunMeasures, SessionResult
 from analysis.report.sections import charts
-from analysis.report.wording import DASH, in_words, interval, number, p_value, percent
+from analysis.report.wording import DASH, in_words, interval, number, p_value, percent, runs_named
 from analysis.statistics.classification import chance_bound
 from analysis.statistics.correlation import Correlation
 from protocols.definition.words import Words
+from protocols.messages.outcome import CONFOUND_MARK, confound_caution, confounds_among
 
 WARNINGS = {
     "stale_decoder": "the decoder was missing differences that the EEG held",
@@ -29,10 +30,11 @@ def accuracy_section(results: Results) -> list[Part]:
             results.label(run),
             results.kind_of(run),
             run.row["trials"] - run.row["voided_trials"],
-            *(percent(run.row[key]) for key in ("window_accuracy", "trial_accuracy")),
+            *(marked(run.row[key], [run]) for key in ("window_accuracy", "trial_accuracy")),
             percent(run.row["chance_bound"]),
-            *(percent(run.row.get(f"accuracy_{name}")) for name in results.classes),
-            *(percent(run.row[key]) for key in ("rwcv_accuracy", "rwcv_chance_bound")),
+            *(marked(run.row.get(f"accuracy_{name}"), [run]) for name in results.classes),
+            marked(run.row["rwcv_accuracy"], [run]),
+            percent(run.row["rwcv_chance_bound"]),
         ]
         for run in results.runs
     ]
@@ -58,6 +60,24 @@ def accuracy_section(results: Results) -> list[Part]:
         confusion_picture(results),
         Folded("Confusion matrices by run", [_confusion_table(results)]),
     ]
+
+
+def marked(accuracy: float | None, runs: list[RunMeasures], digits: int = 1) -> str:
+    """An accuracy of these runs, with a mark if the coach warned of muscles or eyes in any."""
+    text = percent(accuracy, digits)
+    is_in_doubt = text != DASH and any(run.row["confounded"] for run in runs)
+    return f"{text}\N{NO-BREAK SPACE}{CONFOUND_MARK}" if is_in_doubt else text
+
+
+def caution(results: Results) -> str:
+    """Whose accuracy is under a warning of muscles or eyes; empty if nobody's."""
+    if not (runs := results.confounded):
+        return ""
+    whose = f"in {runs_named([*map(results.label, runs)])}"
+    if results.of_study:
+        whose = f"of {in_words([*dict.fromkeys(run.row['participant'] for run in runs)])}"
+    doubt = confound_caution(confounds_among(kind for run in runs for kind in warned_trials(run)))
+    return f"{CONFOUND_MARK} The accuracy {whose} {doubt}, and every total and test includes it."
 
 
 def pooled_accuracy(runs: list[RunMeasures]) -> tuple[int, float | None, float | None]:
@@ -191,9 +211,10 @@ def _advice_rows(results: Results, session: SessionResult, run: RunMeasures) -> 
 def _sessions_table(results: Results) -> Table:
     rows = []
     for session in results.sessions:
-        trials, accuracy, bound = pooled_accuracy([r for r in session.runs if r.status.counts])
+        runs = [run for run in session.runs if run.status.counts]
+        trials, accuracy, bound = pooled_accuracy(runs)
         day = (session.runs[0].row["started"] or DASH)[:10]
-        rows.append([session.number, day, trials, percent(accuracy), percent(bound)])
+        rows.append([session.number, day, trials, marked(accuracy, runs), percent(bound)])
     headings = ["Session", "Date", "Scored trials", "Online, by trial", "Chance bound"]
     return Table("Accuracy by session.", headings, rows, text_columns=2)
 

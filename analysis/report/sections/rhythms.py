@@ -1,26 +1,22 @@
-"""The sections on the EEG itself: ERD and patterns, and the slow offline analyses."""
+"""The sections on the EEG itself: ERD, and the slow offline analyses."""
 
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from acquisition.text import counted
-from analysis.head.drawing import literal
-from analysis.head.electrodes import has_position
 from analysis.head.figures import resolution_figure
 from analysis.report.attempts import Missing, attempt
 from analysis.report.document import Folded, Heading, Part, Table, Text, absent, picture
 from analysis.report.measure.offline import ERSP_BASELINE_S, Offline
 from analysis.report.measure.results import Results
-from analysis.report.measure.rhythms import Patterns, Rhythms
+from analysis.report.measure.rhythms import Rhythms
 from analysis.report.measure.sessions import Decisions, SessionResult
 from analysis.report.sections import charts
 from analysis.report.wording import DASH, in_words, number, p_is, p_value, percent, span
 from analysis.spectral import figures
 from analysis.spectral.clusters import ClusterSpectra, compare_classes, group_spectra
-from analysis.spectral.figures import FEWEST_FOR_A_MAP, channel_bars, scalp_maps
 from analysis.spectral.time_frequency import BandErd
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.paired import PairedTests
@@ -34,11 +30,9 @@ _MORE = (
     "validation, ERSP, cluster spectra, sLORETA and the cap's resolution."
 )
 
-_UNIT = "Pattern (peak at ±1)"
-
 
 def rhythms_section(results: Results) -> list[Part]:
-    """Each session's ERD and scalp patterns."""
+    """Each session's ERD."""
     parts: list[Part] = []
     for session in results.sessions:
         if results.kind == "participant":
@@ -48,7 +42,6 @@ def rhythms_section(results: Results) -> list[Part]:
             if isinstance(session.rhythms, Rhythms)
             else [absent("ERD", session.rhythms)]
         )
-        parts.append(_patterns(session.patterns))
     return parts + _how_to_get_more(results)
 
 
@@ -144,15 +137,6 @@ def _erd_table(erd: BandErd, reference: str) -> Table:
         f"{reference}."
     )
     return Table(caption, ["Channel", *erd.classes], rows)
-
-
-def _patterns(patterns: Patterns | Missing) -> Part:
-    caption = (
-        "What the last run's decoder listens to: for each class, the source whose power falls "
-        "most or, without spatial filters, how each channel departs from its mean. A pattern at "
-        "the rim of the head suggests muscles or eyes."
-    )
-    return picture("Scalp patterns", caption, patterns_chart, patterns)
 
 
 def _mean_erd(sessions: list[tuple[str, BandErd]]) -> BandErd:
@@ -276,13 +260,3 @@ def _test_rows(cluster: str, tests: PairedTests) -> Iterator[list[object]]:
             p_value(pair.p_corrected),
             "yes" if pair.significant else "no",
         ]
-
-
-def patterns_chart(patterns: Patterns) -> Figure:
-    """A map for each class, or bars where too few channels have a position."""
-    names = [literal(name, 24) for name in patterns.classes]
-    if sum(map(has_position, patterns.labels)) >= FEWEST_FOR_A_MAP:
-        return scalp_maps(patterns.values, patterns.labels, names, _UNIT)
-    figure = channel_bars(patterns.values, patterns.labels, names)
-    figure.axes[0].set_ylabel(_UNIT)
-    return figure

@@ -10,7 +10,12 @@ from analysis.report.measure.results import Results
 from analysis.report.measure.sessions import RunMeasures
 from analysis.report.measure.study import ACCURACY, DISTINCTNESS, are_feedback_runs
 from analysis.report.sections import charts
-from analysis.report.sections.performance import confusion_picture, pooled_accuracy, warned_trials
+from analysis.report.sections.performance import (
+    confusion_picture,
+    marked,
+    pooled_accuracy,
+    warned_trials,
+)
 from analysis.report.wording import DASH, in_words, number, p_value, percent
 from analysis.statistics.anova import Anova
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
@@ -39,8 +44,8 @@ def participants_section(results: Results) -> list[Part]:
                 name,
                 *([conditions] if has_conditions else []),
                 *(len({run.row["session"] for run in runs}), len(runs), trials),
-                *(percent(accuracy), percent(bound)),
-                percent(own["rwcv_accuracy"].astype(float).mean()),
+                *(marked(accuracy, runs), percent(bound)),
+                marked(own["rwcv_accuracy"].astype(float).mean(), runs),
                 number(own["corrected_class_dis"].astype(float).mean()),
             ]
         )
@@ -184,7 +189,7 @@ def _runs_table(results: Results) -> Table:
     ]
     rows = [
         [run.row["participant"], results.label(run), results.kind_of(run)]
-        + [percent(run.row[key], 0) for key in accuracies]
+        + [marked(run.row[key], [run] if "accuracy" in key else [], 0) for key in accuracies]
         + [f"{number(metrics[n][index])} ({number(metrics[n + 1][index])})" for n in (0, 2, 4)]
         for index, run in enumerate(results.runs)
     ]

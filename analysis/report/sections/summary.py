@@ -13,13 +13,14 @@ from analysis.report.sections.answers import guessing_verdict
 from analysis.report.sections.hits import hits_verdict
 from analysis.report.sections.pairs import latest_verdict
 from analysis.report.sections.people import people_verdict
-from analysis.report.sections.performance import WARNINGS, pooled_accuracy, warned_trials
+from analysis.report.sections.performance import WARNINGS, caution, pooled_accuracy, warned_trials
 from analysis.report.sections.study import by_participant
 from analysis.report.wording import ALPHA, in_words, number, p_is, percent, runs_named
 from analysis.statistics.anova import Anova
 from analysis.statistics.classification import one_against_all
 from analysis.statistics.correlation import AccuracyCorrelations, Correlation
 from analysis.statistics.learning import Trend, accuracy_trend, combined_p, difference_p, z_scored
+from protocols.messages.outcome import confounds_among
 
 _DOUBT = ", so some of the accuracy may not come from the brain"
 
@@ -102,6 +103,7 @@ def _accuracy(results: Results) -> Iterator[str]:
             yield f"{text}, which is above chance (guessing reaches {percent(bound, 0)})."
         else:
             yield f"{text}, which guessing could also reach (up to {percent(bound, 0)})."
+    yield from filter(None, [caution(results)])
     imagery = results.counted_table.query("kind != 'stimulation'").dropna(subset="rwcv_accuracy")
     if len(validated := imagery["rwcv_accuracy"]):
         above = int((validated > imagery["rwcv_chance_bound"]).sum())
@@ -222,6 +224,7 @@ def _group_accuracy(results: Results) -> Iterator[str]:
         f"(from {percent(min(shares), 0)} to {percent(max(shares), 0)}), and above chance for "
         f"{above} of {counted(len(scored), 'participant')}."
     )
+    yield from filter(None, [caution(results)])
 
 
 def _group_change(results: Results) -> Iterator[str]:
@@ -265,7 +268,7 @@ def _conditions(results: Results) -> Iterator[str]:
 
 
 def _group_cautions(results: Results) -> Iterator[str]:
-    for kind in ("muscle_confound", "eye_confound"):
+    for kind in confounds_among(WARNINGS):
         people = by_participant(results).items()
         if warned := [name for name, runs in people if any(warned_trials(r)[kind] for r in runs)]:
             yield f"For {in_words(warned)}, {WARNINGS[kind]}{_DOUBT}."

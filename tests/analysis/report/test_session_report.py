@@ -11,6 +11,9 @@ import pytest
 
 from acquisition.errors import InputError
 from analysis.report import measure, save_report, write_report
+from analysis.report.document import Table
+from analysis.report.sections.performance import accuracy_section
+from analysis.report.sections.study import participants_section
 from analysis.report.sections.summary import summary
 from analysis.runs.blinding import Blinding
 from analysis.runs.catalogue import find_recordings
@@ -64,7 +67,8 @@ def test_a_worker_thread_opens_no_window_and_no_process(automatic):
 def test_the_report_has_every_part_and_asks_for_nothing_outside(page):
     assert set(page.figures) == {
         *("Accuracy", "Confusion matrices", "Corrected skill metrics", "ERD over the scalp"),
-        *("ERD over time and frequency", "Scalp patterns", "Power and LDA-score"),
+        *("ERD over time and frequency", "What tells the tasks apart", "Power and LDA-score"),
+        *("Run 1", "Run 2", "Run 4"),
         "ERD of the surface Laplacian",
     }
     assert "not available" not in page.text
@@ -246,3 +250,18 @@ def test_days_are_reported_together(tmp_path, undrawn):
         ["2.1", "feedback"],
     ]
     assert "not available" not in page.text
+
+
+def test_an_accuracy_under_a_warning_is_marked(results, undrawn):
+    (session,) = results.sessions
+    assert session.look.kind == "sensorimotor" and not results.to_json()["confounded"]
+    first, run, *later = session.runs
+    said = [replace(it, warnings=("closed_eyes_confound",)) for it in run.said]
+    runs = [first, replace(run, said=said, row={**run.row, "confounded": True}), *later]
+    warned = replace(results, sessions=[replace(session, runs=runs)])
+    caution = "⚠ The accuracy in run 2 may come from eyes"
+    assert caution in " ".join(summary(warned)) and warned.to_json()["sessions"][0]["confounded"]
+    by_run = next(it for it in accuracy_section(warned) if isinstance(it, Table))
+    assert ["⚠" in row[4] for row in by_run.rows] == [False, True, False, False]
+    by_person = participants_section(replace(warned, of_study=True))[0]
+    assert sum("⚠" in str(cell) for cell in by_person.rows[0]) == 2
