@@ -46,7 +46,7 @@ def test_a_study_of_one_condition():
 
 def test_a_session_of_one_trial_and_several_with_other_tasks():
     facts = {"date": "2026-01-01", "accuracy": 1.0, "chance_bound": None, "trials": 1}
-    sessions = [SimpleNamespace(number=n, tasks=[n], **facts) for n in (1, 2, 3)]
+    sessions = [SimpleNamespace(number=n, tasks=[n], confounds=(), **facts) for n in (1, 2, 3)]
     assert "of 1 trial," in progress._describe(sessions)
     assert "in sessions 1, 2." in progress._describe(sessions)
     assert "in session 2." in progress._describe(sessions[1:])
