@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import pytest
@@ -144,12 +145,26 @@ def test_with_nothing_open_the_window_goes_at_once_while_imports_go_on(user):
     user.wait(lambda: user.has_closed)
 
 
+def test_a_spare_amplifier_is_taken_only_when_it_is_chosen(user, monkeypatch):
+    user.begin(short())
+    user.start_and_hold()
+    taken = []
+    spares = {f"amp on lab-pc (SN-{n})": partial(taken.append, n) for n in (2, 3)}
+    monkeypatch.setattr(type(user.source), "spares", spares)
+    user.source.problem = "No signal."
+    user.click("Other amplifier")
+    user.see("Take one only if this participant is wearing it")
+    assert not taken
+    user.click("amp on lab-pc (SN-3)")
+    assert taken == [3]
+
+
 def test_the_coachs_warnings_reach_the_experimenter(user):
     user.begin(short())
     user.start_and_hold()
     trials = user.session.monitor.outcome.trials
     trials.append(replace(trials[-1], assessment=Assessment(warnings=tuple(WARNINGS))))
-    for words in ("Stale decoder", "Muscle activity", "Eye activity"):
+    for words in ("Stale decoder", "Muscle activity", "Blinks or glances", "closed eyes"):
         user.see(words)
 
 

@@ -21,7 +21,10 @@ NEVER_IN_THE_CONSOLE = (
     "analysis/runs/blinding.py",  # The console reports on one session, and never unblinds.
 )
 # What is no message of ours, or is about a value that the console cannot give.
-HARMLESS = ("--stream", "--network cannot be X.", "Reinstall it: pip install --force-reinstall")
+HARMLESS = (
+    *("--stream", "--network cannot be X.", "Reinstall it: pip install --force-reinstall"),
+    "To play a BrainFlow file",
+)
 FLAG_OR_COMMAND = re.compile(r"(?<![\w-])--[a-z][a-z-]+|`bcicoach \w")
 
 
