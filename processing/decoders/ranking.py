@@ -6,8 +6,8 @@ pair is cross-validated again, and each real pair is judged against the best pai
 the classifier is one whose leave-one-out scores have a closed form.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,6 +31,9 @@ COVARIANCE_SHRINKAGE = 1e-3
 RIDGE = 0.5
 # Each trial is measured against those around it, with weights that fall by 1/e over this many.
 DRIFT_TRIALS = 12
+# A pair that works gives way only to one that leads by this many standard errors of a difference.
+# The best of nine others leads by about one through luck alone.
+CLEAR_LEAD = 1.5
 _BATCHES = 8
 _LEAST_SPREAD = 1e-6
 
@@ -64,7 +67,10 @@ class RankedPair:
 
 @dataclass(frozen=True)
 class PairRanking:
-    """The pairs of three or more tasks, the best first, and how many trials they were tried on."""
+    """The pairs of three or more tasks, the best first, and how many trials they were tried on.
+
+    A screening's usual pair comes first, if it beats chance and no other is clearly better.
+    """
 
     pairs: tuple[RankedPair, ...]
     trials: int
@@ -74,6 +80,13 @@ class PairRanking:
         """The best pair, if it beats chance."""
         return self.pairs[0] if self.pairs[0].beats_chance else None
 
+    def keeping(self, tasks: Collection[str]) -> "PairRanking":
+        """The ranking with this pair first, if it beats chance and no other is clearly better."""
+        own = next((pair for pair in self.pairs if set(pair.tasks) == set(tasks)), None)
+        if not own or not own.beats_chance or any(_is_clearly_better(it, own) for it in self.pairs):
+            return self
+        return replace(self, pairs=(own, *(pair for pair in self.pairs if pair is not own)))
+
     @property
     def verdict(self) -> str:
         """The ranking as one sentence."""
@@ -81,6 +94,8 @@ class PairRanking:
         figures = f"an accuracy of {best.accuracy:.0%} ({best.low:.0%} to {best.high:.0%})"
         if not passed:
             return f"No pair beats chance: the highest, {best.name}, has {figures}."
+        if round(best.accuracy, 2) < round(self.pairs[1].accuracy if passed > 1 else 0, 2):
+            return f"The usual pair, {best.name}, has {figures}, and no other is clearly better."
         others = f"{passed} of the {len(self.pairs)} pairs beat" if passed > 1 else "It alone beats"
         return f"The best pair is {best.name}, with {figures}. {others} chance."
 
@@ -94,6 +109,12 @@ class PairRanking:
                 for pair in self.pairs
             ],
         }
+
+
+def _is_clearly_better(pair: RankedPair, other: RankedPair) -> bool:
+    """On the scale asin √a, the accuracy of n trials has a variance of 1 / 4n."""
+    lead = np.arcsin(np.sqrt(pair.accuracy)) - np.arcsin(np.sqrt(other.accuracy))
+    return bool(lead > CLEAR_LEAD * np.sqrt(1 / pair.trials + 1 / other.trials) / 2)
 
 
 def rank_pairs(
