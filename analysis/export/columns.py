@@ -14,8 +14,8 @@ _CONFOUNDED = (
     "may not come from the brain"
 )
 _KIND = (
-    "calibration, feedback, stimulation, rest, practice, or split (a lone file, whose first half "
-    "calibrates)"
+    "calibration, feedback, stimulation, rest, practice, drill, or split (a lone file, whose "
+    "first half calibrates)"
 )
 _BALL = "; empty without the target display, and while a study is blind"
 _GIVEN = "; empty for others' recordings, and while a study is blind"

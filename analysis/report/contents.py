@@ -5,6 +5,7 @@ from analysis.report.measure.results import Results
 from analysis.report.sections import performance, rhythms, study
 from analysis.report.sections.answers import answers_section
 from analysis.report.sections.differences import differences_section, group_differences_section
+from analysis.report.sections.drills import drills_section
 from analysis.report.sections.hits import hits_section
 from analysis.report.sections.methods import methods_section
 from analysis.report.sections.pairs import pairs_section
@@ -51,6 +52,7 @@ def page(results: Results) -> Page:
             "Advice": performance.advice_section(results),
             "Answers": answers_section(results),
         }
+    sections["Drills"] = drills_section(results)
     sections |= {"Data quality": quality_section(results), "Methods": methods_section(results)}
     caution = performance.caution(results)
     marks: list[Part] = [Text(caution, "banner")] if caution else []

@@ -101,11 +101,16 @@ def protocol_of(source: Recording | RecordedRun) -> Protocol | None:
         return note.protocol if (note := read_export_note(source)) else None
 
 
-def uncued_kind(source: Recording | RecordedRun) -> str | None:
-    """`rest` or `practice`, if this is such a run of ours or its export."""
+def own_kind(source: Recording | RecordedRun) -> str | None:
+    """The kind of run that this is, if it is one of ours or its export."""
     with blaming(source.path):
         origin = source if isinstance(source, RecordedRun) else read_export_note(source)
-    return origin.kind if origin and origin.kind in UNCUED_LACKS else None
+    return origin.kind if origin else None
+
+
+def uncued_kind(source: Recording | RecordedRun) -> str | None:
+    """`rest` or `practice`, if this is such a run of ours or its export."""
+    return kind if (kind := own_kind(source)) in UNCUED_LACKS else None
 
 
 def status_of(source: Recording | RecordedRun) -> RunStatus:

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from analysis.protocol_files import load_protocol, with_decoder
 from analysis.runs.catalogue import one_participants_files
 from analysis.runs.cued_recordings import (
     open_sources,
+    own_kind,
     protocol_of,
     recording_of,
     status_of,
@@ -28,7 +30,7 @@ from analysis.runs.read_options import FilePath, Labels, ReadOptions
 from analysis.runs.recorded_run import RecordedRun
 from processing.decoders.ranking import PairRanking
 from processing.errors import DataError
-from protocols.definition.schema import Protocol
+from protocols.definition.schema import UNCUED_LACKS, Protocol
 from protocols.engine.trainer import Trainer
 from protocols.messages.events import TrialEnded
 
@@ -43,7 +45,8 @@ class Evaluation:
         protocol: The protocol, with the files' classes and any decoder or imagery period given.
         runs: One for each file, in order. A run has its `file`; its `outcome`, with `trials`,
             `window_accuracy`, `trial_accuracy`, `confusion`, the published metrics (`skill`) and
-            the coach's view (`assessment`); its `notices`; `cross_validation(folds)`, within that
+            the coach's view (`assessment`); its `notices`; the `next_step` after it;
+            `cross_validation(folds)`, within that
             run alone; and `to_json()`.
         notices: A sentence for each file that has no run: a discarded calibration, or a simulated
             recording among real ones.
@@ -192,6 +195,11 @@ def _left_out(sources: list[Recording | RecordedRun]) -> dict[int, str]:
     }
     kinds = enumerate(map(uncued_kind, sources))
     empty |= {index: f"it is a {kind} run, which has no cues" for index, kind in kinds if kind}
+    # A drill is measured beside the runs of its tasks, and can calibrate nothing.
+    leading = takewhile(
+        lambda n: own_kind(sources[n]) in ("drill", *UNCUED_LACKS), range(len(sources))
+    )
+    empty = dict.fromkeys(leading, "it is a drill, and no other run comes before it") | empty
     for more in (empty, discarded):
         if len(reasons | more) < len(sources):
             reasons |= more

@@ -14,10 +14,12 @@ from acquisition.text import listed
 from analysis.errors import blaming
 from analysis.runs.cued_recordings import (
     CuedRecording,
+    protocol_of,
     status_of,
 )
 from analysis.runs.days import Day, find_days
 from analysis.runs.export_notes import read_export_note
+from analysis.runs.next_steps import course_after
 from analysis.runs.protocol_overrides import leadfields_for
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.reused_trials import TrainedTrials, reuse_notice
@@ -25,20 +27,24 @@ from processing.coach.advice import active_tasks
 from processing.coach.cue_order import CueOdds
 from processing.decoders.base import Model
 from processing.errors import DataError
+from protocols.definition.loading import amended
 from protocols.definition.schema import Protocol, Run
 from protocols.engine.engine import Engine
+from protocols.engine.step_runs import step_protocol, step_run, without_tasks
 from protocols.engine.trainer import MIN_TRIALS_PER_CLASS, Trainer
 from protocols.engine.trial_scoring import is_restful
 from protocols.messages.events import RefitDue, TrialEnded
 from protocols.messages.inputs import NewModel, TimedInput
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import LearntState, RunSetup
+from protocols.messages.steps import Course, NextStep
 
 Progress = Callable[[str, float], None]
 
 
 def calibrated_classes(cued: list[CuedRecording]) -> set[str]:
-    """The classes that the calibration has. A later recording may have no other."""
+    """The classes that the calibration has. Only a step may bring a later recording another."""
+    cued = _until_tasks_change(cued)
     calibrating = cued[: _own_calibrations(cued) or 1]
     first, names = cued[0].recording.path, {name for it in calibrating for name in it.class_names}
     with blaming(first):
@@ -75,18 +81,23 @@ class Evaluator:
         self._days = find_days(cued)
         self._calibrations = _own_calibrations(cued)
         self._trained = TrainedTrials()
+        self._course = Course()
         self._done = 0
 
     def next_run(self, file: str) -> RecordedRun:
         """Play the next recording, which goes by the name `file`, and learn from it."""
         cued, day = self._cued[self._done], self._days[self._done]
+        if cued.kind == "drill":
+            return self._drill(file, cued, day)
+        if self._done and _changes_tasks(self._cued, self._done):
+            self._change_tasks(cued)
         planned = self._run(cued)
         if planned.kind == "feedback" and self._protocol.screens:
             self._follow_the_choice()
         if planned.kind != "calibration":
             self._learnt = self._trainer.refreshed(self._learnt)
         with blaming(Path(file)):
-            run = self._unplayed(file, cued, planned, day)
+            run = self._unplayed(file, cued, planned, day, self._protocol)
         setup, kind, outcome, training = run.setup, planned.kind, run.outcome, []
         engine, twins = Engine(setup), list[str]()
         inputs = list(run.inputs)
@@ -119,6 +130,7 @@ class Evaluator:
             cued = cued.with_notice(self._trainer.calibration_notice)
         for notice in (day.notice, reuse_notice(twins, len(outcome.scored)), *cue_notices(setup)):
             cued = cued.with_notice(notice)
+        self._course = course_after(self._course, setup, outcome)
         return replace(
             run,
             recording=cued.recording,
@@ -127,11 +139,38 @@ class Evaluator:
             training=training,
             learnt=self._learnt,
             trained_on_trials=len(twins),
+            next_step=self._course.step,
         )
+
+    def _drill(self, file: str, cued: CuedRecording, day: Day) -> RecordedRun:
+        """Play one of our drills, from which nothing is learnt."""
+        own = protocol_of(cued.own or cued.recording) or self._protocol
+        step = NextStep("drill", own.class_names[:1])
+        with blaming(Path(file)):
+            protocol = amended(self._protocol, classes=own.classes)
+            protocol = step_protocol(step, protocol, self._labels)
+            run = self._unplayed(file, cued, step_run(step, protocol), day, protocol)
+        setup = replace(run.setup, learnt=without_tasks(self._learnt), calibration_trials=None)
+        run = replace(run, setup=setup, learnt=self._learnt)
+        for event in run.play(Engine(setup)):
+            run.outcome.take(event)
+        self._done += 1
+        self._course = course_after(self._course, setup, run.outcome)
+        training = [trial.training for trial in run.outcome.trials if trial.training]
+        return replace(run, training=training, next_step=self._course.step)
+
+    def _change_tasks(self, cued: CuedRecording) -> None:
+        """Start afresh with the tasks of a step's calibration."""
+        own = protocol_of(cued.own or cued.recording) or self._protocol
+        self._protocol = amended(self._protocol, classes=own.classes, screening=own.screening)
+        self._trainer = Trainer(self._protocol, self._labels, cued.layout.rate_hz)
+        self._learnt = without_tasks(self._learnt)
+        self._calibrations = self._done + max(_own_calibrations(self._cued[self._done :]), 1)
 
     def _follow_the_choice(self) -> None:
         """After a screening, go on with the pair that the remaining files have, if they do."""
-        pair = {name for later in self._cued[self._done :] for name in later.class_names}
+        ahead = _until_tasks_change(self._cued[self._done :])
+        pair = {name for later in ahead for name in later.class_names}
         if len(pair) == 2:
             self._trainer, self._learnt = self._trainer.narrowed(pair, self._learnt)
             self._protocol = self._trainer.protocol
@@ -149,15 +188,17 @@ class Evaluator:
             except DataError as error:
                 raise DataError(f"{file}: {error}") from None
 
-    def _unplayed(self, file: str, cued: CuedRecording, planned: Run, day: Day) -> RecordedRun:
-        names = self._protocol.class_names
+    def _unplayed(
+        self, file: str, cued: CuedRecording, planned: Run, day: Day, protocol: Protocol
+    ) -> RecordedRun:
+        names = protocol.class_names
         try:
             layout = cued.layout.matching(self._labels)
         except InputError as error:
             raise InputError(f"{cued.recording.path}: {error}") from None
         is_split = len(self._cued) == 1 and not self._trainer.starts_uncalibrated
         setup = RunSetup(
-            self._protocol,
+            protocol,
             planned,
             layout.rate_hz,
             self._labels,
@@ -186,9 +227,25 @@ class Evaluator:
             if cued.kind == "stimulation" and stimulations:
                 return stimulations[0]
             is_early = not self._learnt.model or self._done < self._calibrations
-            if is_early and not self._trainer.starts_uncalibrated:
+            is_for_step = cued.kind == "calibration" and 0 < self._done < self._calibrations
+            if is_for_step or (is_early and not self._trainer.starts_uncalibrated):
                 return Run(kind="calibration")
         return next(self._feedback_runs)
+
+
+def _changes_tasks(cued: list[CuedRecording], index: int) -> bool:
+    """Whether this is a calibration of ours on other tasks than the feedback run before it."""
+    before = [it for it in cued[:index] if it.kind in ("calibration", "feedback")]
+    if cued[index].kind != "calibration" or not before or before[-1].kind != "feedback":
+        return False
+    then, now = (protocol_of(it.own or it.recording) for it in (before[-1], cued[index]))
+    return bool(then and now and then.name == now.name and then.class_names != now.class_names)
+
+
+def _until_tasks_change(cued: list[CuedRecording]) -> list[CuedRecording]:
+    """The recordings before any step changed the tasks, less the drills among them."""
+    end = next((n for n in range(len(cued)) if _changes_tasks(cued, n)), len(cued))
+    return [it for it in cued[:end] if it.kind != "drill"] or cued[:1]
 
 
 def _shared_labels(cued: list[CuedRecording]) -> list[str]:

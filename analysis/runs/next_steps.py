@@ -10,7 +10,7 @@ from dataclasses import replace
 from acquisition.text import listed
 from analysis.statistics.classification import chance_bound
 from processing.coach.statistics import differs
-from processing.evidence import Corrected
+from processing.evidence import Advice, Corrected, Tip
 from protocols.engine.trial_scoring import is_restful
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
@@ -18,9 +18,11 @@ from protocols.messages.steps import Attempt, Course, NextStep, StepKind
 
 # Screening is proposed after this many feedback runs at chance, and one run later whatever else is.
 RUNS_AT_CHANCE = 2
-# The corrected restDis of a task that is right in about 70% of trials against rest.
+# A corrected restDis that real people with no control stay under, and most with control exceed.
 FAR_FROM_REST = 0.15
 FAR_P = 0.01
+# The distances are squared, so this is a task that gets half as far from rest as another.
+WEAKER_SHARE = 0.25
 # Ordinary runs have up to a fifth of their trials flagged, and hardly any voided.
 MOST_SPOILT = 0.4
 
@@ -30,7 +32,7 @@ Trouble = tuple[StepKind, str, str]  # The step for it, its name, and the reason
 
 def course_after(course: Course, setup: RunSetup, outcome: Outcome) -> Course:
     """The course with one more run. It has no step if the protocol forbids steps."""
-    if not setup.run.is_cued:
+    if not setup.run.is_cued or (setup.run.kind == "drill" and not outcome.completed):
         return course
     troubles = list(_troubles(course, setup, outcome))
     course = _with_results(_with_attempt(course, setup, outcome), setup, outcome)
@@ -95,11 +97,11 @@ def _drill(setup: RunSetup, outcome: Outcome) -> Iterator[NextStep]:
     if len(distances := _from_rest(setup, outcome)) < 2:
         return
     (name, nearest), (other, farthest) = distances[0], distances[-1]
-    said = outcome.assessment
-    problems = (said.advice, said.advice.tip, said.resting_tip)
-    is_named = any(it and it.kind in ("weaker", "like_rest") and name in it.classes for it in problems)
-    is_apart = is_named or nearest.high < farthest.low
-    if is_apart and _is_far(farthest) and not _is_far(nearest):
+    is_named = name in _named(outcome, "weaker") + _named(outcome, "like_rest")
+    is_near = nearest.value < min(FAR_FROM_REST, WEAKER_SHARE * farthest.value)
+    # A task that varies is not weak, though its spread makes its distance small.
+    is_steady = name not in _named(outcome, "unstable")
+    if _is_far(farthest) and is_near and is_steady and (is_named or nearest.high < farthest.low):
         yield NextStep(
             "drill",
             (name,),
@@ -154,7 +156,7 @@ def _with_attempt(course: Course, setup: RunSetup, outcome: Outcome) -> Course:
     """Note the step, if any, that this run is. A protocol's own screening counts too."""
     protocol, kind = setup.protocol, setup.run.kind
     tasks = tuple(task.name for task in protocol.classes if not is_restful(task))
-    if kind == "drill" and outcome.completed:
+    if kind == "drill":
         attempt = Attempt("drill", tasks, course.rest_dis_high.get(tasks[0], 0.0))
         return replace(course, attempts=(*course.attempts, attempt))
     if kind == "calibration" and (protocol.screens or len(tasks) == 1):
@@ -202,9 +204,18 @@ def _is_praised(outcome: Outcome) -> bool:
     return outcome.assessment.advice.kind in ("working", "improving") and not _confounds(outcome)
 
 
+def _said(outcome: Outcome) -> list[Advice | Tip]:
+    """The coach's advice and tip, even if that is resting."""
+    view = outcome.assessment
+    return [it for it in (view.advice, view.advice.tip, view.resting_tip) if it]
+
+
 def _is_tense(outcome: Outcome) -> bool:
-    said = outcome.assessment
-    return any(it and it.kind == "tense" for it in (said.advice, said.advice.tip, said.resting_tip))
+    return any(it.kind == "tense" for it in _said(outcome))
+
+
+def _named(outcome: Outcome, problem: str) -> list[str]:
+    return [name for it in _said(outcome) if it.kind == problem for name in it.classes]
 
 
 def _confounds(outcome: Outcome) -> str:

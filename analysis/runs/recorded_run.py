@@ -24,6 +24,7 @@ from protocols.messages.inputs import Command, SignalGap, TimedInput
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import Record
 from protocols.messages.setup import LearntState, RunSetup
+from protocols.messages.steps import NextStep
 
 CHUNK_SAMPLES = 4096
 
@@ -51,6 +52,7 @@ class RecordedRun:
     One of our own runs, opened as it was recorded, has a `log`. An evaluated one has instead its
     `training` trials and the `learnt` state after it, and its refits are among its `inputs`;
     `trained_on_trials` counts the scored trials whose EEG the decoder had already learnt from.
+    Its `next_step` is what the coach would propose after it, unless the protocol forbids that.
     `layout` picks the channels of `setup.labels` out of the recording. `file` is the path as given.
     """
 
@@ -66,6 +68,7 @@ class RecordedRun:
     training: list[LabelledTrial] = field(default_factory=list, repr=False)
     learnt: LearntState = field(default_factory=LearntState, repr=False)
     trained_on_trials: int = 0
+    next_step: NextStep | None = None
 
     @property
     def playback(self) -> Self:
@@ -214,6 +217,7 @@ class RecordedRun:
             },
             "advice": corrected["advice"],
             "warnings": outcome.warnings,
+            "next_step": self.next_step.to_json() if self.next_step else None,
             "simulated": setup.simulated,
             "notices": self.notices,
             **self.status.columns(),

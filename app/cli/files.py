@@ -77,6 +77,10 @@ def _print_evaluation(document: dict[str, Any]) -> None:
         ),
     )
     say("Raw metrics fall as trials are added. The p-value tests recent trials against chance.")
+    steps = [(name, run["next_step"]) for name, run in zip(names, runs, strict=True)]
+    for name, step in steps:
+        if step and (step["kind"] != "continue" or step is steps[-1][1]):
+            say(f"After {name}: {' '.join([step['kind'], *step['classes']])}. {step['reason']}")
     if ranking := document["pair_ranking"]:
         _print_ranking(ranking)
 
@@ -96,6 +100,8 @@ def _print_ranking(ranking: dict[str, Any]) -> None:
     )
     winner = ranking["winner"]
     verdict = f"The best pair is {' against '.join(winner)}" if winner else "No pair beats chance"
+    if winner and ranking["kept"]:
+        verdict = f"No pair is clearly better than the usual one, {' against '.join(winner)}"
     say(f"{verdict}. The figures allow for picking the best of {len(ranking['pairs'])}.")
 
 

@@ -1,20 +1,14 @@
-"""What the experimenter is told of a calibration, of the hits, and when feedback keeps failing."""
+"""What the experimenter is told of a calibration, and of the hits."""
 
 from dataclasses import dataclass
 
-from analysis.statistics.classification import chance_bound, count_hits
+from analysis.statistics.classification import count_hits
 from processing.arrays import Array
 from processing.decoders.base import Model
 from processing.decoders.permutation import permutation_test
 from protocols.engine.trainer import Trainer
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
-
-RUNS_AT_CHANCE = 2
-TRY_SCREENING = (
-    "These two tasks have stayed at chance for the last two runs. Others may suit this person "
-    "better: a new session with the protocol “screening” finds out."
-)
 
 
 @dataclass(frozen=True)
@@ -48,18 +42,6 @@ def review_calibration(trainer: Trainer, model: Model) -> CalibrationReview:
         tuple(decoder.spec.labels[row] for row in rows),
         patterns,
     )
-
-
-def runs_at_chance(before: int, outcome: Outcome) -> int:
-    """How many runs of a pair of tasks have now been at chance in a row.
-
-    A run that was stopped, or has too few scored trials to beat chance, changes nothing.
-    """
-    accuracy, bound = outcome.trial_accuracy, chance_bound(trial.cue for trial in outcome.scored)
-    is_telling = len(outcome.class_names) == 2 and outcome.completed and bound != 1
-    if accuracy is None or bound is None or not is_telling:
-        return before
-    return 0 if accuracy > bound else before + 1
 
 
 def hits_text(outcome: Outcome, setup: RunSetup) -> str:

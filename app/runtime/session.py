@@ -21,7 +21,7 @@ from app.runtime.listening import listen_for_layout
 from app.runtime.live_run import LiveRun
 from app.runtime.monitor import Monitor
 from app.runtime.publisher import Publisher
-from app.runtime.reviews import TRY_SCREENING, review_calibration
+from app.runtime.reviews import review_calibration
 from app.runtime.session_state import SessionState
 from app.runtime.sources import Source
 from app.runtime.starts import Plan
@@ -78,8 +78,8 @@ class Session:
 
     @property
     def protocol(self) -> Protocol:
-        """The protocol in force, which changes when a screening's pair is chosen."""
-        return self.state.protocol
+        """The protocol in force, which changes with a step's run and a screening's pair."""
+        return self.state.next_protocol
 
     @property
     def condition_name(self) -> str | None:
@@ -90,7 +90,7 @@ class Session:
     def start_run(self) -> None:
         with self._lock:
             if self.status.stage == "ready" and self.status.remaining:
-                self._set(stage="running", activity="", error=None, review=None)
+                self._set(stage="running", activity="", error=None, review=None, next_step=None)
                 self._jobs.put(self._run)
 
     def command(self, action: Literal["pause", "resume", "void", "stop"]) -> None:
@@ -141,6 +141,10 @@ class Session:
         with self._lock:
             if ranking := self.status.ranking:
                 self._order(("review",), partial(self._choose_pair, pair, ranking))
+
+    def take_step(self) -> None:
+        """Take `status.next_step`."""
+        self._order(("ready",), self.state.take_step)
 
     def record_more(self) -> None:
         """Another calibration run, added to those so far."""
@@ -214,7 +218,7 @@ class Session:
                 self._command("stop")
             elif self.status.stage in stages:
                 self._set(stage="busy", activity="Saving", error=None, review=None, ranking=None)
-                self._set(question=None)
+                self._set(question=None, next_step=None)
                 self._jobs.put(job)
 
     def _set(self, **changes: Any) -> None:
@@ -263,10 +267,8 @@ class Session:
                 run_number=state.next_run_number, run_statuses=run_statuses_of(self.status.done)
             )
         ranking = None if self._questions.waiting else self._ranking()
-        if state.is_stuck_at_chance:
-            self.monitor.tell_once(TRY_SCREENING)
         self._set(
-            suggests_screening=state.is_stuck_at_chance,
+            next_step=state.next_step,
             remaining=state.remaining,
             can_repeat=state.can_repeat,
             calibration_runs=state.calibration_runs,
@@ -361,14 +363,14 @@ class Session:
         if self._closing:
             return
         folder = state.open_folder()
-        state.run_begins()
+        trainer = state.run_begins()
         setup = state.next_setup()
+        if self._publisher:
+            self._publisher.use_protocol(setup.protocol)
         path = folder.next_file("run", ".xdf", setup.run_number)
         self._log_notes()
         folder.log("start_run", file=path.name, kind=setup.run.kind, start=self.plan.start)
-        live = LiveRun(
-            setup, self.source, state.layout, state.trainer, self.monitor, self._publisher
-        )
+        live = LiveRun(setup, self.source, state.layout, trainer, self.monitor, self._publisher)
         run = self.monitor.begin(path, setup)
         with self._lock:
             self.live = live
@@ -386,7 +388,12 @@ class Session:
                 self._questions.ask_after(setup.run.kind, setup.run_number)
             self._set(run_number=state.next_run_number)
             self._show("break", with_summary=False)  # Saving comes before reading the files.
-            self._conclude(setup.run.kind == "calibration", ending)
+            is_kept = setup.protocol == state.protocol
+            self._conclude(setup.run.kind == "calibration" and is_kept, ending)
+            if setup.run.is_cued and not ending and (step := state.next_step):
+                state.log("propose_step", run=setup.run_number, **step.to_json())
+                if step.kind != "continue":
+                    self.monitor.tell(f"The coach proposes: {step.title}. {step.reason}")
 
     def _conclude(self, calibrating: bool, ending: Ending | None) -> None:
         """However a run ended, the model takes in the trials that are kept."""

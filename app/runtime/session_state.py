@@ -8,8 +8,8 @@ from typing import Any
 from acquisition.channels.labels import label_key
 from acquisition.channels.layout import ChannelLayout
 from acquisition.text import listed
+from analysis.runs.next_steps import course_after
 from analysis.runs.protocol_overrides import leadfields_for
-from app.runtime.reviews import RUNS_AT_CHANCE, runs_at_chance
 from app.runtime.starts import Plan, plan_start
 from app.runtime.storage.assignments import identify
 from app.runtime.storage.checkpoints import Calibration, PlannedRun, planned, save_checkpoint
@@ -21,11 +21,13 @@ from processing.decoders.ranking import PairRanking
 from processing.errors import DataError
 from protocols.definition.loading import with_calibration
 from protocols.definition.schema import Condition, Protocol, Run
+from protocols.engine.step_runs import step_protocol, step_run, without_tasks
 from protocols.engine.trainer import Trainer
 from protocols.messages.outcome import Outcome
 from protocols.messages.records import Record
 from protocols.messages.run_format import RUN_FORMAT, versions
 from protocols.messages.setup import LearntState, RunSetup
+from protocols.messages.steps import NextStep
 
 
 class SessionState:
@@ -56,6 +58,7 @@ class SessionState:
         self._is_saved = True
         self._study_change = self._start.study_change
         self._last: tuple[PlannedRun, RunSetup] | None = None
+        self._amended: tuple[object, Protocol] = (None, self.protocol)
         if plan.start == "resume" and self._start.taken_from:
             self._use_folder(self._start.taken_from)
 
@@ -63,6 +66,24 @@ class SessionState:
     def protocol(self) -> Protocol:
         """The session's protocol. After a screening, it has only the pair that was chosen."""
         return self._checkpoint.protocol
+
+    @property
+    def next_protocol(self) -> Protocol:
+        """The next run's protocol. A step's run has its own, which may later take over."""
+        checkpoint = self._checkpoint
+        if not (step := checkpoint.remaining[0].step if checkpoint.remaining else None):
+            return checkpoint.protocol
+        # Windows ask at every frame, and redraw if they are given another object.
+        if self._amended[0] != (key := (step, checkpoint.protocol, checkpoint.labels)):
+            self._amended = (key, step_protocol(*key))
+        return self._amended[1]
+
+    @property
+    def next_step(self) -> NextStep | None:
+        """The step on offer."""
+        is_planned = any(it.step for it in self._checkpoint.remaining)
+        is_open = self.protocol.proposes_steps and not is_planned
+        return self._checkpoint.course.step if is_open else None
 
     @property
     def remaining(self) -> tuple[Run, ...]:
@@ -74,9 +95,10 @@ class SessionState:
 
     @property
     def next_run_opens(self) -> bool:
-        """Whether the next run is one of feedback that makes its own first model."""
-        is_feedback = any(run.kind == "feedback" for run in self.remaining[:1])
-        return is_feedback and not self.learnt.model and self.trainer.starts_uncalibrated
+        """Whether the next run gives feedback from a first model of its own."""
+        kind = self.remaining[0].kind if self.remaining else None
+        skips = kind == "feedback" and not self.learnt.model and self.trainer.starts_uncalibrated
+        return skips or kind == "drill"
 
     @property
     def next_run_number(self) -> int:
@@ -92,7 +114,7 @@ class SessionState:
     @property
     def calibration_runs(self) -> tuple[int, ...]:
         """The runs that `repeat` would discard: none, unless the last was a calibration."""
-        if self._last and self._last[0].run.kind == "calibration":
+        if self._last and self._last[0].run.kind == "calibration" and not self._last[0].step:
             return self._checkpoint.calibration.runs
         return ()
 
@@ -102,11 +124,6 @@ class SessionState:
         ahead = [run.kind for run in self.remaining if run.kind != "rest"]
         more_to_come = ahead[:1] == ["calibration"]
         return self.protocol.screens and not more_to_come and self.trainer.can_fit()
-
-    @property
-    def is_stuck_at_chance(self) -> bool:
-        """Whether the pair has failed for long enough that other tasks are worth a try."""
-        return self._checkpoint.runs_at_chance >= RUNS_AT_CHANCE
 
     def close(self) -> None:
         """Let others record this participant."""
@@ -125,7 +142,8 @@ class SessionState:
         else:
             self.layout = layout
             self.trainer = Trainer(self.protocol, layout.labels, layout.rate_hz)
-        if not self.learnt.model and (notice := self.trainer.calibration_notice):
+        lacks_model = not (self.learnt.model or checkpoint.former_tasks)
+        if lacks_model and (notice := self.trainer.calibration_notice):
             self.notices.append(notice)
             self._plan_calibration()
         labels = self.layout.labels
@@ -158,7 +176,7 @@ class SessionState:
         checkpoint, number = self._checkpoint, self.next_run_number
         yoked = self._enrolment.yoked_run(checkpoint.remaining[0].feedback_before)
         return RunSetup(
-            self.protocol,
+            self.next_protocol,
             checkpoint.remaining[0].run,
             self.layout.rate_hz,
             self.layout.labels,
@@ -169,7 +187,7 @@ class SessionState:
             new_day=checkpoint.new_day,
             simulated=checkpoint.simulated,
             condition=self.condition or Condition(),
-            learnt=checkpoint.learnt,
+            learnt=without_tasks(self.learnt) if checkpoint.remaining[0].step else self.learnt,
             leadfields=self._leadfields,
             yoked=yoked.traces if yoked else None,
         )
@@ -189,16 +207,27 @@ class SessionState:
             "yoked_to": yoked.file_name if yoked else None,
         }
 
-    def run_begins(self) -> None:
-        """Fit the model that a feedback run lacks. From here on, no earlier run can be put back."""
+    def run_begins(self) -> Trainer:
+        """Fit the model that a feedback run lacks, and return the trainer for the run's trials.
+
+        From here on, no earlier run can be put back.
+        """
         lacks_model = self.remaining[0].needs_model and not self.learnt.model
         if lacks_model and not self.next_run_opens:
             self._change(learnt=self.trainer.calibrated(self.learnt))
-        self._last = None
+        self._last, self._run_trainer = None, self.trainer
+        if self._checkpoint.remaining[0].step:
+            self._run_trainer = Trainer(self.next_protocol, self.layout.labels, self.layout.rate_hz)
+        return self._run_trainer
 
     def run_done(self, setup: RunSetup, learnt: LearntState, outcome: Outcome) -> None:
         """Count the next run as done, and keep what it has learnt."""
         done, calibration = self._checkpoint.remaining[0], self._checkpoint.calibration
+        if done.step and done.run.kind == "calibration" and outcome.completed:
+            done, calibration = self._change_tasks(done), Calibration()
+        if done.step:
+            self._pass_by(done, setup, outcome)
+            return
         if done.run.kind == "calibration":
             if calibration.place != done.place:
                 calibration = Calibration(done.place, (), setup.learnt)
@@ -213,8 +242,26 @@ class SessionState:
             new_day=self._checkpoint.new_day and not done.run.is_cued,
             last_run=setup.run_number,
             calibration=calibration,
-            runs_at_chance=runs_at_chance(self._checkpoint.runs_at_chance, outcome),
+            course=course_after(self._checkpoint.course, setup, outcome),
         )
+
+    def take_step(self) -> None:
+        """Take the step on offer. If it has a run, that comes next."""
+        if not (step := self.next_step):
+            return
+        self.open_folder()
+        remaining = self._checkpoint.remaining
+        if step.has_run:  # It stays on offer if its run is skipped or stopped.
+            ahead = remaining[0] if remaining else None
+            place = max(ahead.place - 1, 1) if ahead else len(self.protocol.schedule)
+            run = step_run(step, self.protocol)
+            added = PlannedRun(run, place, ahead.feedback_before if ahead else 0, step)
+            self._change(remaining=(added, *remaining))
+            self._last = None
+        else:
+            self._change(course=replace(self._checkpoint.course, step=None))
+        self.save()
+        self.log("take_step", **step.to_json())
 
     def calibrate(self) -> None:
         """Fit a new model on all the trials so far."""
@@ -283,6 +330,10 @@ class SessionState:
 
     def finish(self) -> None:
         """Leave out all the runs that remain."""
+        if self.choice_is_due and self._checkpoint.former_tasks:  # Or tomorrow has no model.
+            with suppress(DataError):
+                ranking = self.trainer.ranking()
+                self.choose_pair(ranking.pairs[0].tasks, ranking)
         if left_out := len(self.remaining):
             self._change(remaining=())
         self._last = None
@@ -296,7 +347,8 @@ class SessionState:
         can_give_it = self.learnt.model or self.next_run_opens or self.trainer.can_fit()
         if not feedback_is_next or can_give_it:
             return False
-        if all(run.kind != "calibration" for run in self.protocol.runs):
+        has_none = all(run.kind != "calibration" for run in self.protocol.runs)
+        if has_none and not self._checkpoint.former_tasks:
             self._plan_calibration()  # Practice is next, and the run that was to open was skipped.
         self._calibrate_next()
         return True
@@ -317,6 +369,24 @@ class SessionState:
 
     def _change(self, **changes: Any) -> None:
         self._checkpoint, self._is_saved = replace(self._checkpoint, **changes), False
+
+    def _change_tasks(self, done: PlannedRun) -> PlannedRun:
+        """Go over to the tasks of a step's calibration, which is then an ordinary one."""
+        if not self._run_trainer.can_fit():
+            return done
+        former = self._checkpoint.former_tasks or self.protocol.class_names
+        self.trainer = self._run_trainer
+        self._change(protocol=self.trainer.protocol, former_tasks=former)
+        return replace(done, step=None)
+
+    def _pass_by(self, done: PlannedRun, setup: RunSetup, outcome: Outcome) -> None:
+        """Learn nothing from a drill, or from a step's calibration that was cut short."""
+        self._last = (done, setup)
+        self._change(remaining=self._checkpoint.remaining[1:], last_run=setup.run_number)
+        if done.run.kind == "calibration":
+            self._discard((setup.run_number,))
+        else:
+            self._change(course=course_after(self._checkpoint.course, setup, outcome))
 
     def _use_folder(self, folder: SessionFolder) -> None:
         self.folder = folder
@@ -368,6 +438,8 @@ class SessionState:
         """Put first the latest calibration run of those planned so far."""
         remaining = self._checkpoint.remaining
         runs = [it for it in planned(self.protocol.schedule) if it.run.kind == "calibration"]
+        # Only a step brings a calibration into a protocol that has none.
+        runs = runs or [PlannedRun(step_run(NextStep("screen"), self.protocol), 1, 0)]
         earlier = [it for it in runs if not remaining or it.place <= remaining[0].place]
         self._change(remaining=(earlier[-1] if earlier else runs[0], *remaining))
         self._last = None

@@ -276,6 +276,8 @@ def _resumed(history: History, request: Request) -> SessionStart:
 def _continued(history: History, protocol: Protocol) -> SessionStart:
     folder, saved = _model_for(history, protocol)
     before, is_narrowed = saved.protocol, protocol.screens and not saved.protocol.screens
+    if saved.former_tasks and set(saved.former_tasks) <= set(protocol.class_names):
+        protocol = amended(protocol, classes=before.classes, screening=before.screening)
     protocol = _as_calibrated(protocol, before)
     old, new = _model_settings(before), _model_settings(protocol)
     if changed := [key for key in old if old[key] != new[key]]:
@@ -294,6 +296,7 @@ def _continued(history: History, protocol: Protocol) -> SessionStart:
             f"This protocol measures {' and '.join(lost)} in another way than the last one, "
             "so the threshold is taken afresh."
         )
+    step = saved.course.step
     state = replace(
         saved,
         protocol=protocol,
@@ -303,6 +306,8 @@ def _continued(history: History, protocol: Protocol) -> SessionStart:
         last_run=0,
         discarded=(),
         calibration=Calibration(),
+        # A break or a look at the signal was for that day.
+        course=replace(saved.course, step=step if step and step.has_run else None),
     )
     summary = (
         f"Session {history.next_session}, with the model, threshold and history of session "

@@ -12,6 +12,7 @@ from app.runtime.reviews import CalibrationReview
 from processing.decoders.ranking import PairRanking
 from protocols.definition.questions import PosedQuestion
 from protocols.definition.schema import Run
+from protocols.messages.steps import NextStep
 
 # `busy` covers preparing, fitting and saving. `failed` means that it could not be prepared.
 Stage = Literal["busy", "ready", "running", "asking", "review", "finished", "failed"]
@@ -24,7 +25,7 @@ class Status:
     `error` is what went wrong with the last thing asked for; the session can usually go on.
     `run_statuses` are those of the runs done, by number. `calibration_runs` are the ones that
     repeating the last run would discard. After a screening, a `ranking` waits in the place of
-    a `review`. While `asking`, the `question` comes before either.
+    a `review`. While `asking`, the `question` comes before either. `next_step` is on offer.
     """
 
     stage: Stage = "busy"
@@ -38,7 +39,7 @@ class Status:
     review: CalibrationReview | None = None
     ranking: PairRanking | None = None
     question: PosedQuestion | None = None
-    suggests_screening: bool = False
+    next_step: NextStep | None = None
     error: str | None = None
     error_is_bad_input: bool = False
     report: Path | None = None

@@ -69,11 +69,13 @@ class RankedPair:
 class PairRanking:
     """The pairs of three or more tasks, the best first, and how many trials they were tried on.
 
-    A screening's usual pair comes first, if it beats chance and no other is clearly better.
+    A screening's usual pair comes first, if it beats chance and no other is clearly better. If that
+    puts it ahead of a higher one, it `is_kept`.
     """
 
     pairs: tuple[RankedPair, ...]
     trials: int
+    is_kept: bool = False
 
     @property
     def winner(self) -> RankedPair | None:
@@ -85,7 +87,8 @@ class PairRanking:
         own = next((pair for pair in self.pairs if set(pair.tasks) == set(tasks)), None)
         if not own or not own.beats_chance or any(_is_clearly_better(it, own) for it in self.pairs):
             return self
-        return replace(self, pairs=(own, *(pair for pair in self.pairs if pair is not own)))
+        others = (pair for pair in self.pairs if pair is not own)
+        return replace(self, pairs=(own, *others), is_kept=own is not self.pairs[0])
 
     @property
     def verdict(self) -> str:
@@ -94,7 +97,7 @@ class PairRanking:
         figures = f"an accuracy of {best.accuracy:.0%} ({best.low:.0%} to {best.high:.0%})"
         if not passed:
             return f"No pair beats chance: the highest, {best.name}, has {figures}."
-        if round(best.accuracy, 2) < round(self.pairs[1].accuracy if passed > 1 else 0, 2):
+        if self.is_kept:
             return f"The usual pair, {best.name}, has {figures}, and no other is clearly better."
         others = f"{passed} of the {len(self.pairs)} pairs beat" if passed > 1 else "It alone beats"
         return f"The best pair is {best.name}, with {figures}. {others} chance."
@@ -104,6 +107,7 @@ class PairRanking:
         return {
             "trials": self.trials,
             "winner": list(self.winner.tasks) if self.winner else None,
+            "kept": self.is_kept,
             "pairs": [
                 {**vars(pair), "tasks": list(pair.tasks), "beats_chance": pair.beats_chance}
                 for pair in self.pairs

@@ -283,7 +283,7 @@ class Hold(Section):
 
 
 class Coaching(Section):
-    """What the coach looks at, and whether its map shows a live point."""
+    """What the coach looks at, and what it shows and proposes."""
 
     recent_trials: Annotated[int, Field(ge=12, le=200)] = 48
     """How many trials the advice rests on. Interleaved trials come on top."""
@@ -291,6 +291,8 @@ class Coaching(Section):
     """The channels, if not those that it picks. Over about 20 are slow."""
     live_point: bool = False
     """Show the present window on a small map during feedback."""
+    next_steps: bool | None = None
+    """Propose a step after each run. If left out, it does unless the study has conditions."""
 
 
 class Display(Section):
@@ -335,8 +337,8 @@ class Run(Section):
     Practice lasts `duration_s`, and rest that long with open and again with closed eyes.
     """
 
-    kind: Annotated[RunKind, AnyCase]
-    """What the run is for. Rest and practice have no trials."""
+    kind: Annotated[Literal[RunKind, "drill"], AnyCase]
+    """What the run is for. Rest and practice have no trials. Only the coach adds a drill."""
     trials_per_class: Annotated[int, Field(ge=1, le=500)] = 20
     """The trials of each task, which come in a shuffled order."""
     repeat: Annotated[int, Field(ge=1, le=100)] = 1
@@ -542,6 +544,11 @@ class Protocol(Section):
         return self.screening and len(self.classes) > 2
 
     @property
+    def proposes_steps(self) -> bool:
+        """Whether the coach may propose steps. In a study they would treat participants unalike."""
+        return not self.study.conditions if self.coach.next_steps is None else self.coach.next_steps
+
+    @property
     def feedback_comes_first(self) -> bool:
         """Whether a feedback run is planned before any calibration."""
         kinds = (run.kind for run in self.runs if run.kind in ("calibration", "feedback"))
@@ -572,6 +579,8 @@ class Protocol(Section):
     def _run_problem(self) -> str | None:
         for number, run in enumerate(self.runs, 1):
             which = f"run {number} is {run.kind}"
+            if run.kind == "drill":
+                return f"{which}, which only the coach adds, when a task needs one; take it out"
             for key in UNCUED_LACKS.get(run.kind, ()):
                 if getattr(run, key) not in (False, "none"):
                     return f"{which}, which has no {key}; leave that out"

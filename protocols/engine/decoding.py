@@ -28,8 +28,8 @@ class LiveDecoder:
         self.model: Model = {}
         self.bar_scale = 1.0
         self._opening: list[LabelledTrial] = []
-        self._opens = setup.run.kind == "feedback" and setup.protocol.skips_calibration
-        self._opens = self._opens and decoder.why_calibrate is None
+        skips = setup.run.kind == "feedback" and setup.protocol.skips_calibration
+        self._opens = (skips or setup.run.kind == "drill") and decoder.why_calibrate is None
         if setup.learnt.model:
             check_model(decoder, setup.learnt.model)
             self._use(decoder.begin_run(setup.learnt.model, setup.new_day))

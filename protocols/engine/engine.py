@@ -224,7 +224,7 @@ class Engine:
             # Flagged trials too, or someone who blinks would wait for ever.
             self._decoder.after_opening_trial(ended.training)
             self._bars.begin_after(ended.trial)
-        elif self._run.kind == "feedback" and ended.training and not ended.artefact:
+        elif self._run.kind in ("feedback", "drill") and ended.training and not ended.artefact:
             stale = "stale_decoder" in ended.assessment.warnings
             if reason := self._decoder.after_clean_trial(ended.training, stale):
                 self._events.append(RefitDue(self.sample, reason))

@@ -38,7 +38,7 @@ def step_protocol(step: NextStep, protocol: Protocol, labels: Sequence[str]) -> 
         return _with_more_tasks(protocol)
     (name,) = step.classes
     rest = next((task for task in protocol.classes if is_restful(task)), REST)
-    paired = amended(protocol, classes=[protocol.task(name), rest], screening=False)
+    paired = amended(protocol, classes=[protocol.task(name), rest])
     paired = amended(with_pair(paired, paired.class_names), description=f"{name} against rest.")
     if step.kind == "one_task":
         return paired

@@ -98,11 +98,15 @@ class Trainer:
         return replace(learnt, model=self.decoder.take_over(learnt.model, self.fitting()()))
 
     def ranking(self) -> PairRanking:
-        """The pairs of classes ranked on the trials so far, each on the channels it would use."""
+        """The pairs of classes ranked on the trials so far, each on the channels it would use.
+
+        A screening's usual pair is its first two tasks.
+        """
         names = self.protocol.class_names
         pairs = combinations(range(len(names)), 2)
         rows = {(a, b): self._of_pair((names[a], names[b])).decoder.rows for a, b in pairs}
-        return rank_pairs(self.decoder, self.trials(), names, rows)
+        ranking = rank_pairs(self.decoder, self.trials(), names, rows)
+        return ranking.keeping(names[:2]) if self.protocol.screening else ranking
 
     def narrowed(self, pair: Collection[str], learnt: LearntState) -> tuple["Trainer", LearntState]:
         """A trainer with only these two classes' trials, and a learnt state with their model.

@@ -24,7 +24,7 @@ class NextStep:
         """The step in a few words, for the experimenter."""
         task = "".join(self.classes)
         return {
-            "continue": "Go on",
+            "continue": "Go on as planned",
             "check_signal": "Check the signal",
             "break": "Take a longer break",
             "drill": f"Drill “{task}”",

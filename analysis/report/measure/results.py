@@ -48,9 +48,11 @@ class Results:
 
     @property
     def counted(self) -> list[RunMeasures]:
-        """The runs that results are drawn from: with trials, and not discarded or repeated."""
+        """The runs that results are drawn from: with trials, and no drill, discard or repeat."""
         counted = [run for run in self.runs if run.status.counts] or self.runs
-        return [run for run in counted if run.row["kind"] not in UNCUED_LACKS] or counted
+        return [
+            run for run in counted if run.row["kind"] not in (*UNCUED_LACKS, "drill")
+        ] or counted
 
     @property
     def confounded(self) -> list[RunMeasures]:
@@ -59,7 +61,9 @@ class Results:
 
     @property
     def classes(self) -> list[str]:
-        return list(dict.fromkeys(n for s in self.sessions for n in s.protocol.class_names))
+        named = [it.protocol.class_names for it in self.sessions]
+        named += [run.classes for run in self.counted]  # A step may have changed the tasks.
+        return list(dict.fromkeys(name for names in named for name in names))
 
     @property
     def features(self) -> list[str]:

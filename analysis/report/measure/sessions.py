@@ -116,7 +116,7 @@ class SessionResult:
     @property
     def chosen_pair(self) -> tuple[str, ...] | None:
         """The two tasks that were trained after the session's screening, if any were."""
-        classes = self.runs[-1].classes
+        classes = next((it.classes for it in self.runs[::-1] if it.row["kind"] != "drill"), ())
         return classes if self.protocol.screens and len(classes) == 2 else None
 
 
@@ -144,9 +144,10 @@ def measure_batch(
 def _session(
     reviewed: list[tuple[RecordedRun, RunMetrics]], scope: Scope, tell: Callable[[str, float], None]
 ) -> SessionResult:
-    runs = [run for run, _ in reviewed]
+    usual = [(run, seen) for run, seen in reviewed if run.kind != "drill"] or reviewed
+    runs = [run for run, _ in usual]
     last, protocol = runs[-1], widest_protocol(runs)
-    counted = [(run, seen) for run, seen in reviewed if run.status.counts] or reviewed
+    counted = [(run, seen) for run, seen in usual if run.status.counts] or usual
     imagery = [(run, seen) for run, seen in counted if run.kind != "stimulation"]
     tell("Rhythms", 0.6)
     rhythms = attempt(measure_rhythms, [run for run, _ in imagery], maps=not scope.study)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from acquisition.errors import InputError
 from analysis.runs.journal import read_journal
@@ -15,17 +16,24 @@ from protocols.definition.loading import amended, stored_protocol, to_document
 from protocols.definition.schema import Protocol, Run
 from protocols.messages.records import pack_arrays, unpack_arrays
 from protocols.messages.setup import LearntState, arrays_under
+from protocols.messages.steps import Course, NextStep
 
 CHECKPOINT_FORMAT = 2
+_COURSE = TypeAdapter(Course)
+_STEP = TypeAdapter(NextStep)
 
 
 @dataclass(frozen=True)
 class PlannedRun:
-    """A run of the plan. `place` counts from 1, and `feedback_before` the feedback runs ahead."""
+    """A run of the plan. `place` counts from 1, and `feedback_before` the feedback runs ahead.
+
+    The run of a `step` that was taken has the place of the run before it, and is always the next.
+    """
 
     run: Run
     place: int
     feedback_before: int
+    step: NextStep | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +68,7 @@ class Checkpoint:
     `remaining` are the runs still to do, and `history` is the trainer's. `last_run` is the highest
     run number that it accounts for; the trials of the `discarded` runs are not in the history.
     `fit_is_due` marks a state saved just before a fit. Format 1 has no `rate_hz`.
-    `runs_at_chance` counts the latest feedback runs in a row that did not beat chance.
+    `course` decides the next step. `former_tasks` are those from before a step changed them.
     `usual_runs` are the protocol's own, if it was resized for this session. `joined` are the
     `labels` that were taken in after the calibration, and that a later day can do without.
     """
@@ -78,7 +86,8 @@ class Checkpoint:
     discarded: tuple[int, ...] = ()
     calibration: Calibration = field(default_factory=Calibration)
     fit_is_due: bool = False
-    runs_at_chance: int = 0
+    course: Course = field(default_factory=Course)
+    former_tasks: tuple[str, ...] = ()
     usual_runs: tuple[Run, ...] = ()
     joined: tuple[str, ...] = ()
 
@@ -104,7 +113,9 @@ def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
         "discarded": state.discarded,
         "calibration": {"place": state.calibration.place, "runs": state.calibration.runs},
         "fit_is_due": state.fit_is_due,
-        "runs_at_chance": state.runs_at_chance,
+        "course": _COURSE.dump_python(state.course, mode="json"),
+        "steps": [it.step and it.step.to_json() for it in state.remaining],
+        "former_tasks": state.former_tasks,
         "usual_runs": [run.model_dump() for run in state.usual_runs],
         "joined": state.joined,
     }
@@ -154,10 +165,12 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
     )
     if about["format"] == 1:
         return _from_format_1(state, runs, folder)
-    places = zip(runs, about["places"], strict=True)
+    steps = [it and _STEP.validate_python(it) for it in about.get("steps", [None] * len(runs))]
+    places = zip(runs, about["places"], steps, strict=True)
+    course = about.get("course", {"runs_at_chance": about.get("runs_at_chance", 0)})
     return replace(
         state,
-        remaining=tuple(PlannedRun(run, int(at), int(before)) for run, (at, before) in places),
+        remaining=tuple(PlannedRun(run, int(at), int(n), step) for run, (at, n), step in places),
         rate_hz=float(about["rate_hz"]),
         last_run=int(about["last_run"]),
         discarded=tuple(map(int, about["discarded"])),
@@ -167,7 +180,8 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
             LearntState.from_arrays(arrays_under("before_calibration", arrays)),
         ),
         fit_is_due=bool(about["fit_is_due"]),
-        runs_at_chance=int(about.get("runs_at_chance", 0)),
+        course=_COURSE.validate_python(course),
+        former_tasks=tuple(map(str, about.get("former_tasks", ()))),
         usual_runs=tuple(map(Run.model_validate, about.get("usual_runs", ()))),
         joined=tuple(map(str, about.get("joined", ()))),
     )

@@ -8,7 +8,7 @@ from PyQt5.QtGui import QColor, QPainter, QPen
 from analysis.runs.run_status import RunStatus
 from analysis.statistics.classification import chance_bound
 from app.runtime.monitor import MonitoredRun
-from app.runtime.reviews import TRY_SCREENING, CalibrationReview, hits_text
+from app.runtime.reviews import CalibrationReview, hits_text
 from app.runtime.status import Status
 from app.windows.console.panels.differences import ResultCard
 from app.windows.console.session.guidance import run_name
@@ -96,8 +96,7 @@ class SummaryCard(ResultCard):
             for place in (0, HEADINGS.index("Hits")):
                 across.setSectionResizeMode(place, across.ResizeMode.ResizeToContents)
         self.earlier, self.folder = Line(role="quiet"), Line(role="quiet")
-        self.suggestion = Text(TRY_SCREENING, "warning")
-        super().__init__("Runs", self.earlier, self.table, self.suggestion, self.folder)
+        super().__init__("Runs", self.earlier, self.table, self.folder)
         self._shown: Status | None = None
 
     def mark(self, confounds: Sequence[str]) -> None:
@@ -108,7 +107,6 @@ class SummaryCard(ResultCard):
         if status is self._shown:
             return
         self._shown = status
-        self.suggestion.setVisible(status.suggests_screening)
         first = status.done[0].setup.run_number if status.done else status.run_number
         self.earlier.say(f"Resumed after run {first - 1}.")
         self.earlier.setVisible(first > 1)

@@ -19,6 +19,7 @@ from app.windows.console.session.guidance import Guidance, PageState, guide, que
 from app.windows.console.session.participant_side import ParticipantSide
 from app.windows.console.session.question_card import QuestionCard
 from app.windows.console.session.ranking import RankingCard
+from app.windows.console.session.step_offer import LONG_BREAK_S, StepOffer
 from app.windows.console.widgets.parts import STRETCH, Line, ask, button, column, row, stretched
 from app.windows.console.widgets.pulse import Pulse
 from app.windows.console.workers import Workers
@@ -61,6 +62,7 @@ class SessionPage(QWidget):
         self.asking = QuestionCard()
         self.asking.answered.connect(self._answer)
         self.asking.passed_over.connect(self._pass_over_questions)
+        self.proposal = StepOffer(self._take_proposal)
         self.note = QLineEdit()
         self.note.setPlaceholderText("Type a note; Enter saves it")
         self.note.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
@@ -113,7 +115,9 @@ class SessionPage(QWidget):
         noting = row(button("Note (N)", self._begin_note, key="N"), self.note, gap=6)
         remarks = stretched(row(self.notices, noting), 72, 28)
         orders = row(*self.buttons.values(), STRETCH, self.step, gap=6)
-        self.setLayout(stretched(column(top, self.panels, remarks, orders), 0, 1, 0, 0))
+        self.setLayout(
+            stretched(column(top, self.proposal, self.panels, remarks, orders), 0, 0, 1, 0, 0)
+        )
 
     def _refresh(self) -> None:
         if not (session := self._session) or not (side := self.side):
@@ -147,6 +151,7 @@ class SessionPage(QWidget):
 
     def _take_status(self, session: Session, status: Status) -> None:
         before, self._status = self._status, status
+        self.proposal.show_step(status.next_step if status.stage == "ready" else None)
         if len(status.done) != len(before.done):
             self._break_ends_s = time.monotonic() + session.protocol.timing.break_s
         if status.stage != before.stage and self._question and not sip.isdeleted(self._question):
@@ -217,6 +222,16 @@ class SessionPage(QWidget):
     def _pass_over_questions(self) -> None:
         if session := self._session:
             self._do(self._status, session.pass_over_questions)
+
+    def _take_proposal(self) -> None:
+        session, step = self._session, self._status.next_step
+        if not session or not step or session.status.next_step != step:
+            return
+        if step.kind == "break":
+            self._break_ends_s = time.monotonic() + LONG_BREAK_S
+        self._do(self._status, session.take_step)
+        if step.kind == "check_signal":
+            self.wants_signal_check.emit()
 
     def _take_step(self) -> None:
         if self._guidance and (order := self._guidance.step[0]):
