@@ -8,6 +8,7 @@ real recording.
 import argparse
 import time
 from collections import Counter
+from unittest.mock import patch
 
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +19,7 @@ from benchmarks.coach_on_people import SESSIONS
 from benchmarks.recordings import DATA, physionet
 from benchmarks.simulated_sessions import LABELS, RATE_HZ, quick_protocol, session
 from protocols.definition.loading import amended
+from protocols.engine.watching import RunWatch
 from protocols.messages.events import RunEnded
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
@@ -36,9 +38,13 @@ FITTING = {
     "muscle-only": ("check_signal", 1),
     "eyes-only": ("check_signal", 1),
 }
-# Two updates a second and short waits, to save time. The runs have their usual 40 trials.
+# To save time: two updates a second, short waits, and runs of 16 and then 32 trials.
 PROTOCOL = amended(
     quick_protocol(),
+    runs=[
+        {"kind": "calibration", "trials_per_class": 8},
+        {"kind": "feedback", "trials_per_class": 16, "bar": "two-sided", "repeat": 3},
+    ],
     signal={"step_s": 0.5},
     timing={"beep_s": None, "cue_s": 2.0, "feedback_s": 3.0, "end_s": 6.0, "between_s": (1, 1)},
 )
@@ -57,10 +63,17 @@ def first_step(kind: str, seed: int) -> str:
 
 
 def simulated(seeds: range, kinds: list[str]) -> None:
-    for kind in kinds:
-        steps, fitting = Counter(first_step(kind, seed) for seed in seeds), FITTING[kind][0]
-        right = sum(count for step, count in steps.items() if step.startswith(fitting))
-        print(f"{kind}: {fitting} for {right} of {len(seeds)}; {dict(steps)}", flush=True)
+    """Print the counts after every fifth seed."""
+    steps = {kind: Counter[str]() for kind in kinds}
+    for done, seed in enumerate(seeds, 1):
+        for kind, own in steps.items():
+            # No simulated electrode fails, and watching them would take nearly half the time.
+            with patch.object(RunWatch, "take", lambda *_: []):
+                own[first_step(kind, seed)] += 1
+            if done % 5 == 0 or done == len(seeds):
+                fitting = FITTING[kind][0]
+                right = sum(count for step, count in own.items() if step.startswith(fitting))
+                print(f"{kind}: {fitting} for {right} of {done}; {dict(own)}", flush=True)
 
 
 def people() -> None:
