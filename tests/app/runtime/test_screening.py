@@ -1,18 +1,13 @@
 import json
-from dataclasses import replace
 
 import pytest
 
 from acquisition.simulator import SimulatedParticipant
 from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
-from app.runtime.reviews import TRY_SCREENING, runs_at_chance
-from app.runtime.storage.checkpoints import latest_checkpoint
 from protocols.definition import loading
 from protocols.definition.loading import amended, builtin
 from protocols.errors import ProtocolError
-from protocols.messages.events import RunEnded, TrialEnded
-from protocols.messages.outcome import Outcome
 from tests.app.sessions import do, idle, open_session, run_session, tiny, tiny_screening
 
 MOTOR = ("FC3", "FC4", "C5", "C3", "Cz", "C4", "C6", "CP3")
@@ -132,20 +127,3 @@ def test_a_model_from_before_channels_followed_the_tasks_keeps_the_motor_strip(
     anew = open_session(tmp_path, protocol, simulated=person())
     assert {LABELS[row] for row in anew.state.trainer.decoder.rows} >= {"F3", "P3", "P4"}
     anew.close()
-
-
-def test_two_runs_at_chance_suggest_screening_even_across_days(tmp_path):
-    protocol, unable = tiny(trials=6), {"kind": "no-control"}
-    first = run_session(tmp_path, protocol, simulated=person(**unable))
-    assert latest_checkpoint(first.state.folder).runs_at_chance == 1
-    assert TRY_SCREENING not in first.monitor.notices
-    later = run_session(tmp_path, protocol, simulated=person(**unable), start="continue", seed=2)
-    assert TRY_SCREENING in later.monitor.notices and later.status.suggests_screening
-
-
-def test_a_run_above_chance_ends_the_count_and_a_stopped_one_leaves_it():
-    trials = [TrialEnded(0, 0, cue, 0, windows=1, predicted=cue) for cue in "ab" * 5]
-    perfect = Outcome(("a", "b"), trials, end=RunEnded(0, True, {}))
-    assert runs_at_chance(2, perfect) == 0
-    assert runs_at_chance(1, replace(perfect, end=RunEnded(0, False, {}))) == 1
-    assert runs_at_chance(1, replace(perfect, trials=trials[:4])) == 1

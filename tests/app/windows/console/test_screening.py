@@ -59,13 +59,17 @@ def test_with_no_winner_more_trials_are_advised_and_any_pair_is_one_click(open_c
     assert user.session.status.done[-1].outcome.class_names == wanted.tasks
 
 
-def test_a_pair_that_stays_at_chance_brings_the_suggestion_to_screen(open_console):
+def test_a_pair_that_stays_at_chance_is_screened_with_one_key(open_console):
     user = open_console(unable)
     user.begin(tiny(trials=5, runs=2))
     user.calibrate()
     user.click("Start run 2")
     user.wait(lambda: user.button("Start run 3"))
-    assert "screening" not in user.text().replace(str(user.out), "")
+    assert not user.button("Screen")
     user.click("Start run 3")
-    user.wait(user.page.summary.suggestion.isVisible)
-    user.see("with the protocol “screening”")
+    user.wait(lambda: user.button("Screen other tasks (T)"))
+    user.see("have been at chance in 2 runs")
+    user.press("t")
+    user.see("Next: run 4 of 4, screening")
+    assert not user.page.proposal.isVisible()
+    assert len(user.page.side.window.view.protocol.classes) == 5

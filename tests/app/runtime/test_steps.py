@@ -1,0 +1,106 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from analysis.runs.evaluation import evaluate
+from analysis.runs.journal import read_entries
+from analysis.runs.run_file import open_run
+from analysis.runs.verification import verify
+from app.runtime.storage.checkpoints import latest_checkpoint
+from protocols.messages.steps import NextStep
+from tests.app.sessions import do, open_session, run_until, tiny, tiny_participant, tiny_quick
+
+
+def take(session, kind, *classes):
+    """Take a step that these few trials could not have earned."""
+    state = session.state
+    state._change(course=replace(state._checkpoint.course, step=NextStep(kind, classes, "Why.")))
+    return do(session, "take_step")
+
+
+def trained(out, protocol=None, **plan):
+    session = open_session(out, protocol or tiny(trials=3, runs=2), **plan)
+    do(session, "start_run", "accept_model", "start_run")
+    return session
+
+
+def stored(session):
+    state = latest_checkpoint(session.state.folder)
+    return {**state.learnt.to_arrays(), **state.history}
+
+
+def test_a_drill_outlives_a_crash_gives_feedback_replays_and_trains_nothing(tmp_path):
+    first = trained(tmp_path)
+    before = stored(first)
+    take(first, "drill", "left")
+    first.close()
+    session = open_session(tmp_path, start="resume")
+    assert session.protocol.class_names == ("left", "rest") and not session.status.next_step
+    drill = open_run(do(session, "start_run").done[-1].path)
+    assert drill.kind == "drill" and drill.status.counts and verify(drill).identical
+    assert np.isfinite(drill.updates()["bar_length"]).any()
+    np.testing.assert_equal(stored(session), before)
+    assert do(session, "start_run").done[-1].outcome.class_names == ("left", "right")
+    session.close()
+    journal = read_entries(session.state.folder.file("journal.jsonl"))
+    assert [it["classes"] for it in journal if it["action"] == "take_step"] == [["left"]]
+    runs = evaluate(session.state.folder.path).runs
+    assert [run.kind for run in runs] == ["calibration", "feedback", "drill", "feedback"]
+    assert runs[2].outcome.confusion == drill.outcome.confusion
+    assert runs[3].status.feedback_number == 2
+
+
+@pytest.mark.parametrize("protocol", [tiny(trials=3, runs=2), tiny_quick(trials=3, runs=3)])
+def test_one_task_takes_over_after_its_calibration_and_lasts_to_the_next_day(tmp_path, protocol):
+    session = trained(tmp_path, protocol)
+    take(session, "one_task", "right")
+    done = do(session, "start_run", "accept_model", "start_run").done
+    session.close()
+    assert done[-1].outcome.class_names == ("right", "rest") and done[-1].outcome.scored
+    assert all(verify(open_run(run.path)).identical for run in done[-2:])
+    runs = evaluate(session.state.folder.path).runs
+    assert runs[-2].kind == "calibration" and runs[-1].outcome.class_names == ("right", "rest")
+    later = open_session(tmp_path, protocol, start="continue")
+    assert later.protocol.class_names == ("right", "rest")
+    later.close()
+
+
+def test_a_step_whose_run_is_stopped_changes_nothing_and_stays_on_offer(tmp_path):
+    session = trained(tmp_path)
+    before = stored(session)
+    take(session, "screen")
+    status = run_until(session, 14, lambda: session.command("stop"))
+    assert (status.stage, status.next_step.kind, status.error) == ("ready", "screen", None)
+    assert session.protocol.class_names == ("left", "right")
+    np.testing.assert_equal(stored(session), before)
+    session.close()
+
+
+def test_screening_is_proposed_across_days_and_not_again_once_tried_in_vain(tmp_path):
+    def day(start, seed):
+        unable = tiny_participant(kind="no-control", seed=seed)
+        return open_session(tmp_path, tiny(trials=5), simulated=unable, start=start, seed=seed)
+
+    first = day("new", 1)
+    assert do(first, "start_run", "accept_model", "start_run").next_step.kind == "continue"
+    first.close()
+    second = day("continue", 2)
+    assert do(second, "start_run").next_step.kind == "screen"
+    assert len(do(second, "take_step", "start_run").ranking.pairs) == 10
+    assert verify(open_run(second.status.done[-1].path)).identical
+    do(second, "finish")  # With no pair chosen.
+    second.close()
+    third = day("continue", 3)
+    assert len(third.protocol.classes) == 2
+    assert "no other step" in do(third, "start_run", "repeat_run", "start_run").next_step.reason
+    third.close()
+    folders = [it.state.folder for it in (first, second)]
+    proposed = [
+        it["kind"]
+        for folder in folders
+        for it in read_entries(folder.file("journal.jsonl"))
+        if it["action"] == "propose_step"
+    ]
+    files = [file for folder in folders for file in folder.numbered("run", ".xdf").values()]
+    assert [run.next_step.kind for run in evaluate(files).runs] == proposed
