@@ -73,7 +73,7 @@ def _steps(
     if is_stuck and is_brain and course.runs_at_chance >= RUNS_AT_CHANCE:
         yield screen
     yield from for_troubles("break")
-    if can_change and is_brain and beats_chance:
+    if can_change and is_brain and beats_chance is not None and not is_stuck:
         yield from _drill(setup, outcome)
     yield NextStep("continue", reason=_why_go_on(course, setup, outcome))
 
@@ -142,8 +142,10 @@ def _why_go_on(course: Course, setup: RunSetup, outcome: Outcome) -> str:
         return "Only a run with feedback can show how these tasks work."
     if (beats_chance := _beats_chance(outcome)) is None:
         return "This run was stopped or too short to judge by."
-    if beats_chance or _is_praised(outcome):
+    if beats_chance:
         return "The decoder tells the tasks apart more often than chance would."
+    if _is_praised(outcome):
+        return "This run was within chance, but the recent trials together show control."
     if course.runs_at_chance < RUNS_AT_CHANCE:
         return "One run at chance is too little to change course on."
     return (
