@@ -93,7 +93,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("simulated", "people"))
     parser.add_argument("--seeds", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=1000, help="Under 1000 is for design.")
+    parser.add_argument("--first-seed", type=int, default=3000, help="Lower ones were for design.")
     parser.add_argument("--kinds", nargs="+", choices=list(FITTING), default=list(FITTING))
     given = parser.parse_args()
     with threadpool_limits(1):

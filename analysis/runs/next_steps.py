@@ -73,7 +73,8 @@ def _steps(
     if is_stuck and is_brain and course.runs_at_chance >= RUNS_AT_CHANCE:
         yield screen
     yield from for_troubles("break")
-    if can_change and is_brain and beats_chance is not None and not is_stuck:
+    tasks_differ = not is_stuck or differs(outcome.assessment.class_dis, FAR_P)
+    if can_change and is_brain and beats_chance is not None and tasks_differ:
         yield from _drill(setup, outcome)
     yield NextStep("continue", reason=_why_go_on(course, setup, outcome))
 
