@@ -106,8 +106,8 @@ def _drill(setup: RunSetup, outcome: Outcome) -> Iterator[NextStep]:
         yield NextStep(
             "drill",
             (name,),
-            f"“{name}” is close to rest, so “{other}” does most of the work. In a short run "
-            "against cued rest, the bar shows how far it gets from rest.",
+            f"The task “{name}” is close to rest, so “{other}” does most of the work. In a short "
+            "run against cued rest, the bar shows how far it gets from rest.",
         )
 
 

@@ -11,7 +11,8 @@ from protocols.engine.trial_scoring import is_restful
 from protocols.messages.setup import LearntState
 from protocols.messages.steps import NextStep
 
-REST = Task(name="rest")
+# An arrow to the side would still mean the task that rest takes the place of.
+REST = Task(name="rest", direction="down")
 # About four minutes: enough to try two ways of doing the task, after the opening trials.
 DRILL_TRIALS_PER_CLASS = 10
 
