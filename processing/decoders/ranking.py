@@ -82,6 +82,11 @@ class PairRanking:
         """The best pair, if it beats chance."""
         return self.pairs[0] if self.pairs[0].beats_chance else None
 
+    @property
+    def highest(self) -> RankedPair:
+        """The pair that scored best, even if the usual one is kept ahead of it."""
+        return self.pairs[self.is_kept]
+
     def keeping(self, tasks: Collection[str]) -> "PairRanking":
         """The ranking with this pair first, if it beats chance and no other is clearly better."""
         own = next((pair for pair in self.pairs if set(pair.tasks) == set(tasks)), None)

@@ -106,8 +106,8 @@ def test_channels_follow_the_tasks(tasks, beyond_the_strip):
     assert task_rows(tasks, labels[:9]) == tuple(range(9))
 
 
-def test_simulated_participants_are_offered_the_one_pair_that_works_or_none():
+def test_simulated_participants_have_their_one_pair_ranked_highest_or_no_winner():
     for seed in (3, 7):
         pair, ranking = with_one_pair(seed)
-        assert ranking.winner.tasks == pair
+        assert ranking.highest.tasks == pair and ranking.highest.beats_chance
     assert screened(0, lambda cue: "idle").winner is None
