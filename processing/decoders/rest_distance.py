@@ -49,7 +49,7 @@ class RestDistance(Adaptive):
         return cls.METHOD
 
     @property
-    def rows(self) -> tuple[int, ...]:  # type: ignore[override]
+    def rows(self) -> tuple[int, ...]:
         return self.spec.rows or tuple(range(len(self.spec.labels)))
 
     @property
