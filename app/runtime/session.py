@@ -390,10 +390,10 @@ class Session:
             self._show("break", with_summary=False)  # Saving comes before reading the files.
             is_kept = setup.protocol == state.protocol
             self._conclude(setup.run.kind == "calibration" and is_kept, ending)
-            if setup.run.is_cued and not ending and (step := state.next_step):
+            step = state.next_step if setup.run.is_cued and not ending else None
+            if step and step.kind != "continue":
                 state.log("propose_step", run=setup.run_number, **step.to_json())
-                if step.kind != "continue":
-                    self.monitor.tell(f"The coach proposes: {step.title}. {step.reason}")
+                self.monitor.tell(f"The coach proposes: {step.title}. {step.reason}")
 
     def _conclude(self, calibrating: bool, ending: Ending | None) -> None:
         """However a run ended, the model takes in the trials that are kept."""

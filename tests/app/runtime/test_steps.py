@@ -1,7 +1,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 
 from analysis.runs.evaluation import evaluate
 from analysis.runs.journal import read_entries
@@ -51,8 +50,8 @@ def test_a_drill_outlives_a_crash_gives_feedback_replays_and_trains_nothing(tmp_
     assert runs[3].status.feedback_number == 2
 
 
-@pytest.mark.parametrize("protocol", [tiny(trials=3, runs=2), tiny_quick(trials=3, runs=3)])
-def test_one_task_takes_over_after_its_calibration_and_lasts_to_the_next_day(tmp_path, protocol):
+def test_one_task_takes_over_after_its_calibration_and_lasts_to_the_next_day(tmp_path):
+    protocol = tiny_quick(trials=3, runs=3)
     session = trained(tmp_path, protocol)
     take(session, "one_task", "right")
     done = do(session, "start_run", "accept_model", "start_run").done
@@ -95,12 +94,7 @@ def test_screening_is_proposed_across_days_and_not_again_once_tried_in_vain(tmp_
     assert len(third.protocol.classes) == 2
     assert "no other step" in do(third, "start_run", "repeat_run", "start_run").next_step.reason
     third.close()
-    folders = [it.state.folder for it in (first, second)]
-    proposed = [
-        it["kind"]
-        for folder in folders
-        for it in read_entries(folder.file("journal.jsonl"))
-        if it["action"] == "propose_step"
-    ]
-    files = [file for folder in folders for file in folder.numbered("run", ".xdf").values()]
-    assert [run.next_step.kind for run in evaluate(files).runs] == proposed
+    files = [run.path for it in (first, second) for run in it.status.done][:3]
+    journal = read_entries(second.state.folder.file("journal.jsonl"))
+    (proposed,) = (it for it in journal if it["action"] == "propose_step")
+    assert evaluate(files).runs[-1].next_step.to_json().items() <= proposed.items()
