@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from acquisition.simulator import SimulatedParticipant
 from analysis.runs.evaluation import evaluate
-from analysis.runs.next_steps import course_after
+from analysis.runs.next_steps import step_history_after
 from benchmarks.coach_on_people import SESSIONS
 from benchmarks.recordings import DATA, physionet
 from benchmarks.simulated_sessions import LABELS, RATE_HZ, quick_protocol, session
@@ -23,7 +23,7 @@ from protocols.engine.watching import RunWatch
 from protocols.messages.events import RunEnded
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
-from protocols.messages.steps import Course
+from protocols.messages.steps import StepHistory
 
 # Each kind's fitting step, and the feedback runs within which it must come.
 FITTING = {
@@ -53,11 +53,11 @@ PROTOCOL = amended(
 def first_step(kind: str, seed: int) -> str:
     """The first step proposed to this participant that is not `continue`, if there is one."""
     person = SimulatedParticipant(seed=seed, kind=kind, labels=LABELS, rate_hz=RATE_HZ)
-    course, runs = Course(), session(PROTOCOL, person, seed, 1 + FITTING[kind][1])
+    history, runs = StepHistory(), session(PROTOCOL, person, seed, 1 + FITTING[kind][1])
     for run, trials in zip(PROTOCOL.schedule, runs, strict=False):
         outcome = Outcome(PROTOCOL.class_names, trials, end=RunEnded(0, True, {}))
-        course = course_after(course, RunSetup(PROTOCOL, run, RATE_HZ, LABELS), outcome)
-        if (step := course.step) and step.kind != "continue":
+        history = step_history_after(history, RunSetup(PROTOCOL, run, RATE_HZ, LABELS), outcome)
+        if (step := history.step) and step.kind != "continue":
             return " ".join((step.kind, *step.classes))
     return "continue"
 

@@ -19,7 +19,7 @@ from analysis.runs.cued_recordings import (
 )
 from analysis.runs.days import Day, find_days
 from analysis.runs.export_notes import read_export_note
-from analysis.runs.next_steps import course_after
+from analysis.runs.next_steps import step_history_after
 from analysis.runs.protocol_overrides import leadfields_for
 from analysis.runs.recorded_run import RecordedRun
 from analysis.runs.reused_trials import TrainedTrials, reuse_notice
@@ -37,7 +37,7 @@ from protocols.messages.events import RefitDue, TrialEnded
 from protocols.messages.inputs import NewModel, TimedInput
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import LearntState, RunSetup
-from protocols.messages.steps import Course, NextStep
+from protocols.messages.steps import NextStep, StepHistory
 
 Progress = Callable[[str, float], None]
 
@@ -81,7 +81,7 @@ class Evaluator:
         self._days = find_days(cued)
         self._calibrations = _own_calibrations(cued)
         self._trained = TrainedTrials()
-        self._course = Course()
+        self._step_history = StepHistory()
         self._done = 0
 
     def next_run(self, file: str) -> RecordedRun:
@@ -130,7 +130,7 @@ class Evaluator:
             cued = cued.with_notice(self._trainer.calibration_notice)
         for notice in (day.notice, reuse_notice(twins, len(outcome.scored)), *cue_notices(setup)):
             cued = cued.with_notice(notice)
-        self._course = course_after(self._course, setup, outcome)
+        self._step_history = step_history_after(self._step_history, setup, outcome)
         return replace(
             run,
             recording=cued.recording,
@@ -139,7 +139,7 @@ class Evaluator:
             training=training,
             learnt=self._learnt,
             trained_on_trials=len(twins),
-            next_step=self._course.step,
+            next_step=self._step_history.step,
         )
 
     def _drill(self, file: str, cued: CuedRecording, day: Day) -> RecordedRun:
@@ -155,9 +155,9 @@ class Evaluator:
         for event in run.play(Engine(setup)):
             run.outcome.take(event)
         self._done += 1
-        self._course = course_after(self._course, setup, run.outcome)
+        self._step_history = step_history_after(self._step_history, setup, run.outcome)
         training = [trial.training for trial in run.outcome.trials if trial.training]
-        return replace(run, training=training, next_step=self._course.step)
+        return replace(run, training=training, next_step=self._step_history.step)
 
     def _change_tasks(self, cued: CuedRecording) -> None:
         """Start afresh with the tasks of a step's calibration."""

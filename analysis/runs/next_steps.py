@@ -14,7 +14,7 @@ from processing.evidence import Advice, Corrected, Tip
 from protocols.engine.trial_scoring import is_restful
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
-from protocols.messages.steps import Attempt, Course, NextStep, StepKind
+from protocols.messages.steps import Attempt, NextStep, StepHistory, StepKind
 
 # Screening is proposed after this many feedback runs at chance, and one run later whatever else is.
 RUNS_AT_CHANCE = 2
@@ -30,24 +30,24 @@ _CONFOUNDS = {"muscle_confound": "muscles", "eye_confound": "eye movements"}
 Trouble = tuple[StepKind, str, str]  # The step for it, its name, and the reason to give.
 
 
-def course_after(course: Course, setup: RunSetup, outcome: Outcome) -> Course:
-    """The course with one more run. It has no step if the protocol forbids steps."""
+def step_history_after(history: StepHistory, setup: RunSetup, outcome: Outcome) -> StepHistory:
+    """The history with one more run. It has no step if the protocol forbids steps."""
     if not setup.run.is_cued or (setup.run.kind == "drill" and not outcome.completed):
-        return course
-    troubles = list(_troubles(course, setup, outcome))
-    course = _with_results(_with_attempt(course, setup, outcome), setup, outcome)
-    new = [it for it in troubles if f"{it[0]}/{it[1]}" not in course.troubles]
-    step = next(it for it in _steps(course, setup, outcome, new) if not course.was_in_vain(it))
+        return history
+    troubles = list(_troubles(history, setup, outcome))
+    history = _with_results(_with_attempt(history, setup, outcome), setup, outcome)
+    new = [it for it in troubles if f"{it[0]}/{it[1]}" not in history.troubles]
+    step = next(it for it in _steps(history, setup, outcome, new) if not history.was_in_vain(it))
     names = (f"{kind}/{name}" for kind, name, _ in troubles)
-    raised = [it for it in names if it in course.troubles or it.startswith(step.kind)]
+    raised = [it for it in names if it in history.troubles or it.startswith(step.kind)]
     if setup.run.kind != "feedback" or not outcome.completed:  # It may not have shown them.
-        raised += course.troubles
+        raised += history.troubles
     allowed = setup.protocol.proposes_steps
-    return replace(course, step=step if allowed else None, troubles=tuple(dict.fromkeys(raised)))
+    return replace(history, step=step if allowed else None, troubles=tuple(dict.fromkeys(raised)))
 
 
 def _steps(
-    course: Course, setup: RunSetup, outcome: Outcome, troubles: list[Trouble]
+    history: StepHistory, setup: RunSetup, outcome: Outcome, troubles: list[Trouble]
 ) -> Iterator[NextStep]:
     """Every step that could honestly be proposed, the most pressing first."""
 
@@ -62,21 +62,21 @@ def _steps(
     is_brain = not _confounds(outcome)
     screen = NextStep(
         "screen",
-        reason=f"These tasks have been at chance in {course.runs_at_chance} runs. Others may suit "
+        reason=f"These tasks have been at chance in {history.runs_at_chance} runs. Others may suit "
         "this person better, and one run of five tasks finds out.",
     )
-    if is_stuck and course.runs_at_chance > RUNS_AT_CHANCE:
+    if is_stuck and history.runs_at_chance > RUNS_AT_CHANCE:
         yield screen
     yield from for_troubles("check_signal")
     if is_stuck and is_brain and not _is_tense(outcome):
         yield from _one_task(setup, outcome)
-    if is_stuck and is_brain and course.runs_at_chance >= RUNS_AT_CHANCE:
+    if is_stuck and is_brain and history.runs_at_chance >= RUNS_AT_CHANCE:
         yield screen
     yield from for_troubles("break")
     tasks_differ = not is_stuck or differs(outcome.assessment.class_dis, FAR_P)
     if can_change and is_brain and beats_chance is not None and tasks_differ:
         yield from _drill(setup, outcome)
-    yield NextStep("continue", reason=_why_go_on(course, setup, outcome))
+    yield NextStep("continue", reason=_why_go_on(history, setup, outcome))
 
 
 def _one_task(setup: RunSetup, outcome: Outcome) -> Iterator[NextStep]:
@@ -111,7 +111,7 @@ def _drill(setup: RunSetup, outcome: Outcome) -> Iterator[NextStep]:
         )
 
 
-def _troubles(course: Course, setup: RunSetup, outcome: Outcome) -> Iterator[Trouble]:
+def _troubles(history: StepHistory, setup: RunSetup, outcome: Outcome) -> Iterator[Trouble]:
     """What is wrong with the equipment, or with how the participant is faring."""
     for label, fault in outcome.electrodes.faults.items():
         yield "check_signal", label, f"Electrode {label} is {fault}."
@@ -129,12 +129,12 @@ def _troubles(course: Course, setup: RunSetup, outcome: Outcome) -> Iterator[Tro
         yield "break", "artefacts", f"Movements or blinks spoilt {flagged} of {trials} trials."
     if _is_tense(outcome):
         yield "break", "tense", "The participant's muscles are tense."
-    has_fallen = course.worked and _beats_chance(outcome) is False and not _is_praised(outcome)
+    has_fallen = history.worked and _beats_chance(outcome) is False and not _is_praised(outcome)
     if has_fallen and setup.run.kind == "feedback" and not setup.new_day:
         yield "break", "fall", "The run before worked and this one did not. They may be tired."
 
 
-def _why_go_on(course: Course, setup: RunSetup, outcome: Outcome) -> str:
+def _why_go_on(history: StepHistory, setup: RunSetup, outcome: Outcome) -> str:
     if causes := _confounds(outcome):
         return f"The tasks are told apart by {causes}, so the accuracy says nothing of control."
     if setup.run.kind == "drill":
@@ -147,7 +147,7 @@ def _why_go_on(course: Course, setup: RunSetup, outcome: Outcome) -> str:
         return "The decoder tells the tasks apart more often than chance would."
     if _is_praised(outcome):
         return "This run was within chance, but the recent trials together show control."
-    if course.runs_at_chance < RUNS_AT_CHANCE:
+    if history.runs_at_chance < RUNS_AT_CHANCE:
         return "One run at chance is too little to change course on."
     return (
         "The runs are still at chance, and no other step is left to try. The coach goes on "
@@ -155,30 +155,30 @@ def _why_go_on(course: Course, setup: RunSetup, outcome: Outcome) -> str:
     )
 
 
-def _with_attempt(course: Course, setup: RunSetup, outcome: Outcome) -> Course:
+def _with_attempt(history: StepHistory, setup: RunSetup, outcome: Outcome) -> StepHistory:
     """Note the step, if any, that this run is. A protocol's own screening counts too."""
     protocol, kind = setup.protocol, setup.run.kind
     tasks = tuple(task.name for task in protocol.classes if not is_restful(task))
     if kind == "drill":
-        attempt = Attempt("drill", tasks, course.rest_dis_high.get(tasks[0], 0.0))
-        return replace(course, attempts=(*course.attempts, attempt))
+        attempt = Attempt("drill", tasks, history.rest_dis_high.get(tasks[0], 0.0))
+        return replace(history, attempts=(*history.attempts, attempt))
     if kind == "calibration" and (protocol.screens or len(tasks) == 1):
         attempt = Attempt("screen") if protocol.screens else Attempt("one_task", tasks)
-        others = (it for it in course.attempts if it != attempt)
-        return replace(course, attempts=(*others, attempt), runs_at_chance=0, worked=False)
-    return course
+        others = (it for it in history.attempts if it != attempt)
+        return replace(history, attempts=(*others, attempt), runs_at_chance=0, worked=False)
+    return history
 
 
-def _with_results(course: Course, setup: RunSetup, outcome: Outcome) -> Course:
+def _with_results(history: StepHistory, setup: RunSetup, outcome: Outcome) -> StepHistory:
     """Count a feedback run, and credit the steps that it shows a gain from.
 
     Only the coach's praise ends a count of runs at chance, since one run in twenty is lucky.
     """
     beats_chance = _beats_chance(outcome)
     if setup.run.kind != "feedback" or beats_chance is None:
-        return course
+        return history
     is_praised, distances = _is_praised(outcome), outcome.assessment.rest_dis
-    changes = [it for it in course.attempts if it.kind != "drill"]
+    changes = [it for it in history.attempts if it.kind != "drill"]
 
     def has_gained(it: Attempt) -> bool:
         if it.kind != "drill":
@@ -187,10 +187,10 @@ def _with_results(course: Course, setup: RunSetup, outcome: Outcome) -> Course:
         return bool(now and now.low > it.to_beat and not _confounds(outcome))
 
     return replace(
-        course,
-        runs_at_chance=0 if is_praised else course.runs_at_chance + (not beats_chance),
+        history,
+        runs_at_chance=0 if is_praised else history.runs_at_chance + (not beats_chance),
         worked=is_praised and beats_chance,
-        attempts=tuple(replace(it, gained=it.gained or has_gained(it)) for it in course.attempts),
+        attempts=tuple(replace(it, gained=it.gained or has_gained(it)) for it in history.attempts),
         rest_dis_high={name: it.high for name, it in distances.items()},
     )
 

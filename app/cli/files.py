@@ -41,6 +41,7 @@ def evaluate(
 
 def _marked_name(run: dict[str, Any]) -> str:
     marks = [mark for mark in ("simulated", "stopped", "discarded", "repeated") if run[mark]]
+    marks += ["MUSCLES OR EYES"] if run["confounded"] else []
     marks += ["TRAINED ON"] if run["trained_on_trials"] else []
     return Path(run["file"]).name + (f" ({', '.join(marks)})" if marks else "")
 
@@ -76,6 +77,8 @@ def _print_evaluation(document: dict[str, Any]) -> None:
             for name, run in zip(names, runs, strict=True)
         ),
     )
+    if document["confounded"]:
+        say("MUSCLES OR EYES: that accuracy, and any ranking below, may not come from the brain.")
     say("Raw metrics fall as trials are added. The p-value tests recent trials against chance.")
     steps = [(name, run["next_step"]) for name, run in zip(names, runs, strict=True)]
     for name, step in steps:

@@ -117,6 +117,7 @@ class Session:
             if self.status.stage == "asking" and question in (None, self.status.question):
                 try:
                     self._questions.answer(answer, by)
+                    self._set(error=None)
                 except OSError as error:
                     self._fail(error, fatal=False)
                 self._ask_next()
@@ -405,7 +406,7 @@ class Session:
             elif ending != "restart" and (state.trainer.can_fit() or not (ending or more_to_come)):
                 state.calibrate()
                 if ending != "finish" and not self.protocol.screens:
-                    self._set(review=review_calibration(state.trainer, state.learnt.model))
+                    self._set(review=review_calibration(state.trainer))
         finally:
             if ending == "restart":
                 state.repeat(whole_calibration=False)

@@ -8,7 +8,7 @@ from typing import Any
 from acquisition.channels.labels import label_key
 from acquisition.channels.layout import ChannelLayout
 from acquisition.text import listed
-from analysis.runs.next_steps import course_after
+from analysis.runs.next_steps import step_history_after
 from analysis.runs.protocol_overrides import leadfields_for
 from app.runtime.starts import Plan, plan_start
 from app.runtime.storage.assignments import identify
@@ -83,7 +83,7 @@ class SessionState:
         """The step on offer."""
         is_planned = any(it.step for it in self._checkpoint.remaining)
         is_open = self.protocol.proposes_steps and not is_planned
-        return self._checkpoint.course.step if is_open else None
+        return self._checkpoint.step_history.step if is_open else None
 
     @property
     def remaining(self) -> tuple[Run, ...]:
@@ -242,7 +242,7 @@ class SessionState:
             new_day=self._checkpoint.new_day and not done.run.is_cued,
             last_run=setup.run_number,
             calibration=calibration,
-            course=course_after(self._checkpoint.course, setup, outcome),
+            step_history=step_history_after(self._checkpoint.step_history, setup, outcome),
         )
 
     def take_step(self) -> None:
@@ -259,7 +259,7 @@ class SessionState:
             self._change(remaining=(added, *remaining))
             self._last = None
         else:
-            self._change(course=replace(self._checkpoint.course, step=None))
+            self._change(step_history=replace(self._checkpoint.step_history, step=None))
         self.save()
         self.log("take_step", **step.to_json())
 
@@ -386,7 +386,9 @@ class SessionState:
         if done.run.kind == "calibration":
             self._discard((setup.run_number,))
         else:
-            self._change(course=course_after(self._checkpoint.course, setup, outcome))
+            self._change(
+                step_history=step_history_after(self._checkpoint.step_history, setup, outcome)
+            )
 
     def _use_folder(self, folder: SessionFolder) -> None:
         self.folder = folder

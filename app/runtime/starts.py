@@ -296,7 +296,7 @@ def _continued(history: History, protocol: Protocol) -> SessionStart:
             f"This protocol measures {' and '.join(lost)} in another way than the last one, "
             "so the threshold is taken afresh."
         )
-    step = saved.course.step
+    step = saved.step_history.step
     state = replace(
         saved,
         protocol=protocol,
@@ -307,7 +307,7 @@ def _continued(history: History, protocol: Protocol) -> SessionStart:
         discarded=(),
         calibration=Calibration(),
         # A break or a look at the signal was for that day.
-        course=replace(saved.course, step=step if step and step.has_run else None),
+        step_history=replace(saved.step_history, step=step if step and step.has_run else None),
     )
     summary = (
         f"Session {history.next_session}, with the model, threshold and history of session "

@@ -28,5 +28,10 @@ TASK_COLOURS = (
 
 
 def task_colours(protocol: Protocol) -> dict[str, str]:
-    """Each class's colour as #rrggbb, by name."""
-    return dict(zip(protocol.class_names, TASK_COLOURS, strict=False))
+    """Each class's colour as #rrggbb, by name. One that is taken gives way to the next free one."""
+    colours: dict[str, str] = {}
+    for place, task in enumerate(protocol.classes, 1):
+        wanted = (task.colour or place) - 1
+        in_turn = TASK_COLOURS[wanted:] + TASK_COLOURS[:wanted]
+        colours[task.name] = next(it for it in in_turn if it not in colours.values())
+    return colours

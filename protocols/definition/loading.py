@@ -204,8 +204,12 @@ def _section_in(annotation: Any) -> type[Section] | None:
 
 
 def with_pair(protocol: Protocol, names: Collection[str]) -> Protocol:
-    """The protocol with only these two tasks. One with no direction of its own gets one."""
-    tasks = [task for task in protocol.classes if task.name in names]
+    """The protocol with only these two tasks, in their colours. One with no direction gets one."""
+    tasks = [
+        task.model_copy(update={"colour": task.colour or place})
+        for place, task in enumerate(protocol.classes, 1)
+        if task.name in names
+    ]
     if len(tasks) != 2:
         raise ProtocolError(
             f"'{protocol.name}' has no pair of tasks named {' and '.join(names)}. Choose two of "

@@ -108,6 +108,8 @@ class Task(Section):
     """An uncompressed WAV file of up to 60 s, as its cue when the eyes are closed."""
     interleaved_s: Annotated[float, Field(gt=0, le=60)] | None = None
     """The task is not drawn at random, but comes before every other trial, for this long."""
+    colour: Annotated[int, Field(ge=1, le=12)] | None = None
+    """Its colour, as the place among the tasks that has it. By default, its own place."""
 
     @property
     def activity(self) -> str:

@@ -48,7 +48,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Course:
+class StepHistory:
     """How a participant's training has gone, over runs and days, and the `step` now on offer.
 
     `runs_at_chance` counts from when the tasks last worked or were changed. `worked` says that the

@@ -16,10 +16,10 @@ from protocols.definition.loading import amended, stored_protocol, to_document
 from protocols.definition.schema import Protocol, Run
 from protocols.messages.records import pack_arrays, unpack_arrays
 from protocols.messages.setup import LearntState, arrays_under
-from protocols.messages.steps import Course, NextStep
+from protocols.messages.steps import NextStep, StepHistory
 
-CHECKPOINT_FORMAT = 2
-_COURSE = TypeAdapter(Course)
+CHECKPOINT_FORMAT = 3
+_STEP_HISTORY = TypeAdapter(StepHistory)
 _STEP = TypeAdapter(NextStep)
 
 
@@ -68,7 +68,7 @@ class Checkpoint:
     `remaining` are the runs still to do, and `history` is the trainer's. `last_run` is the highest
     run number that it accounts for; the trials of the `discarded` runs are not in the history.
     `fit_is_due` marks a state saved just before a fit. Format 1 has no `rate_hz`.
-    `course` decides the next step. `former_tasks` are those from before a step changed them.
+    `step_history` decides the next step. `former_tasks` are those from before a step changed them.
     `usual_runs` are the protocol's own, if it was resized for this session. `joined` are the
     `labels` that were taken in after the calibration, and that a later day can do without.
     """
@@ -86,7 +86,7 @@ class Checkpoint:
     discarded: tuple[int, ...] = ()
     calibration: Calibration = field(default_factory=Calibration)
     fit_is_due: bool = False
-    course: Course = field(default_factory=Course)
+    step_history: StepHistory = field(default_factory=StepHistory)
     former_tasks: tuple[str, ...] = ()
     usual_runs: tuple[Run, ...] = ()
     joined: tuple[str, ...] = ()
@@ -113,7 +113,7 @@ def save_checkpoint(folder: SessionFolder, state: Checkpoint) -> None:
         "discarded": state.discarded,
         "calibration": {"place": state.calibration.place, "runs": state.calibration.runs},
         "fit_is_due": state.fit_is_due,
-        "course": _COURSE.dump_python(state.course, mode="json"),
+        "step_history": _STEP_HISTORY.dump_python(state.step_history, mode="json"),
         "steps": [it.step and it.step.to_json() for it in state.remaining],
         "former_tasks": state.former_tasks,
         "usual_runs": [run.model_dump() for run in state.usual_runs],
@@ -167,7 +167,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
         return _from_format_1(state, runs, folder)
     steps = [it and _STEP.validate_python(it) for it in about.get("steps", [None] * len(runs))]
     places = zip(runs, about["places"], steps, strict=True)
-    course = about.get("course", {"runs_at_chance": about.get("runs_at_chance", 0)})
+    step_history = about.get("step_history", {"runs_at_chance": about.get("runs_at_chance", 0)})
     return replace(
         state,
         remaining=tuple(PlannedRun(run, int(at), int(n), step) for run, (at, n), step in places),
@@ -180,7 +180,7 @@ def _read(path: Path, folder: SessionFolder) -> Checkpoint:
             LearntState.from_arrays(arrays_under("before_calibration", arrays)),
         ),
         fit_is_due=bool(about["fit_is_due"]),
-        course=_COURSE.validate_python(course),
+        step_history=_STEP_HISTORY.validate_python(step_history),
         former_tasks=tuple(map(str, about.get("former_tasks", ()))),
         usual_runs=tuple(map(Run.model_validate, about.get("usual_runs", ()))),
         joined=tuple(map(str, about.get("joined", ()))),

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from analysis.runs.next_steps import course_after
+from analysis.runs.next_steps import step_history_after
 from processing.decoders.ranking import PairRanking, RankedPair
 from processing.evidence import Advice, Assessment, Corrected
 from protocols.definition.loading import amended, builtin
@@ -11,7 +11,7 @@ from protocols.errors import ProtocolError
 from protocols.messages.events import ElectrodesChanged, RunEnded, TrialEnded
 from protocols.messages.outcome import Outcome
 from protocols.messages.setup import RunSetup
-from protocols.messages.steps import Course, NextStep
+from protocols.messages.steps import NextStep, StepHistory
 
 COACH, LABELS = builtin("coach"), ("C3", "Cz", "C4")
 
@@ -42,10 +42,10 @@ def taken(kind, *classes):
 
 
 def steps(*runs):
-    course, found = Course(), []
+    history, found = StepHistory(), []
     for setup, outcome in runs:
-        course = course_after(course, setup, outcome)
-        found.append(course.step and " ".join((course.step.kind, *course.step.classes)))
+        history = step_history_after(history, setup, outcome)
+        found.append(history.step and " ".join((history.step.kind, *history.step.classes)))
     return found
 
 

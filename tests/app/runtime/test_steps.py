@@ -14,7 +14,9 @@ from tests.app.sessions import do, open_session, run_until, tiny, tiny_participa
 def take(session, kind, *classes):
     """Take a step that these few trials could not have earned."""
     state = session.state
-    state._change(course=replace(state._checkpoint.course, step=NextStep(kind, classes, "Why.")))
+    state._change(
+        step_history=replace(state._checkpoint.step_history, step=NextStep(kind, classes, "Why."))
+    )
     return do(session, "take_step")
 
 

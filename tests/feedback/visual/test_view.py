@@ -13,7 +13,7 @@ from feedback.visual.drawing import box, draw_text, marker
 from feedback.visual.labels import LabelPlacer
 from feedback.visual.view import ParticipantView
 from processing.evidence import Tip
-from protocols.definition.loading import BUILTIN_NAMES, amended, builtin
+from protocols.definition.loading import BUILTIN_NAMES, amended, builtin, with_pair
 from protocols.definition.schema import Picture
 from protocols.definition.words import LANGUAGES
 from protocols.messages.scene import Advice, Assessment, Bar, Cloud, Phase, Scene
@@ -232,3 +232,9 @@ def test_a_new_protocol_redraws_the_same_scene(qtbot, show):
     view.set_protocol(french := amended(COACH, language="fr"))
     assert differing(drawn(view), english).any()
     assert np.array_equal(drawn(view), show(french, Scene()))
+
+
+def test_a_task_keeps_its_colour_after_a_screening():
+    screening = builtin("screening")
+    pair = task_colours(with_pair(screening, ("right", "feet")))
+    assert len(pair) == 2 and pair.items() <= task_colours(screening).items()

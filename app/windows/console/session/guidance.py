@@ -6,6 +6,7 @@ from app.runtime.status import Status
 from app.windows.console.widgets.parts import clock_text
 from processing.decoders.ranking import PairRanking
 from protocols.definition.schema import Run
+from protocols.messages.outcome import confound_caution
 
 
 @dataclass(frozen=True)
@@ -77,10 +78,14 @@ def _by_stage(now: PageState) -> Guidance:
             return _in_run(now)
         case "asking":
             return _while_asking(now)
-        case "review" if status.ranking:
-            return _after_screening(status, status.ranking)
         case "review":
-            return _in_review(now)
+            guidance = (
+                _after_screening(status, status.ranking) if status.ranking else _in_review(now)
+            )
+            if confounds := status.done and status.done[-1].outcome.confounds:
+                hint = f"This {confound_caution(confounds)}. Put that right, and record anew."
+                return replace(guidance, hint=hint, role="warning")
+            return guidance
         case "ready" if status.remaining:
             return _before_run(now)
         case "ready":
