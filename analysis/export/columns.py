@@ -47,7 +47,6 @@ COLUMNS = {
         "scored_trials": "Trials decoded online",
         "window_accuracy": "The share of scored windows that were right, 0 to 1",
         "trial_accuracy": "The share of scored trials that were right, 0 to 1",
-        "confounded": _CONFOUNDED,
         "chance_bound": "The trial_accuracy that guessing exceeds in at most 5% of runs",
         "accuracy_*": "The share of this class's scored trials that were right",
         "rwcv_accuracy": "Accuracy by trial in 4-fold cross-validation within the run",
@@ -82,6 +81,7 @@ COLUMNS = {
         "goals_reached": f"Those whose ball ended in any goal{_BALL}",
         "hits": f"Those whose ball ended in the cued goal{_BALL}",
         "hits_chance_bound": f"The hits that no control exceeds in at most 5% of runs{_BALL}",
+        "confounded": _CONFOUNDED,
     },
     "trials": {
         **_KEYS,

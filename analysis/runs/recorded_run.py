@@ -203,6 +203,7 @@ class RecordedRun:
             "file": self.file,
             "kind": self.kind,
             **outcome.tally(),
+            "confounded": bool(outcome.confounds),
             "class_accuracy": outcome.class_accuracy,
             "confusion": outcome.confusion,
             "rwcv_accuracy": validation.trial_accuracy if validation else None,

@@ -61,6 +61,7 @@ def run_row(run: RecordedRun, run_metrics: RunMetrics, blinding: Blinding) -> Ro
         "bad_channels": "|".join(run.bad_channels) or None,
         "warnings": "|".join(outcome.warnings) or None,
         **_if_open(run.hit_columns(), run, blinding),
+        "confounded": bool(outcome.confounds),
     }
 
 

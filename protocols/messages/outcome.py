@@ -100,7 +100,6 @@ class Outcome:
             "scored_trials": len(self.scored),
             "window_accuracy": self.window_accuracy,
             "trial_accuracy": self.trial_accuracy,
-            "confounded": bool(self.confounds),
         }
 
     @property
