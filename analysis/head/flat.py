@@ -34,10 +34,10 @@ def flat_positions(labels: Sequence[str]) -> dict[int, tuple[float, float]]:
 
 def discs(labels: Sequence[str]) -> Discs:
     """On a head if most channels have a position, with any others in a row under it."""
-    placed, rows = flat_positions(labels), np.arange(len(labels))
+    placed, rows = flat_positions(labels), range(len(labels))
     if 2 * len(placed) <= len(labels):
         across = math.ceil(math.sqrt(len(labels)))
-        cells = np.column_stack([rows % across, rows // across])
+        cells = np.array([(row % across, row // across) for row in rows])
         return Discs((2 * cells + 1) / across - 1, 0.9 / across, on_head=False)
     points = np.array(list(placed.values()))
     apart = np.linalg.norm(points - points[:, None], axis=2) + 9 * np.eye(len(points))
