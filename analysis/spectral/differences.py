@@ -126,6 +126,8 @@ def contrasts(runs: Sequence[Levels], tasks: Sequence[str]) -> list[Contrast]:
     if not pairs:
         raise DataError(f"It takes {FEWEST_A_CLASS} trials of each of two tasks.")
     task_db = np.concatenate([run.task_db for run in runs])
+    if not np.isfinite(task_db).all(axis=0).any():
+        raise DataError("No electrode was sound in all of the trials.")
     change_db = task_db - np.concatenate([run.rest_db for run in runs])
     drift = block_diag(*(_slow_cosines(len(run.cues)) for run in runs if run.cues))
     strip, rng = over_motor_strip(runs[0].labels), np.random.default_rng(0)

@@ -24,6 +24,7 @@ from processing.coach.advice import RESTING_TASKS
 from processing.coach.confounds import PARIETAL
 from processing.coach.levels import FAST, FEWEST_TO_REFER, RHYTHMS, SLOW
 from processing.electrodes import is_motor, position
+from processing.errors import DataError
 
 Kind = Literal["sensorimotor", "rhythms", "muscles", "eyes", "unclear"]
 
@@ -79,13 +80,19 @@ class Look:
         }
 
 
+def runs_like_the_last(runs: Sequence[RecordedRun]) -> list[RecordedRun]:
+    """The last run that has trials, after the earlier ones with its tasks and its cap."""
+    if not (cued := [run for run in runs if run.outcome.cued]):
+        raise DataError("No imagery trial was finished.")
+    last = cued[-1].outcome.class_names, cued[-1].setup.labels
+    return [run for run in cued if (run.outcome.class_names, run.setup.labels) == last]
+
+
 def look_at_runs(runs: Sequence[RecordedRun]) -> Look:
-    """The look of the last run, together with those that have its tasks and its cap."""
-    last = runs[-1].setup
-    tasks = last.protocol.class_names
-    alike = [r for r in runs if (r.outcome.class_names, r.setup.labels) == (tasks, last.labels)]
+    """The look of `runs_like_the_last`, together."""
+    alike = runs_like_the_last(runs)
     confounds = sorted({kind for run in alike for kind in run.outcome.confounds})
-    return look_at([*map(run_levels, alike)], tasks, confounds)
+    return look_at([*map(run_levels, alike)], alike[-1].outcome.class_names, confounds)
 
 
 def look_at(runs: Sequence[Levels], tasks: Sequence[str], confounds: Sequence[str]) -> Look:
@@ -212,6 +219,8 @@ def _limits(labels: tuple[str, ...], pair: Contrast) -> Iterator[str]:
         }
         if bare := [name for name, is_covered in covered.items() if not is_covered]:
             yield f"No electrode lies {' or '.join(bare)}, so what arises there may be misread."
+    if faulty := [label for label in labels if label not in working]:
+        yield f"Left out, as at fault for some of the time: {listed(faulty)}."
     if len(working) < FEWEST_TO_REFER:
         yield "So few electrodes cannot tell a source under them from a distant one."
     if lost := [n for n, db in zip(BAND_NAMES, pair.gap_db, strict=True) if np.isnan(db).all()]:

@@ -23,8 +23,11 @@ from analysis.runs.read_options import ReadOptions
 from analysis.runs.run_file import open_run
 from analysis.runs.run_metrics import measure_run
 from analysis.runs.tables import run_row
+from analysis.spectral.looks import look_at_runs
 from processing.decoders.permutation import permutation_test
+from processing.errors import DataError
 from processing.evidence import Corrected
+from protocols.messages.outcome import Outcome
 from tests.analysis.conftest import ODD_ID, main_exits
 from tests.analysis.report.pages import Page
 from tests.analysis.runs.cued_files import QUICK
@@ -265,3 +268,12 @@ def test_an_accuracy_under_a_warning_is_marked(results, undrawn):
     assert ["⚠" in row[4] for row in by_run.rows] == [False, True, False, False]
     by_person = participants_section(replace(warned, of_study=True))[0]
     assert sum("⚠" in str(cell) for cell in by_person.rows[0]) == 2
+
+
+def test_the_look_passes_over_runs_without_trials(session):
+    run = open_run(session.status.done[0].path)
+    chosen_and_stopped = replace(run, outcome=Outcome(("left", "feet")))
+    assert look_at_runs([run, chosen_and_stopped]).sentence == look_at_runs([run]).sentence
+    # A session of visual imagery that ends after its stimulation has no imagery run at all.
+    with pytest.raises(DataError, match="No imagery trial"):
+        look_at_runs([])

@@ -88,6 +88,13 @@ def test_two_electrodes_with_no_rest_say_what_they_cannot_show():
     ]
     look = look_at([segment_levels(trials, ("C3", "C4", "Fp1"), 128, bad_rows=[2])], HANDS, ())
     assert look.peak == (ALPHA, 0) and len(look.maps_db) == 1
-    assert all(it in look.limits for it in ("near the eyes", "So few", "no rest"))
+    assert all(it in look.limits for it in ("near the eyes", "So few", "no rest", "time: Fp1."))
     with pytest.raises(DataError, match="4 trials"):
         look_at([segment_levels(trials[:5], ("C3", "C4", "Fp1"), 128)], HANDS, ())
+
+
+def test_a_cap_whose_every_electrode_failed_once_shows_nothing():
+    run = levels(labels=("C3", "C4"))
+    run.task_db[0, :, 0] = run.task_db[1, :, 1] = np.nan
+    with pytest.raises(DataError, match="No electrode was sound"):
+        look_at([run], HANDS, ())

@@ -13,7 +13,7 @@ from acquisition.text import printable
 from analysis.head.flat import Discs, discs
 from analysis.runs.run_file import open_run
 from analysis.spectral.differences import BAND_NAMES
-from analysis.spectral.looks import FULL_DB, Look, look_at_runs
+from analysis.spectral.looks import FULL_DB, Look, look_at_runs, runs_like_the_last
 from app.runtime.monitor import MonitoredRun
 from app.windows.console.panels.head_maps import draw_head
 from app.windows.console.widgets.canvas import CENTRE, Canvas, write
@@ -90,7 +90,7 @@ def _draw_map(
     if layout.on_head:
         draw_head(painter, centre, radius)
     size = layout.radius * radius
-    for k in sorted(np.flatnonzero(np.isfinite(values_db)), key=lambda k: ringed[k]):
+    for k in sorted(np.flatnonzero(np.isfinite(values_db)).tolist(), key=lambda k: ringed[k]):
         shade = (np.interp(values_db[k] / FULL_DB, (-1, 0, 1), it) for it in _LESS_SAME_MORE.T)
         fill(painter, colour := QColor(*map(round, shade)))
         if ringed[k]:
@@ -164,5 +164,5 @@ class DifferencesCard(Card):
 def _read(paths: Sequence[Path]) -> tuple[Look, list[int]]:
     """The look of the last run and of the earlier ones that count, and their numbers."""
     *earlier, last = map(open_run, paths)
-    runs = [*(run for run in earlier if run.status.counts), last]
+    runs = runs_like_the_last([*(run for run in earlier if run.status.counts), last])
     return look_at_runs(runs), [run.number for run in runs]
