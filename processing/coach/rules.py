@@ -92,17 +92,19 @@ def _share(tally: Tally) -> float:
 
 PROOF = Limit(1.0, 0.1)
 DIFFERS_P = Limit(0.02, 0.2)
+# With fewer trials a class, muscles or eyes could not yet have come under suspicion.
+TRIALS_FOR_THE_GUARD = 5
 
 
 def _is_brain(case: Case, keeping: bool) -> bool:
     """A suspicion of muscles or eyes keeps praise from starting, but does not end it."""
-    return case.doubt == "none" or (keeping and case.doubt == "suspected")
+    if keeping:
+        return case.doubt != "shown"
+    return case.doubt == "none" and case.guarded >= TRIALS_FOR_THE_GUARD
 
 
 LATEST_SKILL, RUN_SKILL = Limit(0.45, 0.3), Limit(0.6, 0.4)
 SHORTEST_RUN = 10
-# With fewer trials a class, muscles or eyes could not yet have come under suspicion.
-TRIALS_FOR_THE_GUARD = 5
 
 
 def bar_works(case: Case, keeping: bool) -> bool:
@@ -113,7 +115,6 @@ def bar_works(case: Case, keeping: bool) -> bool:
         good_run &= case.skill(latest) >= LATEST_SKILL.keep
     return (
         case.proof >= PROOF[keeping]
-        and (keeping or case.guarded >= TRIALS_FOR_THE_GUARD)
         and _is_brain(case, keeping)
         and (case.skill(latest) >= LATEST_SKILL[keeping] or good_run)
     )
@@ -225,9 +226,12 @@ def alike(case: Case, keeping: bool) -> Iterator[Problem]:
 
 
 def weaker(case: Case, keeping: bool) -> Iterator[Problem]:
-    """The tasks differ, not by muscles or eyes, and one is clearly the nearest to rest."""
+    """The tasks differ, and one is clearly the nearest to rest.
+
+    This is no praise, so a mere suspicion of muscles or eyes does not hold it back.
+    """
     tasks_differ = case.bar_works or (
-        differs(case.found.class_dis, DIFFERS_P[keeping]) and _is_brain(case, keeping)
+        differs(case.found.class_dis, DIFFERS_P[keeping]) and case.doubt != "shown"
     )
     if tasks_differ and case.has_trials(TRIALS_FOR_AN_ABSENCE) and len(case.from_rest) > 1:
         (k, weakest), (_, next_weakest), *_ = case.from_rest.items()

@@ -31,11 +31,12 @@ def advice(
     p=0.5,
     own=POOR,
     doubt="none",
+    confounds=(),
 ):
     class_dis = Corrected(0.1, 0.0, 0.2, 0.05, p)
     found = Findings((24, 24), class_dis, from_rest={0: left, 1: right}, rest_counts=(rests, rests))
     case = Case(found, proof, Record(*record), Record(own, own, own), own, 0, 0, 0, cues, 45)
-    case = replace(case, doubt=doubt, guarded=24)
+    case = replace(case, doubt=doubt, confounds=confounds, guarded=24)
     adviser = Adviser(("left", "right"))
     for _ in range(5):
         adviser.update(case, fresh=True)
@@ -90,4 +91,11 @@ def test_a_task_that_does_not_differ_from_rest_is_never_passed_over_in_praise(ba
 
 
 def test_a_task_is_not_the_weaker_because_muscles_make_the_other_stand_out():
-    assert advice(STRONG, from_rest(0.17, 0.7, 0.4), p=0.002, doubt="suspected") == Advice()
+    weak = from_rest(0.17, 0.7, 0.4)
+    said = advice(STRONG, weak, p=0.002, doubt="shown", confounds=["muscle_confound"])
+    assert said == Advice("muscles")
+
+
+def test_a_suspicion_holds_back_praise_but_not_the_weaker_task():
+    said = advice(STRONG, from_rest(0.17, 0.7, 0.4), p=0.002, doubt="suspected")
+    assert said == Advice("listening", tip=WEAKER)
