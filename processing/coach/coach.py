@@ -109,6 +109,9 @@ class Coach:
             # Muscle power depends on the day's contacts, and old advice on the old day.
             self._history.forget("today", "muscle", "rest_muscle")
             self._trials.forget("accuracy")
+            self._guard.begin_day()
+            if self._adviser.account.confound:  # The winnings may be the artefact's.
+                self._control_test = SequentialTest()
             self._adviser.begin_day()
             self._examine()
         self.assessment = self._assess()
@@ -123,14 +126,16 @@ class Coach:
         """Start from what the coach of a screening has seen of these two tasks.
 
         Its trials lie on other channels, so only its proof and its guard's levels carry over.
+        A proof that muscles or eyes may have won does not.
         """
         first, second = map(screening.class_names.index, self.class_names)
         if len(screening.class_names) > 2:
             wealth = screening._pair_tests.wealth((min(first, second), max(first, second)))
         else:
             wealth = screening._control_test.arrays["wealth"]
-        self._control_test.arrays["wealth"] = wealth
         self._guard.inherit(screening._guard, (first, second))
+        if not self._guard.warnings:
+            self._control_test.arrays["wealth"] = wealth
         self._set(run=screening.arrays["run"])
         self.assessment = self._assess()
 

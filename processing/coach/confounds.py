@@ -67,7 +67,7 @@ class _Gaps:
 
     @classmethod
     def between(cls, levels: Array, is_first: np.ndarray, runs: Array, pairs: int) -> "_Gaps":
-        """By least squares within runs, so that a moved cap or a new day is no gap."""
+        """By least squares within runs, so that a moved cap is no gap."""
         known = np.isfinite(levels)
         members = (np.unique(runs)[:, None] == runs).astype(float)
         counts = members @ known
@@ -165,6 +165,12 @@ class ConfoundGuard:
         """How many trials it holds of the rarest class."""
         labels = self.trials["class"].astype(int)
         return int(np.bincount(labels, minlength=len(self._is_motor)).min())
+
+    def begin_day(self) -> None:
+        """Start afresh: another day's trials can neither accuse today's nor vouch for them."""
+        self.trials = self.trials.where(slice(0))
+        for name in ("suspected", "shown", "is_brain"):
+            self.arrays[name] = np.zeros_like(self.arrays[name])
 
     def observe(self, class_index: int, run: int, levels: Array | None) -> None:
         """Take a trial's levels, and judge anew."""

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -82,7 +84,7 @@ def test_a_rise_of_unknown_place_is_closed_eyes_only_for_movements():
     assert warnings(rise, UNNAMED, has_rest=False) == ("closed_eyes_confound",)
 
 
-def test_no_effect_with_drift_and_a_new_day_raises_no_warning():
+def test_no_effect_with_drift_and_a_moved_cap_raises_no_warning():
     rng, raised = np.random.default_rng(0), 0
     for _ in range(10):
         guard, drift = ConfoundGuard(NAMES, CAP, 48), np.zeros((MEASURES, len(CAP)))
@@ -103,6 +105,55 @@ def test_an_artefact_is_never_praised_and_proves_nothing_for_later():
     tomorrow = Coach(NAMES, CAP, (), 20, coach.state())
     assert tomorrow.assessment == coach.assessment
     assert coach.state()["wager.wealth"].sum() < 100  # Twenty wins would have made thousands.
+
+
+def next_day(yesterday, today):
+    coach = Coach(NAMES, CAP, (), 48)
+    for trial in trials(yesterday):
+        coach.observe(trial)
+    last = coach.assessment.advice.kind
+    coach = Coach(NAMES, CAP, (), 48, coach.state())
+    coach.begin_run(new_day=True)
+    return last, [coach.observe(trial) for trial in trials(today, 12, seed=1)]
+
+
+def test_yesterdays_control_does_not_vouch_for_todays_muscles():
+    last, seen = next_day(CONTROL, {(0, 3): wave(38, 1.2)})
+    assert last == "working"
+    assert {it.advice.kind for it in seen} == {"listening", "muscles"}
+
+
+def test_yesterdays_muscles_neither_accuse_today_nor_prove_anything():
+    last, seen = next_day(CUED_SIDE, {})
+    assert last == "muscles" and not any(it.warnings for it in seen)
+    coach = Coach(NAMES, CAP, (), 48)
+    fresh = coach.state()["wager.wealth"]
+    for trial in trials(CUED_SIDE, 12):
+        coach.observe(trial)
+    coach.begin_run(new_day=True)
+    assert np.array_equal(coach.state()["wager.wealth"], fresh)
+
+
+def test_a_screening_that_muscles_won_hands_over_its_warning_and_no_proof():
+    screening, coach = Coach((*NAMES, "feet"), CAP, (), 48), Coach(NAMES, CAP, (), 48)
+    fresh = coach.state()["wager.wealth"]
+    for trial in trials(CUED_SIDE, 12):
+        screening.observe(replace(trial, scores=None))
+        screening.observe(replace(trial, class_index=2, scores=None, levels=None))
+    coach.inherit(screening)
+    assert coach.assessment.warnings == ("muscle_confound",)
+    assert np.array_equal(coach.state()["wager.wealth"], fresh)
+
+
+@pytest.mark.parametrize("labels", [("C3",), ("a",), ("C3", "C4"), ("a", "b")])
+@pytest.mark.parametrize(("added", "expected"), [(0, ()), (MUSCLE, ("muscle_confound",))])
+def test_one_or_two_electrodes_are_enough_to_name_muscles(labels, added, expected):
+    rng, guard = np.random.default_rng(0), ConfoundGuard(NAMES, labels, 48)
+    for k in (0, 1) * 6:
+        task, rest = rng.standard_normal((2, len(labels), len(TIMES_S)))
+        task += k * added
+        guard.observe(k, 1, trial_levels((task, rest), (task, rest), labels, RATE_HZ))
+    assert guard.warnings == expected
 
 
 def test_muscles_that_come_late_are_found_and_the_warning_goes_with_them():
