@@ -86,11 +86,11 @@ def main() -> None:
 
 
 def _print_offers(who: str, found: list[tuple[tuple[str, str], PairRanking]]) -> None:
-    shared = [len({*pair} & {*it.highest.tasks}) if it.winner else None for pair, it in found]
+    shared = [len({*pair} & {*it.winner.tasks}) if it.winner else None for pair, it in found]
     print(
         f"{who}, of {len(found)}: highest was their pair {shared.count(2)}, one with a task of it "
         f"{shared.count(1)}, another {shared.count(0)}, none {shared.count(None)}. "
-        f"The usual pair was kept ahead of it in {sum(it.is_kept for _, it in found)}.",
+        f"The usual pair was kept in its place in {sum(bool(it.kept) for _, it in found)}.",
         flush=True,
     )
 

@@ -103,8 +103,8 @@ def _print_ranking(ranking: dict[str, Any]) -> None:
     )
     winner = ranking["winner"]
     verdict = f"The best pair is {' against '.join(winner)}" if winner else "No pair beats chance"
-    if winner and ranking["kept"]:
-        verdict = f"No pair is clearly better than the usual one, {' against '.join(winner)}"
+    if kept := ranking["kept"]:
+        verdict = f"No pair is clearly better than the usual one, {' against '.join(kept)}"
     say(f"{verdict}. The figures allow for picking the best of {len(ranking['pairs'])}.")
 
 

@@ -55,7 +55,7 @@ class Autopilot:
             session.monitor.tell(describe_review(status.review))
             session.accept_model()
         elif status.stage == "review" and status.ranking:
-            chosen = status.ranking.pairs[0]
+            chosen = status.ranking.offered
             unproven = "" if chosen.beats_chance else " all the same"
             session.monitor.tell(
                 f"Screening: {status.ranking.verdict} Going on with {chosen.name}{unproven}."

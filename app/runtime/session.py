@@ -130,10 +130,10 @@ class Session:
                 self._ask_next()
 
     def accept_model(self) -> None:
-        """End the review, keeping its model. After a screening, that is the highest pair's."""
+        """End the review, keeping its model. After a screening, that is the offered pair's."""
         with self._lock:
             if ranking := self.status.ranking:
-                self.choose_pair(ranking.pairs[0].tasks)
+                self.choose_pair(ranking.offered.tasks)
             else:
                 self._order(("review",), partial(self.state.log, "accept_model"))
 

@@ -333,7 +333,7 @@ class SessionState:
         if self.choice_is_due and self._checkpoint.former_tasks:  # Or tomorrow has no model.
             with suppress(DataError):
                 ranking = self.trainer.ranking()
-                self.choose_pair(ranking.pairs[0].tasks, ranking)
+                self.choose_pair(ranking.offered.tasks, ranking)
         if left_out := len(self.remaining):
             self._change(remaining=())
         self._last = None

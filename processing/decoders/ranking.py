@@ -69,13 +69,13 @@ class RankedPair:
 class PairRanking:
     """The pairs of three or more tasks, the best first, and how many trials they were tried on.
 
-    A screening's usual pair comes first, if it beats chance and no other is clearly better. If that
-    puts it ahead of a higher one, it `is_kept`.
+    A screening's usual pair is `kept` in place of a higher one, if it beats chance and no other is
+    clearly better.
     """
 
     pairs: tuple[RankedPair, ...]
     trials: int
-    is_kept: bool = False
+    kept: RankedPair | None = None
 
     @property
     def winner(self) -> RankedPair | None:
@@ -83,26 +83,25 @@ class PairRanking:
         return self.pairs[0] if self.pairs[0].beats_chance else None
 
     @property
-    def highest(self) -> RankedPair:
-        """The pair that scored best, even if the usual one is kept ahead of it."""
-        return self.pairs[self.is_kept]
+    def offered(self) -> RankedPair:
+        """The pair to train with, unless the experimenter chooses another."""
+        return self.kept or self.pairs[0]
 
     def keeping(self, tasks: Collection[str]) -> "PairRanking":
-        """The ranking with this pair first, if it beats chance and no other is clearly better."""
+        """The ranking with this pair kept, if it beats chance and no other is clearly better."""
         own = next((pair for pair in self.pairs if set(pair.tasks) == set(tasks)), None)
         if not own or not own.beats_chance or any(_is_clearly_better(it, own) for it in self.pairs):
             return self
-        others = (pair for pair in self.pairs if pair is not own)
-        return replace(self, pairs=(own, *others), is_kept=own is not self.pairs[0])
+        return self if own is self.pairs[0] else replace(self, kept=own)
 
     @property
     def verdict(self) -> str:
         """The ranking as one sentence."""
-        best, passed = self.pairs[0], sum(pair.beats_chance for pair in self.pairs)
+        best, passed = self.offered, sum(pair.beats_chance for pair in self.pairs)
         figures = f"an accuracy of {best.accuracy:.0%} ({best.low:.0%} to {best.high:.0%})"
         if not passed:
             return f"No pair beats chance: the highest, {best.name}, has {figures}."
-        if self.is_kept:
+        if self.kept:
             return f"The usual pair, {best.name}, has {figures}, and no other is clearly better."
         others = f"{passed} of the {len(self.pairs)} pairs beat" if passed > 1 else "It alone beats"
         return f"The best pair is {best.name}, with {figures}. {others} chance."
@@ -112,7 +111,7 @@ class PairRanking:
         return {
             "trials": self.trials,
             "winner": list(self.winner.tasks) if self.winner else None,
-            "kept": self.is_kept,
+            "kept": list(self.kept.tasks) if self.kept else None,
             "pairs": [
                 {**vars(pair), "tasks": list(pair.tasks), "beats_chance": pair.beats_chance}
                 for pair in self.pairs

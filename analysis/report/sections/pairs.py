@@ -26,7 +26,7 @@ def pairs_section(results: Results) -> list[Part]:
     if results.of_study:
         headings = ["Participant", "Session", "Trained with", "Highest pair", *_FIGURES]
         rows = [
-            [s.participant, s.number, _trained(s) or DASH, *_cells(ranking.highest)]
+            [s.participant, s.number, _trained(s) or DASH, *_cells(ranking.pairs[0])]
             for s, ranking in ranked
         ]
         return [Text(_METHOD), Table("The highest pair of each session.", headings, rows, 4)]

@@ -109,5 +109,8 @@ def test_a_pair_that_works_is_kept_unless_another_is_clearly_better(usual, p, ot
         RankedPair(("a", "b"), 24, usual, 0, 1, p),
     )
     ranking = PairRanking(pairs, 36).keeping(("a", "b"))
-    assert ranking.winner is pairs[is_kept]
+    assert ranking.offered is pairs[is_kept]
+    told = ranking.to_json()
+    assert told["winner"] == told["pairs"][0]["tasks"] == ["a", "c"]
+    assert told["kept"] == (["a", "b"] if is_kept else None)
     assert ("no other is clearly better" in ranking.verdict) == is_kept

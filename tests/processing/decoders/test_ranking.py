@@ -109,5 +109,5 @@ def test_channels_follow_the_tasks(tasks, beyond_the_strip):
 def test_simulated_participants_have_their_one_pair_ranked_highest_or_no_winner():
     for seed in (3, 7):
         pair, ranking = with_one_pair(seed)
-        assert ranking.highest.tasks == pair and ranking.highest.beats_chance
+        assert ranking.winner.tasks == pair
     assert screened(0, lambda cue: "idle").winner is None

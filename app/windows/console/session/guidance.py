@@ -155,7 +155,7 @@ def _after_screening(status: Status, ranking: PairRanking) -> Guidance:
     others = {"repeat": "Screen anew", **_BETWEEN_RUNS} if status.can_repeat else _BETWEEN_RUNS
     if ranking.winner:
         hint = "Choose a pair to train with. Its trials become the calibration."
-        step = ("accept", "Keep the usual pair" if ranking.is_kept else "Train with the best pair")
+        step = ("accept", "Keep the usual pair" if ranking.kept else "Train with the best pair")
         return Guidance(title, hint, step, {"more": "Record more", **others}, "good")
     hint = "No pair beats chance yet. More trials may help."
     return Guidance(title, hint, ("more", "Record more"), others, "warning")
