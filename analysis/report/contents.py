@@ -86,7 +86,12 @@ def _subtitle(results: Results) -> str:
 
 
 def _banners(results: Results) -> list[str]:
-    if not results.run_table["simulated"].any():
-        return results.blinding
-    warning = "These data are SIMULATED. They say nothing about any person or any method."
-    return [warning, *results.blinding]
+    banners = []
+    if results.run_table["simulated"].any():
+        banners.append("These data are SIMULATED. They say nothing about any person or any method.")
+    if changed := results.changed_tasks:
+        banners.append(
+            f"The tasks of {in_words(changed)} changed between feedback runs. A rise or fall over "
+            "the runs may come from that, and is no sign of learning."
+        )
+    return [*banners, *results.blinding]

@@ -46,8 +46,7 @@ class Evaluation:
         runs: One for each file, in order. A run has its `file`; its `outcome`, with `trials`,
             `window_accuracy`, `trial_accuracy`, `confusion`, the published metrics (`skill`) and
             the coach's view (`assessment`); its `notices`; the `next_step` after it;
-            `cross_validation(folds)`, within that
-            run alone; and `to_json()`.
+            `cross_validation(folds)`, within that run alone; and `to_json()`.
         notices: A sentence for each file that has no run: a discarded calibration, or a simulated
             recording among real ones.
     """

@@ -82,6 +82,7 @@ class Evaluator:
         self._calibrations = _own_calibrations(cued)
         self._trained = TrainedTrials()
         self._step_history = StepHistory()
+        self._has_new_tasks = False
         self._done = 0
 
     def next_run(self, file: str) -> RecordedRun:
@@ -164,7 +165,7 @@ class Evaluator:
         own = protocol_of(cued.own or cued.recording) or self._protocol
         self._protocol = amended(self._protocol, classes=own.classes, screening=own.screening)
         self._trainer = Trainer(self._protocol, self._labels, cued.layout.rate_hz)
-        self._learnt = without_tasks(self._learnt)
+        self._learnt, self._has_new_tasks = without_tasks(self._learnt), True
         self._calibrations = self._done + max(_own_calibrations(self._cued[self._done :]), 1)
 
     def _follow_the_choice(self) -> None:
@@ -227,7 +228,7 @@ class Evaluator:
             if cued.kind == "stimulation" and stimulations:
                 return stimulations[0]
             is_early = not self._learnt.model or self._done < self._calibrations
-            is_for_step = cued.kind == "calibration" and 0 < self._done < self._calibrations
+            is_for_step = self._has_new_tasks and self._done < self._calibrations
             if is_for_step or (is_early and not self._trainer.starts_uncalibrated):
                 return Run(kind="calibration")
         return next(self._feedback_runs)

@@ -69,6 +69,8 @@ def export_note(run: RecordedRun) -> dict[str, Any]:
     """The note for a run's JSON sidecar. It says nothing of a study's conditions."""
     protocol = to_document(run.setup.protocol)
     protocol.pop("study", None)
+    if not run.setup.protocol.proposes_steps:  # It may have been the study that forbade them.
+        protocol["coach"] = {**protocol.get("coach", {}), "next_steps": False}
     return {
         "format": NOTE_FORMAT,
         "protocol": protocol,

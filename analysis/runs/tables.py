@@ -136,7 +136,8 @@ def _as_given(run: RecordedRun, blinding: Blinding) -> Row:
             ("feedback", "bar", "panel", "relax_sound_s")
         )
     given = run_as_given(setup.run, setup.condition)
-    feedback = setup.condition.feedback if given.needs_model else None
+    has_feedback = given.needs_model or given.kind == "drill"
+    feedback = setup.condition.feedback if has_feedback else None
     return {
         "condition": condition,
         "feedback": "sham" if (feedback, given.kind) == ("yoked", "practice") else feedback,

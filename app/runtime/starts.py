@@ -276,7 +276,7 @@ def _resumed(history: History, request: Request) -> SessionStart:
 def _continued(history: History, protocol: Protocol) -> SessionStart:
     folder, saved = _model_for(history, protocol)
     before, is_narrowed = saved.protocol, protocol.screens and not saved.protocol.screens
-    if saved.former_tasks and set(saved.former_tasks) <= set(protocol.class_names):
+    if _follows_a_step(protocol, saved.former_tasks):
         protocol = amended(protocol, classes=before.classes, screening=before.screening)
     protocol = _as_calibrated(protocol, before)
     old, new = _model_settings(before), _model_settings(protocol)
@@ -314,6 +314,14 @@ def _continued(history: History, protocol: Protocol) -> SessionStart:
         f"{folder.number}. No {'screening or ' if is_narrowed else ''}calibration is done."
     )
     return SessionStart(state, protocol, summary, folder, tuple(notices))
+
+
+def _follows_a_step(protocol: Protocol, former_tasks: tuple[str, ...]) -> bool:
+    """Whether the tasks that a step brought stand in for this protocol's own."""
+    if not former_tasks or (protocol.study.conditions and not protocol.proposes_steps):
+        return False
+    former, own = set(former_tasks), set(protocol.class_names)
+    return former <= own if protocol.screens else former == own
 
 
 def _model_for(history: History, protocol: Protocol) -> SavedSession:

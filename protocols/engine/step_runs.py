@@ -11,8 +11,8 @@ from protocols.engine.trial_scoring import is_restful
 from protocols.messages.setup import LearntState
 from protocols.messages.steps import NextStep
 
-# An arrow to the side would still mean the task that rest takes the place of.
-REST = Task(name="rest", direction="down")
+# An arrow to the side would still mean the task that rest takes the place of, as would its colour.
+REST = Task(name="rest", direction="down", colour=8)
 # About four minutes: enough to try two ways of doing the task, after the opening trials.
 DRILL_TRIALS_PER_CLASS = 10
 
@@ -38,8 +38,10 @@ def step_protocol(step: NextStep, protocol: Protocol, labels: Sequence[str]) -> 
     if step.kind == "screen":
         return _with_more_tasks(protocol)
     (name,) = step.classes
-    rest = next((task for task in protocol.classes if is_restful(task)), REST)
-    paired = amended(protocol, classes=[protocol.task(name), rest])
+    task, place = protocol.task(name), protocol.class_names.index(name) + 1
+    task = task.model_copy(update={"colour": task.colour or place})
+    rest = next((it for it in protocol.classes if is_restful(it)), REST)
+    paired = amended(protocol, classes=[task, rest])
     paired = amended(with_pair(paired, paired.class_names), description=f"{name} against rest.")
     if step.kind == "one_task":
         return paired

@@ -66,6 +66,13 @@ class Results:
         return list(dict.fromkeys(name for names in named for name in names))
 
     @property
+    def changed_tasks(self) -> list[str]:
+        """The participants whose feedback runs do not all have the same tasks."""
+        runs = (run for run in self.counted if run.row["kind"] == "feedback")
+        sets = dict.fromkeys((run.row["participant"], frozenset(run.classes)) for run in runs)
+        return [who for who, count in Counter(who for who, _ in sets).items() if count > 1]
+
+    @property
     def features(self) -> list[str]:
         return list(dict.fromkeys(name for s in self.sessions for name in s.protocol.features))
 

@@ -37,6 +37,7 @@ def test_the_report_gives_the_ranking_that_the_console_gave_and_all_five_tasks(
     assert entry["chosen_pair"] == choice["tasks"] and len(entry["erd"]["trials"]) == 5
     page = Page(save_report(results, tmp_path / "report.html"))
     assert f"Training went on with {' against '.join(choice['tasks'])}." in page.text
+    assert "changed between feedback runs" not in page.text
     assert sum(" against " in row[0] for row in page.rows) == 10
 
 
