@@ -171,8 +171,9 @@ def session(folder: Path, person: int = 2) -> None:
     played, runs = np.array(player.played), [open_run(path) for path in paths]
     errors_uv = []
     for raw in (run.recording.raw for run in runs):
-        first = np.abs(played - raw[0]).max(axis=1).argmin()
-        errors_uv.append(np.abs(played[first : first + len(raw)] - raw).max())
+        # The player goes back and forth, so a run's first sample may have been played twice.
+        firsts = np.abs(played[: -len(raw) + 1] - raw[0]).max(axis=1).argsort()[:4]
+        errors_uv.append(min(np.abs(played[at : at + len(raw)] - raw).max() for at in firsts))
     verdicts = [verify(run) for run in runs]
     print(f"{files.title}, at a load of {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
     rows = {"Console": live, "evaluate": offline, "evaluate, the files as they are": untouched}

@@ -25,13 +25,13 @@ BUILT_IN = {
 }
 # A drill's own, which is not on offer for other runs.
 REST_DISTANCE = "rest-distance"
-_OURS = {**BUILT_IN, REST_DISTANCE: "processing.decoders.rest_distance:RestDistance"}
+_FOR_STEPS = {REST_DISTANCE: "processing.decoders.rest_distance:RestDistance"}
 _LAB_PIPELINE = "processing.decoders.pipeline:LabPipeline"
 
 
 def decoder_class(name: str) -> "type[Decoder]":
     """The class that declares a decoder. Any name that is not built in is a lab's pipeline."""
-    return resolve_name(_OURS.get(name.casefold(), _LAB_PIPELINE))
+    return resolve_name((BUILT_IN | _FOR_STEPS).get(name.casefold(), _LAB_PIPELINE))
 
 
 def declared_options() -> "dict[str, Option]":
@@ -47,7 +47,7 @@ def decoder_names() -> list[str]:
 def make_decoder(spec: "DecoderSpec") -> "Decoder":
     """The decoder that `spec` names. A package cannot replace a built-in one."""
     name = spec.name.casefold()
-    if name in _OURS:
+    if name in BUILT_IN | _FOR_STEPS:
         return decoder_class(name)(spec)
     entry = _installed().get(name)
     if entry is None:

@@ -142,7 +142,7 @@ def _distinctness(results: Results) -> Iterator[str]:
 def _change(results: Results) -> Iterator[str]:
     feedback = results.counted_table[are_feedback_runs]
     runs = [results.counted[n] for n in feedback.query("scored_trials > 0 and completed").index]
-    if len(runs) < 2:
+    if len(runs) < 2 or results.changed_tasks:  # Runs with other tasks do not compare.
         return
     trials = results.scored_trials[results.scored_trials["run"].isin(feedback.index)]
     shares = trials.assign(accuracy=trials["correct_windows"] / trials["windows"])

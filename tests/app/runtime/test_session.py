@@ -100,6 +100,7 @@ def test_calibration_can_be_added_to_or_replaced(start):
     status = do(session, "accept_model", "skip_run", "start_run", "finish")
     assert (status.stage, kinds(status.done)) == ("finished", ["calibration"] * 3 + ["feedback"])
     actions = [entry["action"] for entry in journal(session) if entry["action"] != "start_run"]
+    actions = [action for action in actions if action != "propose_step"]  # The coach's, not ours.
     assert actions == ["record_more", "discard", "repeat_run", "accept_model", "skip_run", "finish"]
 
 

@@ -21,10 +21,12 @@ CSP_LDA_ELSEWHERE = 0.603
 def thin(monkeypatch, tmp_path):
     """Gives a method that decides on every fourth window, and trains on as many as before.
 
-    The electrode watch is off, since it would take half of the time that is left.
+    The electrode watch and the coach are off, since they would take most of the time that is left.
     """
     monkeypatch.setattr("protocols.engine.trial_scoring.TRAINING_STRIDE", 1)
     monkeypatch.setattr(ElectrodeWatch, "push", lambda watch, block: False)
+    monkeypatch.setattr("protocols.engine.trial_scoring.trial_levels", lambda *_: None)
+    monkeypatch.setattr("processing.coach.Coach.observe", lambda coach, _: coach.assessment)
 
     def thinned(method):
         protocol = amended(builtin(method.protocol), signal={"step_s": 0.25})
