@@ -1,6 +1,5 @@
 """Keeps every test, and every process that it starts, on loopback and out of the user's files."""
 
-import gc
 import os
 import sys
 import tempfile
@@ -38,9 +37,6 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 os.environ.setdefault("MPLBACKEND", "Agg")
 for _threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_threads, "1")
-
-# With so many libraries loaded, frequent collections cost more than the memory is worth.
-gc.set_threshold(50_000, 20, 50)
 
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")

@@ -1,3 +1,4 @@
+import itertools
 import sys
 from types import SimpleNamespace
 
@@ -18,6 +19,11 @@ def open_console(qtbot, tmp_path, monkeypatch):
     """Opens consoles that share their settings and their output folder."""
     monkeypatch.setenv("BCICOACH_HOME", str(tmp_path / "home"))
     monkeypatch.setattr("app.windows.console.session.participant_side.LEAST_READING_S", 0)
+    # The console draws a seed, and one screening in twenty would find a winner by luck.
+    seeds = itertools.count(1)
+    monkeypatch.setattr(
+        "app.runtime.starts.secrets", SimpleNamespace(randbelow=lambda _: next(seeds))
+    )
     monkeypatch.setattr("app.windows.console.widgets.pulse.IDLE_INTERVAL_MS", 30)
     monkeypatch.setattr("app.windows.console.setup.stream_list.SEARCH_S", 0.3)
     # The report has tests of its own, and takes seconds.

@@ -9,7 +9,7 @@ def unable():
 
 
 def test_through_screening_into_training_with_the_best_pair(user):
-    user.begin(brief("screening", trials=7, signal={"step_s": 0.25}))
+    user.begin(brief("screening", trials=10, signal={"step_s": 0.25}))
     user.see("Next: run 1 of 2, screening")
     user.click("Start run 1")
     user.see("The best pair is")

@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import replace
 
@@ -21,6 +22,7 @@ from tests.app.windows.console.driving import HeldSource
 
 
 def test_the_list_follows_streams_as_they_come_and_go(user):
+    gc.collect()  # An outlet of an earlier test stays open for as long as garbage holds it.
     streams = user.console.setup.streams
     user.see(f"Searched: this computer. {lsl.FIREWALL}")
     markers = lsl.Outlet(StreamHeader("cues", "Markers", 1, 0.0, "string"))
