@@ -3,7 +3,6 @@
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from analysis.runs.progress import progress_over
@@ -11,7 +10,7 @@ from analysis.runs.run_file import open_run
 from analysis.runs.verification import verify
 from tests.app.commands import call
 from tests.app.sessions import run_session, tiny_participant
-from tests.released.test_recorded_session import RECOMPUTED, read_table
+from tests.released.tables import assert_tables_as_released
 
 RELEASE = Path(__file__).parent / "0.2.0"
 RECORDED = RELEASE / "recorded"
@@ -40,12 +39,7 @@ def test_the_runs_open_whole_and_verify():
 
 def test_the_export_keeps_its_columns_and_what_was_recorded_in_them(tmp_path, capsys):
     assert call(capsys, "export", RECORDED, "--out", tmp_path, "--format", "tables")[0] == 0
-    for stored in ("runs.csv", "trials.csv", "windows.csv.gz"):
-        then = read_table(RELEASE / "tables" / stored)
-        now = read_table(tmp_path / "tables" / stored.removesuffix(".gz"))
-        assert list(now)[: len(then.columns)] == list(then)
-        recorded = [name for name in then if not name.startswith(RECOMPUTED)]
-        pd.testing.assert_frame_equal(now[recorded], then[recorded], rtol=1e-4, atol=1e-5)
+    assert_tables_as_released(tmp_path / "tables", RELEASE / "tables")
 
 
 @pytest.mark.parametrize(("start", "session"), [("resume", 1), ("continue", 2)])

@@ -6,7 +6,6 @@ import math
 import shutil
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from analysis.runs.run_file import open_run
@@ -17,16 +16,11 @@ from protocols.messages.events import Update
 from tests.analysis.report.pages import Page
 from tests.app.commands import call
 from tests.app.sessions import run_session, small_participant, wait_for
+from tests.released.tables import assert_tables_as_released
 
 RELEASE = Path(__file__).parent / "0.1.0"
 RECORDED = RELEASE / "recorded"
 RUNS = sorted(RECORDED.rglob("*.xdf"))
-# These columns are worked out afterwards, so a later release may correct their values.
-RECOMPUTED = ("rwcv_", "raw_", "corrected_", "lda_score", "chance_bound")
-
-
-def read_table(path):
-    return pd.read_csv(path, encoding="utf-8-sig")
 
 
 def roughly(value):
@@ -116,12 +110,7 @@ def test_the_report_gives_the_accuracies_and_the_note(tmp_path, capsys, undrawn)
 def test_the_export_keeps_its_columns_and_what_was_recorded_in_them(tmp_path, capsys):
     assert call(capsys, "export", RECORDED, "--out", tmp_path)[0] == 0
     assert len(list((tmp_path / "bids").rglob("*_eeg.json"))) == 4
-    for stored in ("runs.csv", "trials.csv", "windows.csv.gz"):
-        then = read_table(RELEASE / "tables" / stored)
-        now = read_table(tmp_path / "tables" / stored.removesuffix(".gz"))
-        assert list(now)[: len(then.columns)] == list(then)
-        recorded = [name for name in then if not name.startswith(RECOMPUTED)]
-        pd.testing.assert_frame_equal(now[recorded], then[recorded], rtol=1e-4, atol=1e-5)
+    assert_tables_as_released(tmp_path / "tables", RELEASE / "tables")
 
 
 def test_the_participant_continues_on_another_day(tmp_path):
