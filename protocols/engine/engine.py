@@ -192,7 +192,7 @@ class Engine:
             self._decoder.leave_out(self._watch.left_out)
             self._features.leave_out(self._watch.left_out)
         at_work = self._run.is_cued and update.scene.phase not in ("paused", "no_signal")
-        self._features.learn(update.powers, at_work and not update.damaged)
+        self._features.learn(self.sample, update.powers, at_work and not update.damaged)
         self._score_ended_trials()
         self._hand_over_between_trials()
         if self._timeline.is_over(self.sample):
@@ -260,8 +260,7 @@ class Engine:
                 timeline.interrupt(now, "no_signal", _cause(command.text) or "the signal stopped")
                 if command.text:
                     self._is_distrusted = True
-                    steps = math.ceil(UNNOTICED_S / self.setup.protocol.signal.step_s)
-                    self._features.forget(now - self.setup.samples_in(UNNOTICED_S), steps)
+                    self._features.forget(now - self.setup.samples_in(UNNOTICED_S))
             case "signal_back":
                 if self._is_distrusted:
                     self._is_distrusted = False

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -39,6 +40,7 @@ class Features:
         needs_one = run.relax_sound or (protocol.hold and run.kind == "feedback")
         to_set = [*self._renewed, *(lacking if needs_one else [])]
         self._collected = {n: array("d") for n in (self._meters if run.sets_threshold else to_set)}
+        self._collected_at = {name: array("q") for name in self._collected}
         for name in self._renewed:
             del self.thresholds_uv2[name]
         if run.relax_sound and protocol.relax_sound.feature in lacking:
@@ -59,7 +61,7 @@ class Features:
         for meter in self._meters.values():
             meter.leave_out(rows)
 
-    def learn(self, powers: tuple[float, ...], representative: bool) -> None:
+    def learn(self, now: int, powers: tuple[float, ...], representative: bool) -> None:
         """Add a step to the baselines and, if it is `representative`, to the coming thresholds."""
         for meter in self._meters.values():
             meter.learn()
@@ -68,15 +70,20 @@ class Features:
         for name, values in self._collected.items():
             if not math.isnan(power := powers[self.names.index(name)]):
                 values.append(power)
+                self._collected_at[name].append(now)
                 if name in self._renewed and len(values) % RENEWAL_UPDATES == 0:
                     self._set_threshold(name)
 
-    def forget(self, since: int, steps: int) -> None:
-        """Take back what the last steps, from sample `since` on, have taught."""
+    def forget(self, since: int) -> None:
+        """Take back what the steps after sample `since` have taught."""
         for meter in self._meters.values():
             meter.forget(since)
-        for values in self._collected.values():
-            del values[-steps:]
+        for name, samples in self._collected_at.items():
+            kept = bisect_right(samples, since)
+            del samples[kept:], self._collected[name][kept:]
+        for name in self._renewed:
+            self.thresholds_uv2.pop(name, None)
+            self._set_threshold(name)
 
     def set_thresholds(self) -> None:
         """Take the thresholds that this run was to set, where it gave enough updates."""

@@ -14,6 +14,6 @@ def assert_tables_as_released(exported, released):
     for stored in ("runs.csv", "trials.csv", "windows.csv.gz"):
         then = read_table(released / stored)
         now = read_table(exported / stored.removesuffix(".gz"))
-        assert list(now)[: len(then.columns)] == list(then)
+        assert list(now)[: len(then.columns)] == list(then), f"{stored}: {list(now)}"
         recorded = [name for name in then if not name.startswith(RECOMPUTED)]
         pd.testing.assert_frame_equal(now[recorded], then[recorded], rtol=1e-4, atol=1e-5)
